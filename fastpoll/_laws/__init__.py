@@ -1,0 +1,1 @@
+"""Probability laws: what the results of a network are."""

@@ -1,0 +1,209 @@
+"""The interface of a law: argument checks, shapes, edge values and warnings. Subclasses supply the numbers."""
+
+import math
+import operator
+from abc import ABC, abstractmethod
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastpoll._errors import ModelError, warn_inaccurate
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Curve = Literal["cdf", "sf", "pdf"]
+Method = Literal["auto", "euler", "talbot"]
+
+AIM = 1e-9  # with no `tol`, the error that a value aims at ...
+ALARM = 1e-6  # ... and the one beyond which it warns
+ROUNDING = 4e-15  # a variance below this share of the second moment is noise
+
+
+def checked_tolerance(tol: float | None) -> tuple[float, float]:
+    """The error to aim at, and the one beyond which to warn."""
+    if tol is None:
+        return AIM, ALARM
+    if isinstance(tol, bool) or not isinstance(tol, int | float | np.floating) or not 0 < tol < math.inf:
+        raise ModelError(f"tol = {tol!r}: give a positive number, such as 1e-9.")
+    return float(tol), float(tol)
+
+
+def numbers(name: str, given: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
+    """An argument as an array, or an error that names it."""
+    try:
+        array = np.asarray(given)
+        if given is not None and array.dtype.kind in ("biufOc" if dtype is np.complex128 else "biufO"):
+            return array.astype(dtype, copy=False)
+    except (TypeError, ValueError):
+        pass
+    kind = "numbers" if dtype is np.complex128 else "real numbers"
+    raise ModelError(f"{name} = {given!r:.80}: give a scalar or an array of {kind}.")
+
+
+def shaped(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
+    """Flat values in the argument's shape: a scalar for a scalar."""
+    return values.reshape(shape)[()]
+
+
+class Law(ABC):
+    """The law of a non-negative random variable, in the manner of SciPy's frozen distributions.
+
+    Every method takes a scalar or an array of any shape. NaN gives NaN.
+    """
+
+    def __init__(self, title: str) -> None:
+        self._title = title  # such as "waiting time at cut"
+
+    @abstractmethod
+    def _moment(self, order: int) -> float:
+        """The raw moment of an order from 1 up."""
+
+    @abstractmethod
+    def _lst(self, omega: Complexes) -> Complexes:
+        """The transform at a flat array of finite points."""
+
+    @abstractmethod
+    def _curve(self, curve: Curve, t: Floats, method: Method, aim: float) -> tuple[Floats, Floats]:
+        """Values and their absolute errors at a flat, possibly empty array of finite times from 0 up."""
+
+    @abstractmethod
+    def _quantile(self, p: Floats, upper: bool, aim: float) -> tuple[Floats, Floats]:
+        """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`, for 0 < p < 1; and the errors in probability."""
+
+    @abstractmethod
+    def _decay_rate(self) -> float:
+        """See `decay_rate`."""
+
+    def _upper_end(self) -> float:
+        """The least upper bound of the variable."""
+        return math.inf
+
+    def _jumps(self, end: float) -> Floats:
+        """Times up to `end` at which the CDF may jump, for pictures."""
+        return np.zeros(1)
+
+    def mean(self) -> float:
+        """The mean."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """The variance."""
+        first, second = self.moment(1), self.moment(2)
+        return second - first**2 if second - first**2 > ROUNDING * second else 0.0
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.var())
+
+    def moment(self, k: ArrayLike) -> Any:
+        """The raw moment E[X^k], for a whole number `k` from 0 up."""
+        if np.ndim(k):
+            return np.array([self.moment(order) for order in np.ravel(k)]).reshape(np.shape(k))
+        given: Any = k
+        try:
+            order = int(given) if isinstance(given, float) and given.is_integer() else operator.index(given)
+        except TypeError:
+            order = -1
+        if order < 0:
+            raise ModelError(f"k = {k!r}: the order of a moment is a whole number from 0 up.")
+        return float(self._moment(order)) if order else 1.0
+
+    def lst(self, omega: ArrayLike) -> Any:
+        """The Laplace–Stieltjes transform E[exp(−ωX)], for Re ω > −`decay_rate()`. Real for real `omega`."""
+        points = numbers("omega", omega, np.complex128)
+        flat = points.ravel()
+        if np.isfinite(flat).all():
+            values = self._lst(flat)
+        else:
+            known = np.isfinite(flat)
+            if (~np.isnan(flat) & ~known & (flat != math.inf)).any():
+                raise ModelError("omega: the transform has no value at infinity, except along the positive real axis.")
+            values = np.full(flat.shape, np.nan, np.complex128)
+            values[known] = self._lst(flat[known])
+            values[flat == math.inf] = self.cdf(0.0)
+        return shaped(values if np.iscomplexobj(omega) else values.real.copy(), points.shape)
+
+    def cdf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
+        """P(X ≤ t), right-continuous.
+
+        Args:
+            t: The times.
+            method: `"auto"`, `"euler"` or `"talbot"`.
+            tol: The absolute error to reach. By default a value aims at 1e-9 and warns beyond 1e-6.
+            return_error: Return `(values, error_estimates)`.
+        """
+        return self._evaluate("cdf", t, method, tol, return_error)
+
+    def sf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
+        """P(X > t). Far tails are computed directly, for relative accuracy. The arguments are those of `cdf`."""
+        return self._evaluate("sf", t, method, tol, return_error)
+
+    def pdf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
+        """The density of the continuous part, right-continuous. The arguments are those of `cdf`."""
+        return self._evaluate("pdf", t, method, tol, return_error)
+
+    def ppf(self, q: ArrayLike, tol: float | None = None) -> Any:
+        """The least t ≥ 0 with cdf(t) ≥ q. `tol` is the error in probability, as for `cdf`."""
+        return self._inverse("ppf", q, tol)
+
+    def isf(self, q: ArrayLike, tol: float | None = None) -> Any:
+        """The least t ≥ 0 with sf(t) ≤ q. `tol` is the error in probability, as for `sf`."""
+        return self._inverse("isf", q, tol)
+
+    def decay_rate(self) -> float:
+        """The rate θ at which the tail falls, as exp(−θt) up to slower factors: `inf` if it falls faster."""
+        return float(self._decay_rate())
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the CDF, with its jumps, on Matplotlib axes, and return the axes. Needs the `plot` extra."""
+        from fastpoll._plots.laws import plot_cdf
+
+        return plot_cdf(self, ax)
+
+    def __repr__(self) -> str:
+        return f"<law of the {self._title}>"
+
+    def _evaluate(self, curve: Curve, t: ArrayLike, method: Method, tol: float | None, return_error: bool) -> Any:
+        if method not in ("auto", "euler", "talbot"):
+            raise ModelError(f"method = {method!r}: choose 'auto', 'euler' or 'talbot'.")
+        aim, alarm = checked_tolerance(tol)
+        times = numbers("t", t)
+        flat = times.ravel()
+        values, errors = np.full(flat.shape, np.nan), np.where(np.isnan(flat), np.nan, 0.0)
+        values[flat < 0], values[flat == math.inf] = curve == "sf", curve == "cdf"
+        inside = (flat >= 0) & (flat < math.inf)
+        found, errors[inside] = self._curve(curve, flat[inside], method, aim)
+        values[inside] = np.clip(found, 0.0, math.inf if curve == "pdf" else 1.0)
+        if curve == "pdf" and tol is None and (errors > alarm).any() and self.mean() > 0:
+            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), alarm)  # any time unit
+        else:
+            self._check(curve, flat, errors, alarm)
+        result = shaped(values, times.shape)
+        return (result, shaped(errors, times.shape)) if return_error else result
+
+    def _inverse(self, name: str, q: ArrayLike, tol: float | None) -> Any:
+        aim, alarm = checked_tolerance(tol)
+        levels = numbers("q", q)
+        flat, upper = levels.ravel(), name == "isf"
+        if (outside := (flat < 0) | (flat > 1)).any():
+            raise ModelError(f"q = {flat[outside][0]:g}: give a probability from 0 to 1, such as 0.99.")
+        values, errors = np.where(flat == upper, 0.0, np.nan), np.zeros(flat.shape)
+        if (last := flat == (not upper)).any():
+            values[last] = self._upper_end()
+        inside = (flat > 0) & (flat < 1)
+        values[inside], errors[inside] = self._quantile(flat[inside], upper, aim)
+        self._check(name, flat, errors, alarm)
+        return shaped(values, levels.shape)
+
+    def _check(self, name: str, arguments: Floats, errors: Floats, alarm: float) -> None:
+        if (missed := errors > alarm).any():
+            worst = int(np.nanargmax(errors))
+            warn_inaccurate(
+                f"{name} of the {self._title} misses the tolerance {alarm:g} at {missed.sum()} of {len(errors)} "
+                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. {self._remedy(errors[worst])}"
+            )
+
+    def _remedy(self, error: float) -> str:
+        """The cause of a missed tolerance, and what to do."""
+        return "Rounding in double precision allows no better. Ask for a larger tol."

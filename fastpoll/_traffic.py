@@ -1,0 +1,24 @@
+"""The throughput of each queue."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._errors import ModelError
+
+
+def throughputs(
+    rates: NDArray[np.float64], starts: NDArray[np.int64], targets: NDArray[np.int64], shares: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """γ, for arrival rates and a routing matrix in compressed rows."""
+    from fastpoll_kernels.status import Status
+    from fastpoll_kernels.traffic import DENSE_QUEUES, solve_traffic
+
+    n = len(rates)
+    arrays = [np.array(array) for array in (rates, starts, targets, shares)]  # Numba compiles anew for read-only ones
+    out = np.empty(n)
+    status = solve_traffic(*arrays, out, np.empty(n * (min(n, DENSE_QUEUES) + 1)))
+    if status == Status.NEEDS_ROOM:
+        status = solve_traffic(*arrays, out, np.empty(n * (n + 1)))
+    if status != Status.OK:
+        raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
+    return out

@@ -1,0 +1,137 @@
+"""How functions are compiled, cached and linked.
+
+A `kernel` is called from Python and cached on disk. A `routine` or `inline` function is called from compiled code only,
+and is specialised for the types that it meets. No compiled code allocates, counts references, raises or holds the
+GIL: callers pass the memory, and get a status back.
+"""
+
+import contextlib
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba import types
+from numba.core import codegen, compiler, cpu_options, registry
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+F = TypeVar("F", bound=Callable[..., Any])
+Lowering = Callable[[Any, Any, Any, Any], Any]
+
+# Full fastmath would remove the NaN checks through which failures travel.
+_FASTMATH = {"contract"}
+
+
+def _sources_hash() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_SOURCES = _sources_hash()
+
+
+@functools.cache
+def _announce() -> None:
+    if sys.stderr is not None:
+        print("fastpoll: compiling kernels for this processor; later runs start from the cache.", file=sys.stderr)
+
+
+class _AnnouncedCompiler(compiler.Compiler):
+    """Numba builds a pipeline only when the cache misses."""
+
+    def define_pipelines(self) -> Any:
+        _announce()
+        return super().define_pipelines()
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point on first use."""
+    # Numba's cache watches only the function's own file, so the name carries a hash of all of them.
+    function.__qualname__ += f"_{_SOURCES}"
+    dispatcher = numba.njit(
+        nogil=True, error_model="numpy", fastmath=_FASTMATH, _nrt=False, no_cfunc_wrapper=True,
+        pipeline_class=_AnnouncedCompiler,
+    )(function)
+    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
+        dispatcher.enable_caching()
+    return cast(F, dispatcher)
+
+
+def define(target: Any, result: Callable[..., Any], lowering: Lowering) -> None:
+    """Teach Numba a function: `result` maps argument types to the return type, and `lowering` emits a call."""
+
+    class Template(templates.AbstractTemplate):
+        key = target
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            args = tuple(types.unliteral(argument) for argument in args)
+            returned = result(*args)
+            return None if returned is None else returned(*args)
+
+    templates.infer_global(target, types.Function(Template))
+    lower_builtin(target, types.VarArg(types.Any))(lowering)
+
+
+class _LinkOnly(codegen.JITCodeLibrary):
+    """Code that is optimised and turned into machine code once, in the kernel that calls it.
+
+    Numba would do both again at every level of the call tree, which makes compiling several times slower.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+_VARIANTS: dict[Any, list[tuple[Callable[..., bool], Any]]] = {}
+
+
+def _internal(function: F, forceinline: bool) -> F:
+    variants = _VARIANTS[function] = []
+
+    @functools.cache
+    def compiled(*args: Any) -> Any:
+        chosen = next((variant for applies, variant in variants if applies(*args)), function)
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.forceinline, flags.error_model = False, forceinline, "numpy"
+        flags.fastmath = cpu_options.FastMathOptions(_FASTMATH)
+        typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
+        library = _LinkOnly(target.codegen(), chosen.__name__)
+        return compiler.compile_extra(typing, target, chosen, args, None, flags, {}, library=library)
+
+    def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = compiled(*signature.args)
+        context.add_linking_libs([callee.library])
+        return context.call_internal_no_propagate(builder, callee.fndesc, callee.signature, values)[1]
+
+    define(function, lambda *args: compiled(*args).signature.return_type, lowering)
+    return function
+
+
+def routine(function: F) -> F:
+    """A function for compiled callers. LLVM decides whether to inline it."""
+    return _internal(function, forceinline=False)
+
+
+def inline(function: F) -> F:
+    """A function for compiled callers that is always inlined, so that its lanes stay in registers."""
+    return _internal(function, forceinline=True)
+
+
+def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:
+    """Another body for a routine, used where `applies` holds for the argument types."""
+
+    def register(function: F) -> F:
+        _VARIANTS[of].append((applies, function))
+        return function
+
+    return register

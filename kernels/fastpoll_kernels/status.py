@@ -1,0 +1,16 @@
+"""What a kernel reports."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Sweep stores hold these numbers: add to them, and never renumber."""
+
+    NOT_COMPUTED = 0
+    OK = 1
+    INACCURATE = 2
+    OVERLOADED = 3
+    INVALID_PARAMETER = 4
+    INVALID_ROUTING = 5
+    NOT_CONVERGED = 6
+    NEEDS_ROOM = -1  # between a kernel and its caller only: call again with more scratch memory
