@@ -1,0 +1,1 @@
+"""The description of a network: distributions, queues, routing, parameter paths and files."""

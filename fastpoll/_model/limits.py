@@ -1,0 +1,22 @@
+"""The largest input that is accepted. docs/model-files.md lists the same figures."""
+
+from fastpoll._errors import ModelError
+
+QUEUES = 20_000
+ROUTES = 5_000_000
+NAME_LENGTH = 200
+SAMPLES = 1_000_000  # of a Discrete, and branches of a HyperExponential
+PHASES = 200
+ERLANG_PHASES = 1_000_000
+SMALLEST, LARGEST = 1e-60, 1e60  # times and rates other than 0
+SMALLEST_SCV, LARGEST_SCV = 1e-9, 1e6
+MODEL_BYTES = 256_000_000
+NESTING = 20
+POINTS = 10_000_000
+POINTS_BYTES = 1_000_000_000
+
+
+def require_at_most(count: int, limit: int, place: str, things: str, remedy: str) -> None:
+    """Refuse a count that is past its limit."""
+    if count > limit:
+        raise ModelError(f"{place}: {count:,} {things} are more than the limit of {limit:,}. {remedy}")

@@ -1,0 +1,71 @@
+"""The names of queues, and finding a queue by its name or its index."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+
+from fastpoll._errors import ModelError
+from fastpoll._model import limits
+from fastpoll._model.words import fold, show, suggest
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+def checked_name(name: object) -> str:
+    """A queue's name, without spaces around it."""
+    if not isinstance(name, str) or not (text := str.strip(name)):
+        raise ModelError(f"name: {show(name)} is not a name. Give some text, or leave the name out.")
+    if text == "*":
+        raise ModelError("name: '*' stands for every queue in a parameter path. Choose another name.")
+    if not text.isprintable() and _UNPRINTABLE.search(text):
+        raise ModelError(f"name: {show(name)} holds a line break or another control character. Remove it.")
+    limits.require_at_most(len(text), limits.NAME_LENGTH, "name", "characters", "Shorten it.")
+    return str(text)
+
+
+class Directory:
+    """The positions of a network's queues. An exact name comes first, then a loose one, then an index in text."""
+
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+        self._exact = {name: position for position, name in enumerate(names)}
+        if len(self._exact) < len(names):
+            first, name = next((k, name) for k, name in enumerate(names) if self._exact[name] != k)
+            raise ModelError(
+                f"queues[{self._exact[name]}].name: {name!r} is also the name of queues[{first}]. Rename one."
+            )
+
+    @cached_property
+    def _loose(self) -> dict[str, int | None]:
+        loose: dict[str, int | None] = {}
+        for position, name in enumerate(map(fold, self.names)):
+            loose[name] = None if name in loose else position
+        # Where queues are called 1, 2 and 3, a "0" is more likely a mistake than an index.
+        if not any(name.isdecimal() for name in loose):
+            loose.update((str(position), position) for position in range(len(self.names)))
+        return loose
+
+    def find(self, queue: object) -> int | None:
+        """A queue's position, if there is such a queue."""
+        if isinstance(queue, str):
+            position = self._exact.get(queue.strip())
+            return self._loose.get(fold(queue)) if position is None else position
+        if isinstance(queue, int | np.integer) and not isinstance(queue, bool) and 0 <= queue < len(self.names):
+            return int(queue)
+        return None
+
+    def index(self, queue: object, place: str = "") -> int:
+        """A queue's position."""
+        position = self.find(queue)
+        if position is None:
+            raise self.unknown(queue, place)
+        return position
+
+    def unknown(self, queue: object, place: str) -> ModelError:
+        """The error for a queue that is not found."""
+        if isinstance(queue, str):
+            remedy = suggest(queue, self.names)
+        else:
+            remedy = f"Give a name, or an index from 0 to {len(self.names) - 1}."
+        return ModelError(f"{place}{': there' if place else 'There'} is no queue {show(queue)}. {remedy}")

@@ -1,0 +1,131 @@
+"""The routing matrix: from any form in which it is given to checked, compressed rows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._errors import ModelError
+from fastpoll._model import limits
+from fastpoll._model.frozen import floats, read_only
+from fastpoll._model.graph import trapped
+from fastpoll._model.names import Directory
+from fastpoll._model.values import EPSILON, is_list, nonnegative, reals
+from fastpoll._model.words import show
+
+Row = dict[int, Any]  # shares by target, not yet checked
+Compressed = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+
+
+def require_few_routes(count: int, place: str = "routing") -> None:
+    """Refuse more routes than the limit."""
+    limits.require_at_most(count, limits.ROUTES, place, "routes", "Leave out the rarest.")
+
+
+def compress(routing: Any, directory: Directory) -> Compressed:
+    """Where each row starts, and the targets and shares of all routes."""
+    names = directory.names
+    starts, targets, shares, exits = [0], [], [], []
+    for source, row in enumerate(_rows(routing, directory)):
+        rest = 1.0  # subtracted in the kernels' order, so that both agree on which rows are full
+        for target, share in row.items():
+            if type(share) is not float or not 0 < share <= 1:
+                share = nonnegative(share, f"routing.{names[source]}.{names[target]}")
+                if not share:
+                    continue
+            targets.append(target)
+            shares.append(share)
+            rest -= share
+        slack = (len(targets) - starts[-1]) * EPSILON
+        if rest < -slack:
+            raise ModelError(
+                f"routing.{names[source]}: the probabilities {show(shares[starts[-1] :])} sum to {1 - rest:.16g}. "
+                "Lower them to a sum of at most 1; what is left over is the probability of leaving."
+            )
+        if rest > slack:
+            exits.append(source)
+        starts.append(len(targets))
+        if len(targets) > limits.ROUTES:
+            require_few_routes(len(targets))
+    if len(exits) < len(names):
+        _require_exit([targets[starts[k] : starts[k + 1]] for k in range(len(names))], exits, names)
+    return read_only(np.array(starts, np.int64)), read_only(np.array(targets, np.int64)), floats(shares)
+
+
+def expand(starts: NDArray[Any], targets: NDArray[Any], shares: NDArray[Any]) -> list[Row]:
+    """Compressed rows as a dict for each row."""
+    bounds, columns, values = starts.tolist(), targets.tolist(), shares.tolist()
+    rows = map(slice, bounds, bounds[1:])
+    return [dict(zip(columns[row], values[row], strict=True)) for row in rows]
+
+
+def _require_exit(successors: list[list[int]], exits: list[int], names: Sequence[str]) -> None:
+    if stuck := trapped(successors, exits):
+        raise ModelError(
+            f"routing: customers can never leave from {show([names[k] for k in stuck])[1:-1]}. "
+            "Make a routing row on their way sum to less than 1."
+        )
+
+
+def _rows(routing: Any, directory: Directory) -> Iterable[Row]:
+    """One row for each queue, in order, and each sorted by target."""
+    size = len(directory.names)
+    if routing is None or (isinstance(routing, list | tuple) and not routing):
+        return [{}] * size
+    if hasattr(routing, "tocsr") and hasattr(routing, "nnz"):  # scipy.sparse; its DOK format is also a dict
+        return _sparse_rows(routing, size)
+    if hasattr(routing, "columns") and hasattr(routing, "iterrows"):  # a DataFrame's labels name the queues
+        return _named_rows(routing.iterrows(), directory)
+    if isinstance(routing, Mapping):
+        return _named_rows(routing.items(), directory)
+    if not is_list(routing):
+        raise ModelError(
+            f"routing: {show(routing)} is not a routing. Give a table of tables by queue name, or a list of rows."
+        )
+    if len(routing) != size:
+        raise ModelError(f"routing: there are {len(routing)} rows for {size} queues. Give one row for each queue.")
+    rows = routing if isinstance(routing, Sequence) else np.asarray(routing)
+    return (_row(row, source, directory) for source, row in enumerate(rows))
+
+
+def _sparse_rows(routing: Any, size: int) -> list[Row]:
+    if routing.shape != (size, size):
+        raise ModelError(f"routing: the shape is {routing.shape}. Give {size} rows and columns, one for each queue.")
+    require_few_routes(routing.nnz)
+    matrix = routing.tocsr(copy=True)
+    matrix.sum_duplicates()
+    return expand(matrix.indptr, matrix.indices, matrix.data)
+
+
+def _by_position(items: Iterable[tuple[Any, Any]], directory: Directory, place: str) -> dict[int, Any]:
+    result = {}
+    for queue, value in items:
+        position = directory.index(queue, place)
+        if position in result:
+            raise ModelError(f"{place}.{directory.names[position]}: this queue is given twice. Remove one.")
+        result[position] = value
+    return result
+
+
+def _named_rows(items: Iterable[tuple[Any, Any]], directory: Directory) -> Iterable[Row]:
+    rows = _by_position(items, directory, "routing")
+    return (_row(rows[k], k, directory) if k in rows else {} for k in range(len(directory.names)))
+
+
+def _row(row: Any, source: int, directory: Directory) -> Row:
+    size = len(directory.names)
+    if isinstance(row, list | tuple) and len(row) == size:
+        return {k: x for k, x in enumerate(row) if (type(x) is not float and type(x) is not int) or x}
+    place = f"routing.{directory.names[source]}"
+    if hasattr(row, "items"):
+        return dict(sorted(_by_position(row.items(), directory, place).items()))
+    if not is_list(row):
+        raise ModelError(f"{place}: {show(row)} is not a row. Give a table of probabilities, by the next queue's name.")
+    if len(row) != size:
+        raise ModelError(
+            f"{place}: there are {len(row)} entries for {size} queues. Give one for each queue, and none for leaving."
+        )
+    dense = reals(row, place, size)
+    targets = np.flatnonzero(dense)
+    return dict(zip(targets.tolist(), dense[targets].tolist(), strict=True))
