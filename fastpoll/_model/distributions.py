@@ -217,8 +217,8 @@ class PhaseType(Distribution):
         try:
             with np.errstate(all="ignore"):
                 remaining = np.linalg.solve(-matrix, np.ones(len(start)))
-                mean = start @ remaining
-                variance = 2 * start @ np.linalg.solve(-matrix, remaining) - mean**2
+                mean = float(start @ remaining)
+                variance = 2 * float(start @ np.linalg.solve(-matrix, remaining)) - mean * mean
         except np.linalg.LinAlgError:
             mean = variance = math.nan
         if not (mean >= 0 and math.isfinite(variance)):

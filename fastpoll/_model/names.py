@@ -13,7 +13,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def checked_name(name: object) -> str:
-    """A queue's name, without spaces around it."""
+    """A queue's name, without spaces around it, and with ordinary spaces for no-break ones."""
     if not isinstance(name, str) or not (text := str.strip(name)):
         raise ModelError(f"name: {show(name)} is not a name. Give some text, or leave the name out.")
     if text == "*":
@@ -21,7 +21,7 @@ def checked_name(name: object) -> str:
     if not text.isprintable() and _UNPRINTABLE.search(text):
         raise ModelError(f"name: {show(name)} holds a line break or another control character. Remove it.")
     limits.require_at_most(len(text), limits.NAME_LENGTH, "name", "characters", "Shorten it.")
-    return str(text)
+    return text.replace("\xa0", " ").replace("\u202f", " ")
 
 
 class Directory:

@@ -24,6 +24,7 @@ _CODE_PAGES = (
     "mac_roman",
 )
 _HEAD = 65_536
+_FENCE = re.compile(r"(\s*+)```\w* *+(?=\n)")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _WESTERN = re.compile(r"[A-Za-zÀ-ÿŒœ\xa0ªº°²µ§·€£«»’“”„–—]+")
 _FOREIGN = re.compile(r"[À-ÿ]{4}|^[À-ÿ]{2,}$|[a-z][À-Þ]|[ÂÃ][\xa0-\xbf]")
@@ -67,7 +68,10 @@ def read_text(path: str | os.PathLike[str], encoding: str | None, limit: int, na
         raise ModelError(f"this is not text, because it holds zero bytes. {ENCODING_REMEDY}")
     if not text or text.isspace():
         raise ModelError("the file is empty. Check that it was saved.")
-    return Decoded(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if fence := _FENCE.match(text):  # copied from Markdown; the line breaks stay, so that line numbers hold
+        text = fence[1] + text[fence.end() :].rstrip().removesuffix("```")
+    return Decoded(text, guessed)
 
 
 def require_western(text: str) -> None:
