@@ -135,3 +135,26 @@ def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:
         return function
 
     return register
+
+
+def address_of(entry: Any, *records: Any) -> int:
+    """Where the machine code of a kernel stands, for `call`. The kernel takes these records, and returns an integer."""
+    signature = tuple(record._numba_type_ for record in records)
+    if signature not in entry.overloads:
+        entry.compile(signature)
+    compiled = entry.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def call(address: int, *records: Any) -> Any:
+    """Run another kernel by its address, so that it is compiled once and only when some job needs it."""
+
+
+def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = context.call_conv.get_function_type(types.int64, signature.args[1:])
+    pointer = builder.inttoptr(values[0], kind.as_pointer())
+    pointer.function_type = kind
+    return context.call_conv.call_function(builder, pointer, types.int64, signature.args[1:], values[1:])[1]
+
+
+define(call, lambda *args: types.int64, _call)

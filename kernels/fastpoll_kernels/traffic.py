@@ -20,9 +20,8 @@ def leaving(starts: Any, shares: Any, j: int) -> Any:
 
 
 @routine
-def _iterate(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, pending: Any) -> bool:
+def _iterate(n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: Any, pending: Any) -> bool:
     """Push the flow along the routes until what is left is below rounding at every queue."""
-    n = len(rates)
     for j in range(n):
         out[j], pending[j] = 0.0, rates[j]
     for _ in range(_SWEEPS):
@@ -39,9 +38,8 @@ def _iterate(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, pendi
 
 
 @routine
-def _eliminate(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, p: Any) -> Status:
+def _eliminate(n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: Any, p: Any) -> Status:
     """Remove the queues one by one, without subtraction (Grassmann, Taksar and Heyman). Column n is the exit."""
-    n = len(rates)
     width = n + 1
     for k in range(n * width):
         p[k] = 0.0
@@ -70,17 +68,31 @@ def _eliminate(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, p: 
 
 
 @routine
-def throughputs(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, scratch: Any) -> Status:
-    """Fill `out` with γ. `scratch` holds n numbers, or n(n + 1) where elimination is needed."""
-    n = len(rates)
-    if (n > DENSE_QUEUES or starts[n] == 0) and _iterate(rates, starts, targets, shares, out, scratch):
+def throughputs(n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: Any, scratch: Any, room: int) -> Status:
+    """Fill `out` with γ. `scratch` has `room` for n numbers, or for n(n + 1) where elimination is needed."""
+    if (n > DENSE_QUEUES or starts[n] == 0) and _iterate(n, rates, starts, targets, shares, out, scratch):
         return Status.OK
-    if len(scratch) < n * (n + 1):
+    if room < n * (n + 1):
         return Status.NEEDS_ROOM
-    return _eliminate(rates, starts, targets, shares, out, scratch)
+    return _eliminate(n, rates, starts, targets, shares, out, scratch)
+
+
+@routine
+def total_load(n: int, flows: Any, means: Any) -> Any:
+    """ρ. Networks and sweeps share this sum to the last bit, which heavy traffic magnifies."""
+    load = flows[0] * 0.0
+    for j in range(n):
+        load += flows[j] * means[j]
+    return load
 
 
 @kernel
 def solve_traffic(rates: Any, starts: Any, targets: Any, shares: Any, out: Any, scratch: Any) -> int:
     """`throughputs`, for Python."""
-    return throughputs(rates, starts, targets, shares, out, scratch).value
+    return throughputs(len(rates), rates, starts, targets, shares, out, scratch, len(scratch)).value
+
+
+@kernel
+def sum_load(flows: Any, means: Any) -> float:
+    """`total_load`, for Python."""
+    return total_load(len(flows), flows, means)

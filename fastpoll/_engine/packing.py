@@ -1,0 +1,64 @@
+"""A model as the kernels' record, and the memory that they work in."""
+
+import numpy as np
+
+from fastpoll._engine import tables
+from fastpoll._model.model import Model
+from fastpoll_kernels.closure import room_needed
+from fastpoll_kernels.lanes.algebra import TERMS
+from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.net import TAYLOR, Family, Net, Query
+from fastpoll_kernels.records import aligned
+from fastpoll_kernels.traffic import DENSE_QUEUES
+
+
+def pack(model: Model, scalar: str = "float64") -> Net:
+    """The parameters, and room for what follows from them. With `complex128` they can carry derivatives."""
+    n = len(model)
+    times = [queue.service for queue in model.queues] + [queue.switchover for queue in model.queues]
+    families = [tables.family(time) for time in times]
+    places, pool, end = {}, [np.zeros(1)], 1
+    for time, family in zip(times, families, strict=True):
+        if family >= Family.HYPEREXPONENTIAL and id(time) not in places:
+            pool.append(tables.table(time))
+            places[id(time)], end = end, end + len(pool[-1])
+    net = Net(
+        scalar,
+        size=n,
+        queue=np.arange(n),
+        exhaustive=np.array([queue.discipline == "exhaustive" for queue in model.queues], np.int64),
+        rate=model._rates.astype(scalar),
+        starts=model._starts,
+        targets=model._targets,
+        shares=model._shares.astype(scalar),
+        family=np.array(families, np.int64),
+        mean=np.array([time.mean for time in times], scalar),
+        scv=np.array([time.scv if family else 0 for time, family in zip(times, families, strict=True)], scalar),
+        table_at=np.array([places.get(id(time), 0) for time in times], np.int64),
+        tables=np.concatenate(pool),
+        taylor=np.empty(2 * n * TAYLOR, scalar),
+        taylor_reach=np.empty(2 * n * TAYLOR),
+        tail=np.empty(TERMS, scalar),
+    )
+    net.flow, net.own_rate, net.own_share, net.weight = np.empty((4, n), scalar)
+    give_room(net, max(room_needed(n), n * (min(n, DENSE_QUEUES) + 1)))
+    give_scratch(net)
+    return net
+
+
+def give_room(net: Net, room: int) -> None:
+    net.vectors, net.room = np.empty(room, net.rate.dtype), room
+
+
+def give_scratch(net: Net) -> None:
+    """Lanes for one thread."""
+    n, number = net.size, 2 * WIDTH * (net.rate.itemsize // 8)
+    phases = int(net.tables[net.table_at[net.family == Family.PHASE_TYPE]].max(initial=0))
+    memory = aligned((5 * n + 3 * phases) * number)
+    net.star, net.point, net.pair, net.phases = (memory[k * n * number :] for k in (0, 1, 2, 5))
+    net.cycles = np.empty(2 * n, np.int64)
+
+
+def new_query(net: Net) -> Query:
+    scalar = net.rate.dtype.name
+    return Query(scalar, net=net, shifts=np.empty(net.size + 2), moments=np.empty(TERMS, scalar))

@@ -1,0 +1,67 @@
+"""Distributions in the kernels' terms: a family, a mean, an scv and, for the mixtures, a table."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fastpoll._model import distributions as d
+from fastpoll_kernels.net import TAYLOR, Family
+
+_FAMILIES = {
+    d.Deterministic: Family.CONSTANT,
+    d.Exponential: Family.EXPONENTIAL,
+    d.Erlang: Family.ERLANG,
+    d.Gamma: Family.GAMMA,
+    d.Uniform: Family.UNIFORM,
+    d.HyperExponential: Family.HYPEREXPONENTIAL,
+    d.Discrete: Family.DISCRETE,
+    d.PhaseType: Family.PHASE_TYPE,
+}
+_SIGNS = -((-1.0) ** np.arange(TAYLOR))
+_FACTORIALS = np.array([float(math.factorial(k)) for k in range(TAYLOR)])
+
+
+def family(time: d.Distribution) -> Family:
+    if time.mean == 0 or time.scv == 0:
+        return Family.CONSTANT
+    return next(_FAMILIES[kind] for kind in type(time).__mro__ if kind in _FAMILIES)
+
+
+def table(time: Any) -> Any:
+    """The table that `Family` describes, for the time scaled to mean 1."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        count, pole, series, body = (_phase_type if isinstance(time, d.PhaseType) else _mixture)(time)
+    series[0] = 0.0
+    return np.concatenate([(count, pole), series * _SIGNS, *body])
+
+
+def _mixture(time: d.HyperExponential | d.Discrete) -> tuple[int, float, Any, list[Any]]:
+    weights = np.asarray(time.probabilities)
+    if isinstance(time, d.Discrete):
+        values, places = np.unique(time.values, return_inverse=True)
+        weights = np.bincount(places, weights)
+    else:
+        values = np.asarray(time.means)
+    values, weights = values[weights > 0] / time.mean, weights[weights > 0] / weights.sum()
+    series = weights @ np.vander(values, TAYLOR, increasing=True)
+    if isinstance(time, d.Discrete):
+        return len(values), math.inf, series / _FACTORIALS, [weights, values]
+    return len(values), 1 / values.max(), series, [weights, values]
+
+
+def _phase_type(time: d.PhaseType) -> tuple[int, float, Any, list[Any]]:
+    initial, generator = np.asarray(time.initial), np.asarray(time.generator) * time.mean
+    reached = initial > 0
+    for _ in initial:  # a phase that is never entered must not lend its pole
+        reached = reached | (generator[reached] > 0).any(axis=0)
+    initial, generator = initial[reached], generator[np.ix_(reached, reached)]
+    sojourns, vector, series = np.linalg.inv(-generator), np.ones(len(initial)), np.empty(TAYLOR)
+    for order in range(TAYLOR):
+        series[order], vector = initial @ vector, sojourns @ vector
+    schur, basis = generator, np.eye(len(initial))
+    if np.tril(generator, -1).any():
+        from scipy.linalg import schur as decompose
+
+        schur, basis = decompose(generator)
+    return len(initial), -schur.diagonal().max(), series, [initial @ basis, basis.sum(axis=0), schur.ravel()]

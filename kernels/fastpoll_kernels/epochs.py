@@ -1,0 +1,86 @@
+"""The joint queue-length PGFs at the starts and ends of visits and services."""
+
+import math
+from typing import Any
+
+from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.lanes import functions as fn
+from fastpoll_kernels.lanes.binding import cells, like
+from fastpoll_kernels.motion import copy, factor, own_gain, routing, unwind, visit_once, weighted
+from fastpoll_kernels.net import Net
+from fastpoll_kernels.times import complement_once
+
+MAX_STEPS = 20_000_000  # visits in one infinite product
+_AGREEMENT, _ROUNDING = 2e-12, 4e-15  # the first is divided by the cycles so far: slow iterations creep
+
+
+@routine
+def _tail(net: Net, x: Any) -> Any:
+    """The logarithm of all the remaining factors: see `closure`."""
+    total = x * net.tail[net.degree]
+    for order in range(net.degree - 1, 0, -1):
+        total = (total + net.tail[order]) * x
+    return total + fn.log1p(x / net.root) * net.alpha if net.alpha != 0 else total
+
+
+@routine
+def visit_start(net: Net, v: int, u: Any) -> Any:
+    """1 − LB^(V_v), or NaN if the infinite product does not settle. Overwrites `u`.
+
+    Cycle after cycle, the factors so far are joined with the closed tail, until two such totals agree. They must
+    have moved in between: customers who pass through queues of zero service time change nothing for a while.
+    """
+    product = log = last = last_x = like(0.0, u[0])
+    slot = 2 * v + fn.is_secant(product)
+    first, last_cycle = max(net.cycles[slot] - 2, 1), -1
+    for cycle in range(1, max(MAX_STEPS // net.size, 10 * net.size)):
+        product, log = unwind(net, v if cycle == 1 and v > 0 else net.size, u, product, log)
+        if cycle < first:
+            continue
+        x = weighted(net, net.weight, u)
+        if not fn.all_within(x, net.reach):
+            continue
+        total = factor(product, log + _tail(net, x))
+        if (
+            last_cycle == cycle - 1
+            and fn.agree(total, last, max(_AGREEMENT / max(cycle, 10), _ROUNDING), net.terms)
+            and (cycle > net.size + 1 or fn.moved(x, last_x, 0.01 * net.gap))
+        ):
+            net.cycles[slot] = cycle if cycle > first + 1 or cycle < 20 else cycle // 2
+            return fn.nan_unless_above(total, x, -net.root.real) if net.guard and net.alpha != 0 else total
+        last, last_x, last_cycle = total, x, cycle
+    net.cycles[slot] = 0
+    return last * math.nan
+
+
+@routine
+def visit_end(net: Net, v: int, u: Any) -> Any:
+    """1 − LC^(V_v), in which u[j] stands for the customers behind the gate. Overwrites `u`."""
+    visit_once(net, v, u, weighted(net, net.rate, u))
+    return visit_start(net, v, u)
+
+
+@routine
+def service_start(net: Net, v: int, u: Any, gate: Any) -> tuple[Any, Any]:
+    """γ_j·LB^(B_j)/z_j by Eisenberg's relation, and Σ_j(z). Overwrites `u`.
+
+    The relation is a divided difference of LB^(V_j), between z_j and what a customer turns into. These often coincide,
+    so the slope is carried through the infinite product as a `Secant`, and nothing is ever divided by their distance.
+    """
+    j = net.queue[v]
+    ahead = u[j]
+    if not net.exhaustive[v]:
+        u[j] = gate
+    s = weighted(net, net.rate, u)
+    visit_once(net, v, u, s)
+    scale = net.flow[j].real if net.flow[j].real > 0 else 1 / net.unit
+    seed = fn.secant(ahead, u[j], 1 / (scale * net.cycle))
+    pair = cells(net.pair, seed)
+    copy(net, u, pair)
+    pair[j] = seed
+    starts = visit_start(net, v, pair).slope * scale
+    if net.own_rate[v] != 0 or net.own_share[v] != 0:  # the visit goes on until the queue is empty
+        service = complement_once(net, j, fn.secant(s, weighted(net, net.rate, u), 1.0))
+        rest = 1.0 - own_gain(net, v, service, routing(net, j, u))
+        starts /= fn.nan_unless_above(rest, rest, 0.0) if net.guard else rest
+    return starts, s

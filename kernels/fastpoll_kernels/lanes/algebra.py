@@ -1,0 +1,253 @@
+"""The kinds of number that the recursions run on. They nest, so each piece of mathematics is written once.
+
+    Complex   WIDTH values of ω                       transforms
+    Series    TERMS Taylor coefficients in ω          moments, and the set-up of the tail closure
+    Tangent   a number and its derivative in one parameter
+    Dual      a number and its derivative in its own argument, for Newton's method
+    Secant    a function's values at two points and its divided difference, which survives when they coincide
+
+These classes exist while compiling only: their arithmetic emits instructions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from fastpoll_kernels.lanes import elementary, llvm
+from fastpoll_kernels.lanes.elementary import ATANH, EXPREL, horner
+from fastpoll_kernels.lanes.llvm import Real
+
+TERMS = 16
+
+
+def rank(x: Any) -> int:
+    return getattr(x, "rank", 0)
+
+
+def reciprocal(x: Any) -> Any:
+    return 1.0 / x if isinstance(x, int | float) else x.reciprocal()
+
+
+def where(mask: Any, yes: Any, no: Any) -> Any:
+    """Choose lane by lane."""
+    if not rank(yes) and not rank(no):
+        return llvm.select(mask, yes, no)
+    kind = type(max(yes, no, key=rank))
+    return kind(*(where(mask, y, n) for y, n in zip(kind.lift(yes).parts, kind.lift(no).parts, strict=True)))
+
+
+class Number:
+    """A number made of parts. To it, any number of lower rank is a constant."""
+
+    rank: ClassVar[int]
+    fields: ClassVar[tuple[str, ...]]
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = parts
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.fields:
+            raise AttributeError(name)
+        return self.parts[self.fields.index(name)]
+
+    @classmethod
+    def lift(cls, x: Any) -> Any:
+        return x if isinstance(x, cls) else cls.constant(x)
+
+    @classmethod
+    def constant(cls, x: Any) -> Any:
+        return cls(x, 0.0)
+
+    def map(self, function: Callable[[Any], Any]) -> Any:
+        return type(self)(*map(function, self.parts))
+
+    @property
+    def base(self) -> Any:
+        """The `Complex` or `Series` that holds the (first) value."""
+        return self if self.rank == 1 else self.parts[0].base
+
+    @property
+    def formal(self) -> bool:
+        return isinstance(self.base, Series)
+
+    def __add__(self, other: Any) -> Any:
+        if rank(other) > self.rank:
+            return other + self
+        if llvm.is_constant(other, 0):
+            return self
+        return type(self)(*(x + y for x, y in zip(self.parts, self.lift(other).parts, strict=True)))
+
+    def __mul__(self, other: Any) -> Any:
+        if rank(other) > self.rank:
+            return other * self
+        if llvm.is_constant(other, 0):
+            return 0.0
+        return self.times(other) if rank(other) == self.rank else self.map(lambda part: part * other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> Any:
+        return self.map(lambda part: -part)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self + other
+
+    def __truediv__(self, other: Any) -> Any:
+        return self * reciprocal(other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self.reciprocal() * other
+
+    def size(self) -> Real:
+        """Between |x| and √2 |x|, lane by lane, without overflow."""
+        return self.parts[0].size()
+
+
+class Complex(Number):
+    rank, fields = 1, ("real", "imag")
+
+    def times(self, other: Complex) -> Complex:
+        return Complex(self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real)
+
+    def norm(self) -> Real:
+        return self.real * self.real + self.imag * self.imag
+
+    def size(self) -> Real:
+        return abs(self.real) + abs(self.imag)
+
+    def reciprocal(self) -> Complex:
+        scale = 1.0 / self.norm()
+        return Complex(self.real * scale, -self.imag * scale)
+
+    def saturate(self) -> Complex:
+        """x/(1 + x)."""
+        shifted, square = self.real + 1.0, self.imag * self.imag
+        scale = 1.0 / (shifted * shifted + square)
+        return Complex((self.real * shifted + square) * scale, self.imag * scale)
+
+    def expm1(self) -> Complex:
+        growth = elementary.expm1(self.real)
+        sine, cosine = elementary.half_angle(self.imag)
+        common = (growth + 1.0) * sine * 2.0
+        return Complex(growth - common * sine, common * cosine)
+
+    def log1p(self) -> Complex:
+        shifted, square = self.real + 1.0, self.imag * self.imag
+        modulus = elementary.log(shifted * shifted + square, self.real * (self.real + 2.0) + square)
+        return Complex(modulus * 0.5, elementary.atan2(self.imag, shifted))
+
+
+class Series(Number):
+    """`expm1` and `log1p` need a zero constant term, which every complement has at ω = 0."""
+
+    rank, fields = 1, ("terms",)
+
+    @classmethod
+    def constant(cls, x: Any) -> Series:
+        return Series(0.0 if llvm.is_constant(x, 0) else llvm.select(llvm.ramp(TERMS) < 0.5, x, 0.0))
+
+    def times(self, other: Series) -> Series:
+        return Series(llvm.convolve(self.terms, other.terms))
+
+    def size(self) -> Real:
+        return abs(self.terms)
+
+    def term(self, index: Any) -> Real:
+        return Real(llvm.builder().extract_element(self.terms.value, index))
+
+    def lowered(self) -> Series:
+        """Divided by the variable."""
+        vector = self.terms.value
+        return Series(Real(llvm.shuffle(vector, vector.type(None), range(1, TERMS + 1))))
+
+    def reciprocal(self) -> Series:
+        first = 1.0 / self.term(llvm.INDEX(0))
+        rest = Series(llvm.select(llvm.ramp(TERMS) < 0.5, 0.0, self.terms * -first))
+        total = rest + 1.0
+        for _ in range(TERMS.bit_length() - 2):  # 1/(1 − x) = (1 + x)(1 + x²)(1 + x⁴)…
+            rest = rest * rest
+            total = total + total * rest
+        return total * first
+
+    def expm1(self) -> Series:
+        return self * horner(EXPREL[: TERMS - 1], self)
+
+    def log1p(self) -> Series:
+        return self * horner([1 / k for k in range(1, TERMS)], -self)
+
+
+class Tangent(Number):
+    rank, fields = 2, ("a", "slope")
+
+    @property
+    def b(self) -> Any:
+        return self.a
+
+    def chain(self, at_a: Any, slope: Any) -> Any:
+        return type(self)(at_a, slope * self.slope)
+
+    def times(self, other: Tangent) -> Any:
+        return type(self)(self.a * other.a, self.a * other.slope + self.slope * other.a)
+
+    def reciprocal(self) -> Any:
+        value = reciprocal(self.a)
+        return type(self)(value, -(self.slope * value) * value)
+
+    def saturate(self) -> Any:
+        value = self.a.saturate()
+        return self.chain(value, (1.0 - value) * (1.0 - value))
+
+    def expm1(self) -> Any:
+        value = self.a.expm1()
+        return self.chain(value, value + 1.0)
+
+    def log1p(self) -> Any:
+        return self.chain(self.a.log1p(), reciprocal(self.a + 1.0))
+
+
+class Dual(Tangent):
+    rank = 3
+
+
+class Secant(Number):
+    """f(a), f(b) and f[a, b] = (f(b) − f(a))/(b − a). No rule divides by a small b − a."""
+
+    rank, fields = 3, ("a", "b", "slope")
+
+    @classmethod
+    def constant(cls, x: Any) -> Secant:
+        return Secant(x, x, 0.0)
+
+    def size(self) -> Real:
+        return llvm.maximum(self.a.size(), self.b.size())
+
+    def times(self, other: Secant) -> Secant:
+        return Secant(self.a * other.a, self.b * other.b, self.a * other.slope + self.slope * other.b)
+
+    def reciprocal(self) -> Secant:
+        a, b = self.a.reciprocal(), self.b.reciprocal()
+        return Secant(a, b, -(self.slope * a) * b)
+
+    def saturate(self) -> Secant:
+        a, b = self.a.saturate(), self.b.saturate()
+        return Secant(a, b, (1.0 - a) * (1.0 - b) * self.slope)
+
+    def expm1(self) -> Secant:
+        a, b, gap = self.a.expm1(), self.b.expm1(), self.b - self.a
+        slope = (a + 1.0) * horner(EXPREL if self.formal else EXPREL[:12], gap)
+        if not self.formal:
+            slope = where(gap.size() < 0.25, slope, (b - a) / gap)
+        return Secant(a, b, slope * self.slope)
+
+    def log1p(self) -> Secant:
+        a, b, gap = self.a.log1p(), self.b.log1p(), self.b - self.a
+        scale = reciprocal(self.a + self.b + 2.0)
+        y = gap * scale  # log((1 + b)/(1 + a)) = 2 atanh y
+        slope = horner(ATANH[:8], y * y) * scale * 2.0
+        if not self.formal:
+            slope = where(y.size() < 0.1, slope, (b - a) / gap)
+        return Secant(a, b, slope * self.slope)

@@ -1,0 +1,237 @@
+"""Makes the numbers of `algebra` types of Numba, with operators, and `formula` functions that emit code in place."""
+
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
+
+from fastpoll_kernels.compiler import define
+from fastpoll_kernels.lanes import algebra, llvm
+from fastpoll_kernels.lanes.algebra import Complex, Dual, Secant, Series, Tangent
+from fastpoll_kernels.lanes.llvm import Real
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Scalar code differentiates by the complex step: a complex parameter is its value plus i·STEP times its derivative.
+# Where such a parameter meets lanes, it becomes a `Tangent`.
+STEP = 2.0**-200
+_CLASSES = {kind.__name__: kind for kind in (Complex, Series, Tangent, Dual, Secant)}
+
+
+class NumberType(types.Type):
+    """`layers` names the classes from the outside in."""
+
+    def __init__(self, layers: tuple[str, ...]) -> None:
+        self.layers = layers
+        super().__init__("_".join(layers))
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(llvm.DOUBLE, algebra.TERMS if "Series" in self.layers else llvm.WIDTH)
+
+    @property
+    def vectors(self) -> int:
+        return functools.reduce(operator.mul, (len(_CLASSES[layer].fields) for layer in self.layers))
+
+
+class CellsType(types.Type):
+    """A pointer to a row of numbers."""
+
+    def __init__(self, element: NumberType) -> None:
+        self.element = element
+        super().__init__(f"Cells_{element}")
+
+
+register_model(NumberType)(lambda manager, t: models.PrimitiveModel(manager, t, ir.ArrayType(t.vector, t.vectors)))
+register_model(CellsType)(lambda manager, t: models.PrimitiveModel(manager, t, t.element.vector.as_pointer()))
+
+
+def _assemble(layers: tuple[str, ...], vectors: Iterator[Any]) -> Any:
+    if not layers:
+        return Real(next(vectors))
+    kind = _CLASSES[layers[0]]
+    return kind(*(_assemble(layers[1:], vectors) for _ in kind.fields))
+
+
+def _flatten(x: Any, layers: tuple[str, ...], lanes: int) -> list[Any]:
+    if not layers:
+        if algebra.rank(x):
+            raise TypeError(f"a {type(x).__name__} does not fit here")
+        return [llvm.raw(x, lanes)]
+    return [vector for part in _CLASSES[layers[0]].lift(x).parts for vector in _flatten(part, layers[1:], lanes)]
+
+
+def _layers(x: Any) -> set[type]:
+    return {type(x)}.union(*map(_layers, x.parts)) if algebra.rank(x) else set()
+
+
+def _type_of(x: Any) -> Any:
+    if isinstance(x, tuple):
+        return types.Tuple([_type_of(item) for item in x])
+    if isinstance(x, ir.Value):
+        return types.boolean
+    layers = tuple(kind.__name__ for kind in sorted(_layers(x), key=algebra.rank, reverse=True))
+    return types.float64 if not layers else types.complex128 if layers == ("Tangent",) else NumberType(layers)
+
+
+def _unpack(kind: Any, value: Any) -> Any:
+    builder = llvm.builder()
+    if isinstance(kind, NumberType):
+        return _assemble(kind.layers, (builder.extract_value(value, k) for k in range(kind.vectors)))
+    if isinstance(kind, types.Complex):
+        return Tangent(Real(builder.extract_value(value, 0)), Real(builder.extract_value(value, 1)) * (1 / STEP))
+    return Real(value) if isinstance(kind, types.Float) else value
+
+
+def _pack(kind: Any, x: Any) -> Any:
+    builder = llvm.builder()
+    if isinstance(kind, types.BaseTuple):
+        pack = cgutils.pack_array if isinstance(kind, types.UniTuple) else cgutils.pack_struct
+        return pack(builder, [_pack(*pair) for pair in zip(kind, x, strict=True)])
+    if isinstance(kind, NumberType):
+        return cgutils.pack_array(builder, _flatten(x, kind.layers, kind.vector.count))
+    if isinstance(kind, types.Complex):
+        return cgutils.pack_struct(builder, [llvm.raw(x.a, 0), llvm.raw(x.slope * STEP, 0)])
+    return llvm.raw(x, 0) if isinstance(kind, types.Float) else x
+
+
+def _tracer(function: Callable[..., Any]) -> tuple[Callable[..., Any], Any]:
+    """The typing and the lowering of straight-line code on numbers. Typing runs it once, and discards the code."""
+
+    @functools.cache
+    def result(*kinds: Any) -> Any:
+        from numba.core.registry import cpu_target
+
+        context = cpu_target.target_context
+        signature = ir.FunctionType(ir.VoidType(), [context.get_value_type(kind) for kind in kinds])
+        trial = ir.Function(ir.Module(), signature, "trial")
+        with llvm.emitting(ir.IRBuilder(trial.append_basic_block())):
+            return _type_of(function(*map(_unpack, kinds, trial.args)))
+
+    def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        with llvm.emitting(builder):
+            return _pack(signature.return_type, function(*map(_unpack, signature.args, values)))
+
+    return result, lowering
+
+
+def formula(function: F) -> F:
+    """A function without loops or branches on values. It may call other formulas and the methods of `algebra`.
+
+    Floats arrive as `Real`, and integers and pointers as LLVM values.
+    """
+    define(function, *_tracer(function))
+    return function
+
+
+def _define_operator(target: Any, plain: Any, arity: int) -> None:
+    result, lowering = _tracer(plain)
+
+    @templates.infer_global(target)
+    class Template(templates.AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if not any(isinstance(kind, NumberType) for kind in args):
+                return None
+            args = [types.float64 if isinstance(kind, types.Integer | types.Boolean) else kind for kind in args]
+            return result(*args)(*args)
+
+    if arity == 1:
+        lower_builtin(target, NumberType)(lowering)
+    else:
+        for pair in (NumberType, NumberType), (NumberType, types.Number), (types.Number, NumberType):
+            lower_builtin(target, *pair)(lowering)
+
+
+_define_operator(operator.neg, operator.neg, 1)
+for _name in "add", "sub", "mul", "truediv":
+    for _prefix in "", "i":
+        _define_operator(getattr(operator, _prefix + _name), getattr(operator, _name), 2)
+
+
+@infer_getattr
+class _Parts(templates.AttributeTemplate):
+    """`x.a`, `x.b` and `x.slope` of a `Secant`, `Dual` or `Tangent`."""
+
+    key = NumberType
+
+    def generic_resolve(self, kind: NumberType, name: str) -> Any:
+        return NumberType(kind.layers[1:]) if name in ("a", "b", "slope") and kind.layers[1:] else None
+
+
+@lower_getattr_generic(NumberType)
+def _part(context: Any, builder: Any, kind: NumberType, value: Any, name: str) -> Any:
+    with llvm.emitting(builder):
+        return _pack(NumberType(kind.layers[1:]), getattr(_unpack(kind, value), name))
+
+
+def cells(memory: Any, like: Any) -> Any:
+    """Memory, aligned to 64 bytes, as a row of numbers of the kind of `like`."""
+
+
+define(
+    cells,
+    lambda memory, like: CellsType(like),
+    lambda context, builder, signature, values: builder.bitcast(values[0], signature.args[1].vector.as_pointer()),
+)
+
+
+def _addresses(kind: NumberType, row: Any, index: Any) -> list[Any]:
+    builder = llvm.builder()
+    first = builder.mul(index, index.type(kind.vectors))
+    return [builder.gep(row, [builder.add(first, index.type(k))], inbounds=True) for k in range(kind.vectors)]
+
+
+@templates.infer_global(operator.getitem)
+class _GetCell(templates.AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        return args[0].element(args[0], types.intp) if isinstance(args[0], CellsType) else None
+
+
+@templates.infer_global(operator.setitem)
+class _SetCell(templates.AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        return types.none(args[0], types.intp, args[2]) if isinstance(args[0], CellsType) else None
+
+
+@lower_builtin(operator.getitem, CellsType, types.Integer)
+def _get_cell(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    with llvm.emitting(builder):
+        addresses = _addresses(signature.return_type, *values)
+        return cgutils.pack_array(builder, [builder.load(address, align=64) for address in addresses])
+
+
+@lower_builtin(operator.setitem, CellsType, types.Integer, types.Any)
+def _set_cell(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.args[0].element
+    with llvm.emitting(builder):
+        vectors = _flatten(_unpack(signature.args[2], values[2]), kind.layers, kind.vector.count)
+        for address, vector in zip(_addresses(kind, *values[:2]), vectors, strict=True):
+            builder.store(vector, address, align=64)
+    return context.get_dummy_value()
+
+
+def like(x: Any, model: Any) -> Any:
+    """`x` as a number of the kind of `model`."""
+
+
+def _convert(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    with llvm.emitting(builder):
+        return _pack(signature.return_type, _unpack(signature.args[0], values[0]))
+
+
+define(like, lambda x, model: model, _convert)
+
+
+def having(layer: type) -> Callable[..., bool]:
+    """For `variant`: whether any argument is, or holds, numbers with this layer."""
+
+    def applies(*kinds: Any) -> bool:
+        return any(layer.__name__ in getattr(getattr(kind, "element", kind), "layers", ()) for kind in kinds)
+
+    return applies

@@ -1,0 +1,193 @@
+"""What kernels do with numbers, beyond arithmetic."""
+
+import functools
+import math
+import operator
+from typing import Any
+
+from llvmlite import ir
+
+from fastpoll_kernels.lanes import llvm
+from fastpoll_kernels.lanes.algebra import TERMS, Complex, Dual, Secant, Series, Tangent, rank, where
+from fastpoll_kernels.lanes.binding import formula
+from fastpoll_kernels.lanes.llvm import WIDTH, Real
+
+
+@formula
+def expm1(x: Any) -> Any:
+    return x.expm1()
+
+
+@formula
+def log1p(x: Any) -> Any:
+    return x.log1p()
+
+
+@formula
+def saturate(x: Any) -> Any:
+    """x/(1 + x)."""
+    return x.saturate()
+
+
+@formula
+def union(x: Any, y: Any) -> Any:
+    """The complement of a product, from the complements of its factors."""
+    return x + y * (1.0 - x)
+
+
+@formula
+def secant(a: Any, b: Any, slope: Any) -> Any:
+    return Secant(a, b, slope)
+
+
+@formula
+def dual(a: Any, slope: Any) -> Any:
+    return Dual(a, slope)
+
+
+@formula
+def chain(x: Any, at_a: Any, slope: Any) -> Any:
+    """f(x) for a `Secant` or `Dual`, from f(a) and f[a, b]."""
+    if isinstance(x, Dual):
+        return x.chain(at_a, slope)
+    return Secant(at_a, at_a + (x.b - x.a) * slope, slope * x.slope)
+
+
+@formula
+def per(x: Any, omega: Any, unit: Any) -> Any:
+    """x/ω for an x that vanishes at ω = 0. The variable of a series is ω·unit."""
+
+    def lowered(y: Any) -> Any:
+        return y.lowered() if isinstance(y, Series) else y.map(lowered)
+
+    return (lowered(x) if x.formal else x / (omega.base * unit)) * unit
+
+
+@formula
+def largest(x: Any) -> Any:
+    """About the greatest |x| among the lanes."""
+    return x.size().fold(llvm.maximum)
+
+
+@formula
+def all_within(x: Any, bound: Any) -> Any:
+    """Whether no lane is larger than the bound. NaN lanes pass, so that they end loops; so do series."""
+    return ir.IntType(1)(1) if x.formal else llvm.none(x.size() > bound)
+
+
+@formula
+def any_nan(x: Any) -> Any:
+    size = x.size().value
+    return llvm.builder().not_(llvm.none(llvm.builder().fcmp_unordered("uno", size, size)))
+
+
+@formula
+def nan_unless_above(x: Any, test: Any, bound: Any) -> Any:
+    """`x`, with NaN in the lanes where the real part of `test` (at both ends of a secant) is not above the bound."""
+    if x.formal:
+        return x
+    for end in test.parts[:2] if isinstance(test, Secant) else [test]:
+        x = where(end.base.real > bound, x, x * math.nan)
+    return x
+
+
+@formula
+def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
+    """Whether two results are equal to a relative tolerance, in the first `terms` coefficients for series.
+
+    Secants hold probabilities, and are held to an absolute tolerance. Derivatives get three digits' grace.
+    """
+
+    def apart(x: Any, y: Any, scale: Any, floor: Any) -> Any:
+        if isinstance(x, Secant):
+            floor = 0.0 if x.formal else 1.0
+            return functools.reduce(llvm.either, (apart(*pair, scale, floor) for pair in zip(x.parts, y.parts, strict=True)))
+        if isinstance(x, Tangent):
+            return llvm.either(apart(x.a, y.a, scale, floor), apart(x.slope, y.slope, scale * 1e3, x.size() + floor))
+        return (x - y).size() > (x.size() + floor) * scale
+
+    return llvm.none(apart(x, y, tolerance, 0.0), terms if x.formal else None)
+
+
+@formula
+def moved(x: Any, y: Any, share: Any) -> Any:
+    """Whether two values differ by at least a share of their size in every lane; series, in the linear term."""
+    ends = zip(x.parts[:2], y.parts[:2], strict=True) if isinstance(x, Secant) else [(x, y)]
+    still = [(new.base - old.base).size() < new.size() * share for new, old in ends]
+    return llvm.none(llvm.either(still[0], still[-1]), llvm.WORD(2) if x.formal else None)
+
+
+@formula
+def variable(parameter: Any) -> Any:
+    """The variable of a power series, able to hold derivatives if the parameter has one."""
+    x = Series(Real(ir.VectorType(llvm.DOUBLE, TERMS)([float(k == 1) for k in range(TERMS)])))
+    return Tangent(x, 0.0) if rank(parameter) else x
+
+
+@formula
+def monomial(coefficient: Any, order: Any) -> Any:
+    offset = llvm.ramp(TERMS) - Real(llvm.builder().sitofp(order, llvm.DOUBLE))
+    return Series(llvm.select(abs(offset) < 0.5, 1.0, 0.0)) * coefficient
+
+
+@formula
+def term(x: Any, order: Any) -> Any:
+    """A coefficient of a series."""
+    return x.term(order) if isinstance(x, Series) else x.map(lambda part: part.term(order))
+
+
+def _pairs(pointer: Any, index: Any) -> Any:
+    builder = llvm.builder()
+    return builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(llvm.DOUBLE, 2 * WIDTH).as_pointer())
+
+
+@formula
+def read(values: Any, index: Any) -> Any:
+    """WIDTH complex numbers from memory."""
+    both = llvm.builder().load(_pairs(values, index), align=8)
+    return Complex(*(Real(llvm.shuffle(both, both, range(k, 2 * WIDTH, 2))) for k in (0, 1)))
+
+
+@formula
+def write(values: Any, index: Any, x: Any) -> Any:
+    """WIDTH complex numbers to memory: of a `Tangent`, the derivatives."""
+    x = x.slope if isinstance(x, Tangent) else x
+    both = llvm.shuffle(x.real.value, x.imag.value, [k // 2 + k % 2 * WIDTH for k in range(2 * WIDTH)])
+    llvm.builder().store(both, _pairs(values, index), align=8)
+    return 0.0
+
+
+@formula
+def read_real(values: Any, index: Any) -> Any:
+    """WIDTH real numbers from memory, to be used by `scaled`."""
+    builder = llvm.builder()
+    address = builder.bitcast(builder.gep(values, [index]), ir.VectorType(llvm.DOUBLE, WIDTH).as_pointer())
+    return Complex(Real(builder.load(address, align=8)), 0.0)
+
+
+@formula
+def scaled(x: Any, factors: Any) -> Any:
+    return x * factors.real
+
+
+@formula
+def line(real: Any, first: Any, step: Any) -> Any:
+    """real + i·(first + k·step) in lane k."""
+    return Complex(real, (llvm.ramp(WIDTH) * step) + first)
+
+
+@formula
+def total(x: Any) -> Any:
+    """The real and imaginary parts of the sum of the lanes."""
+    return x.real.fold(operator.add), x.imag.fold(operator.add)
+
+
+@formula
+def differentiable(x: Any, parameter: Any) -> Any:
+    """`x`, able to hold derivatives if the parameter has one."""
+    return Tangent(x, 0.0) if rank(parameter) else x
+
+
+@formula
+def is_secant(x: Any) -> Any:
+    return ir.IntType(1)(int(isinstance(x, Secant)))

@@ -1,0 +1,157 @@
+"""Records that Python fills and kernels read and write through a single pointer.
+
+A subclass of `Record` lists its fields as annotations. Arrays appear in kernels as bare pointers, without a length.
+"""
+
+import functools
+from typing import Annotated, Any, ClassVar, Self, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing import templates
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+
+from fastpoll_kernels.compiler import define
+
+# A `Scalar` is a model parameter or follows from one: a float, or complex where it carries a derivative.
+Scalar = Annotated[Any, "scalar"]
+Scalars = Annotated[Any, "scalar*"]
+Ints = Annotated[Any, "int64*"]
+Floats = Annotated[Any, "float64*"]
+Complexes = Annotated[Any, "complex128*"]
+
+_BYTES = ir.IntType(8).as_pointer()
+
+
+class RecordType(types.Type):
+    def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
+        self.fields = fields  # the offset and the type of each
+        super().__init__(name)
+
+
+register_model(RecordType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BYTES))
+
+
+@functools.cache
+def _layout(record: type, scalar: str) -> tuple[Any, RecordType]:
+    formats, kinds = {}, {}
+    for name, hint in get_type_hints(record, include_extras=True).items():
+        if name.startswith("_"):
+            continue
+        if isinstance(hint, type) and issubclass(hint, Record):
+            formats[name], kinds[name] = "uintp", _layout(hint, scalar)[1]
+            continue
+        code = {int: "int64", float: "float64"}.get(hint) or hint.__metadata__[0].replace("scalar", scalar)
+        element = from_dtype(np.dtype(code.rstrip("*")))
+        formats[name], kinds[name] = ("uintp", types.CPointer(element)) if "*" in code else (code, element)
+    dtype: Any = np.dtype(list(formats.items()), align=True)
+    fields = {name: (dtype.fields[name][1], kind) for name, kind in kinds.items()}
+    return dtype, RecordType(f"{record.__name__}_{scalar}", fields)
+
+
+class Record:
+    """Numbers live in the record itself. Arrays and other records are pointed to, and kept alive."""
+
+    _header: ClassVar[Any]
+    _address: ClassVar[int]
+    _scalar: ClassVar[str]
+    _numba_type_: ClassVar[RecordType]
+
+    def __init__(self, scalar: str = "float64", /, **fields: Any) -> None:
+        dtype, kind = _layout(type(self), scalar)
+        header = np.zeros((), dtype)
+        vars(self).update(_header=header, _address=header.ctypes.data, _numba_type_=kind, _scalar=scalar)
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._header[name].item()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = self._numba_type_.fields[name][1]
+        if isinstance(kind, types.CPointer):
+            if value.dtype != kind.dtype.name or not value.flags.c_contiguous:
+                raise TypeError(f"{name} needs a contiguous array of {kind.dtype}")
+            vars(self)[name], value = value, value.ctypes.data
+        elif isinstance(kind, RecordType):
+            vars(self)[name], value = value, value._address
+        self._header[name] = value
+
+    def copy(self, **changes: Any) -> Self:
+        """A record with its own numbers, pointing to the same arrays."""
+        twin = object.__new__(type(self))
+        header = self._header.copy()
+        vars(twin).update(vars(self), _header=header, _address=header.ctypes.data)
+        for name, value in changes.items():
+            setattr(twin, name, value)
+        return twin
+
+
+@unbox(RecordType)
+def _unbox(kind: RecordType, record: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(record, "_address")
+    pointer = c.pyapi.long_as_voidptr(address)
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@infer_getattr
+class _Fields(templates.AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, kind: RecordType, name: str) -> Any:
+        return kind.fields[name][1] if name in kind.fields else None
+
+
+def _field(context: Any, builder: Any, kind: RecordType, record: Any, name: str) -> Any:
+    offset, field = kind.fields[name]
+    return cgutils.pointer_add(builder, record, offset, context.get_value_type(field).as_pointer())
+
+
+@lower_getattr_generic(RecordType)
+def _get(context: Any, builder: Any, kind: RecordType, record: Any, name: str) -> Any:
+    return builder.load(_field(context, builder, kind, record, name))
+
+
+@lower_setattr_generic(RecordType)
+def _set(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    kind, given = signature.args
+    value = context.cast(builder, values[1], given, kind.fields[name][1])
+    builder.store(value, _field(context, builder, kind, values[0], name))
+
+
+def offset(pointer: Any, count: int) -> Any:
+    """A pointer so many elements further on."""
+
+
+define(offset, lambda pointer, count: pointer, lambda _, builder, __, values: builder.gep(values[0], values[1:]))
+
+
+def start_of(array: Any) -> Any:
+    """A pointer to the first element of a contiguous array."""
+
+
+define(
+    start_of,
+    lambda array: types.CPointer(array.dtype),
+    lambda context, builder, signature, values: context.make_array(signature.args[0])(context, builder, values[0]).data,
+)
+
+
+def aligned(count: int) -> Any:
+    """So many doubles, starting on a cache line."""
+    memory = np.empty(count + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + count]
