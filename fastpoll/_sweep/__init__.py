@@ -1,0 +1,1 @@
+"""Many networks at once: sweeps and the evaluator."""

@@ -1,0 +1,87 @@
+"""`fastpoll.sweep`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from fastpoll import _threads
+from fastpoll._errors import ModelError
+from fastpoll._model.limits import require_at_most
+from fastpoll._model.model import Model
+from fastpoll._model.words import show
+
+if TYPE_CHECKING:
+    import distributed
+    import pandas
+    import xarray
+
+
+def sweep(
+    net: Model,
+    grid: Mapping[str, Any] | None = None,
+    points: "Mapping[str, Any] | pandas.DataFrame | None" = None,
+    metrics: str | Sequence[str] = ("mean",),
+    *,
+    queues: Sequence[str | int] | None = None,
+    tol: float | None = None,
+    store: str | os.PathLike[str] | None = None,
+    client: "distributed.Client | None" = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """Compute metrics for many variants of a network.
+
+    A scenario that is overloaded or invalid gives NaN and a `status` that says why, and the rest go on.
+
+    Args:
+        net: The network. A scenario is what `net.replace` makes of it, given one value for each path.
+        grid: A list of values for each parameter path. Every combination is a scenario.
+        points: Instead of a grid, lists of equal length by path, or a DataFrame. Every row is a scenario.
+        metrics: Methods of a law as text, such as `"mean"`, `"ppf(0.99)"` or `"cycle_time.std"`.
+            Without a prefix, the law is the waiting time.
+        queues: The names or indices of the queues to report. The default is all of them.
+        tol: The tolerance of probabilities, densities and quantiles.
+        store: A folder to write the results to, as Zarr. The same sweep, run again, computes only what is missing.
+        client: A `dask.distributed.Client`, to compute on its cluster.
+        workers: The number of threads, when there is no client. The default is that of `set_workers`.
+        progress: Whether to show a progress bar on stderr. By default, long work shows one in a terminal or notebook.
+
+    Returns:
+        A variable for each metric, and `status`. Their dimensions are the grid's paths, or `point`, and then `queue`.
+            With a store, they are read from it when they are used.
+
+    Raises:
+        ModelError: An argument is invalid, the sweep is too large, or `store` holds something else.
+
+    Warns:
+        AccuracyWarning: Some cells missed their tolerance or did not converge.
+    """
+    from fastpoll._sweep import capacity, driver
+    from fastpoll._sweep.cluster import Cluster
+    from fastpoll._sweep.design import Request
+    from fastpoll._sweep.job import Job
+    from fastpoll._sweep.local import Local
+    from fastpoll._sweep.plan import Plan
+    from fastpoll._sweep.progress import Progress
+    from fastpoll._sweep.store import Store
+
+    if not isinstance(net, Model):
+        raise ModelError(f"net: {show(net)} is not a Network. Make one, with Network.from_file or Network.from_dict.")
+    if client is not None and workers is not None:
+        raise ModelError(f"workers = {show(workers)}: a cluster has threads of its own. Leave workers out.")
+    request = Request(grid, points)
+    plan = Plan(net, request.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol)
+    results = request.size * len(plan.metrics) * len(plan.queues)
+    require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
+    if store is None:
+        capacity.require_memory(request.size, driver.result_bytes(plan, request.size) + 8 * request.value_count)
+    design, bar = request.design(net, plan), Progress(request.size, progress)
+
+    runner: Local | Cluster
+    if client is None:
+        runner = Local(plan, _threads.workers() if workers is None else _threads.checked_workers(workers), bar)
+    else:
+        runner = Cluster(plan, client, bar)
+    if store is None:
+        return driver.into_memory(plan, design, runner, bar)
+    return driver.into_store(plan, design, runner, bar, Store(store, Job(net, plan, design, tol), plan, design))

@@ -1,0 +1,55 @@
+"""The labelled results of a sweep, and what their statuses mean."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from fastpoll_kernels.status import Status
+from numpy.typing import NDArray
+
+from fastpoll._errors import warn_inaccurate
+from fastpoll._sweep.design import Design
+
+if TYPE_CHECKING:
+    import xarray
+
+    from fastpoll._sweep.plan import Plan
+
+
+def status_attributes() -> dict[str, Any]:
+    """The meaning of each status, in the CF convention for flags."""
+    statuses = sorted(status for status in Status if status >= 0)
+    return {
+        "long_name": "the worst outcome among the metrics",
+        "flag_values": [int(status) for status in statuses],
+        "flag_meanings": " ".join(status.name.lower() for status in statuses),
+    }
+
+
+def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: NDArray[np.int8]) -> "xarray.Dataset":
+    import xarray
+
+    dims = (*design.dims, "queue")
+    variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
+    variables["status"] = dims, status, status_attributes()
+    coords = {column.path: (column.path if design.crossed else "point", column.labels()) for column in design.columns}
+    return xarray.Dataset(variables, coords | {"queue": ("queue", np.array(plan.queues, object))})
+
+
+def warn_of_doubts(statuses: Iterable[NDArray[np.int8]]) -> None:
+    """Warn once if any cell, in the parts of a status array, missed its tolerance or did not converge."""
+    cells = inaccurate = unconverged = 0
+    for part in statuses:
+        cells += part.size
+        inaccurate += int(np.count_nonzero(part == np.int8(Status.INACCURATE)))
+        unconverged += int(np.count_nonzero(part == np.int8(Status.NOT_CONVERGED)))
+    doubts = []
+    if inaccurate:
+        doubts.append(f"{inaccurate:,} may miss the tolerance (status {Status.INACCURATE:d})")
+    if unconverged:
+        doubts.append(f"{unconverged:,} did not converge and hold NaN (status {Status.NOT_CONVERGED:d})")
+    if doubts:
+        warn_inaccurate(
+            f"Of the sweep's {cells:,} cells, {' and '.join(doubts)}. "
+            "Find them with the status variable, and leave them out or give a larger tol."
+        )

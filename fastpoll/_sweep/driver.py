@@ -1,0 +1,67 @@
+"""Taking a design through threads or a cluster, into memory or a store."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastpoll._sweep import capacity
+from fastpoll._sweep.blocks import Block, count
+from fastpoll._sweep.cluster import Cluster
+from fastpoll._sweep.dataset import labelled, warn_of_doubts
+from fastpoll._sweep.design import Design
+from fastpoll._sweep.local import Local
+from fastpoll._sweep.pacing import Batches, largest_block, store_chunk
+from fastpoll._sweep.progress import Progress
+from fastpoll._sweep.store import Store
+from fastpoll._sweep.work import Results
+
+if TYPE_CHECKING:
+    import xarray
+
+    from fastpoll._sweep.plan import Plan
+
+_SAMPLE = 2**14
+
+
+def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress) -> "xarray.Dataset":
+    shape = (*design.shape, len(plan.queues))
+    try:
+        values, status = np.empty((len(plan.metrics), *shape)), np.zeros(shape, np.int8)
+    except MemoryError:
+        raise capacity.too_big(design.size, result_bytes(plan, design.size), "more than is free") from None
+    batches = Batches(plan, design, runner.batch_seconds, runner.threads)
+
+    def keep(block: Block, results: Results) -> None:
+        values[:, *block] = results.values
+        status[block] = results.status
+        batches.record(count(block), results.seconds)
+        progress.advance(count(block))
+
+    with progress:
+        runner.run(design, batches, keep)
+    warn_of_doubts([status])
+    return labelled(plan, design, values, status)
+
+
+def result_bytes(plan: "Plan", scenarios: int) -> int:
+    return scenarios * len(plan.queues) * (8 * len(plan.metrics) + 1)
+
+
+def into_store(
+    plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress, store: Store
+) -> "xarray.Dataset":
+    def keep(block: Block, results: Results) -> None:
+        store.write(block, results)
+        progress.advance(count(block))
+
+    with progress:
+        if not store.exists:
+            seconds = runner.seconds_each(design.sample(min(_SAMPLE, design.size, largest_block(plan))))
+            store.create(store_chunk(plan, design, seconds, runner.threads))
+        left, chunks = store.missing()
+        progress.advance(design.size - left)
+        if left:
+            runner.run(design, chunks, keep)
+    warn_of_doubts(store.statuses())
+    # Dask arrays would be read by the client's workers, and one that cannot see the store would find only NaN.
+    return store.dataset(with_dask=isinstance(runner, Local))

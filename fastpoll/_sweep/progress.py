@@ -1,0 +1,87 @@
+"""The progress bar."""
+
+import sys
+from importlib.util import find_spec
+from threading import Lock
+from time import monotonic
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from fastpoll._errors import ModelError
+from fastpoll._model.words import show
+
+if TYPE_CHECKING:
+    import rich.progress
+
+REFRESH_SECONDS = 0.1
+_PATIENCE_SECONDS = 1.0
+
+
+class Progress:
+    """A count of scenarios that any thread may advance. The thread that entered it calls `refresh` to draw it."""
+
+    def __init__(self, total: int, wanted: bool | None) -> None:
+        if wanted is not None and not isinstance(wanted, bool | np.bool_):
+            raise ModelError(f"progress: {show(wanted)} is not True, False or None. Give one of these.")
+        self._total, self._done, self._lock = total, 0, Lock()
+        self._demanded = bool(wanted)
+        self._shown = _on_terminal() or _in_notebook() if wanted is None else wanted
+        self._due = monotonic() + (0 if wanted else _PATIENCE_SECONDS)
+        self._bar: rich.progress.Progress | None = None
+
+    def advance(self, scenarios: int) -> None:
+        with self._lock:
+            self._done += scenarios
+
+    def refresh(self) -> None:
+        if self._shown and monotonic() >= self._due:
+            self._due = monotonic() + REFRESH_SECONDS / 2
+            self._draw()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._bar is not None or (self._demanded and error is None):
+            self._draw().stop()
+
+    def _draw(self) -> "rich.progress.Progress":
+        if self._bar is None:
+            self._bar = _new_bar(transient=not self._demanded)
+            self._bar.add_task("", total=self._total, completed=self._done)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=self._done, refresh=True)
+        return self._bar
+
+
+def _on_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is no stderr, or it is closed
+        return False
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _new_bar(*, transient: bool) -> "rich.progress.Progress":
+    from rich import console, progress
+
+    if _in_notebook() and find_spec("ipywidgets") is None:  # rich cannot draw a widget, but can redraw a line
+        screen = console.Console(stderr=True, force_jupyter=False, force_terminal=True)
+    else:
+        screen = console.Console(stderr=True)
+    return progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.completed:,} of {task.total:,} scenarios"),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=screen,
+        auto_refresh=False,
+        transient=transient,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
