@@ -1,0 +1,46 @@
+"""The waits of a network: their CDFs, and their tails on a log scale."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fastpoll._laws.base import Floats
+from fastpoll._plots.figures import MOST_LINES, add_legend, line_style, new_figure, representatives, tidy
+from fastpoll._plots.laws import mark_jumps, reach, trace
+from fastpoll._plots.lettering import queue_labels
+
+if TYPE_CHECKING:
+    from fastpoll._network import Network
+
+_BODY, _TAIL = 0.01, 1e-4  # the probabilities that lie beyond the two panels
+
+
+def waits_figure(net: "Network", queues: Sequence[int], means: Floats) -> Figure:
+    """The waits at some queues, whose mean waits decide which are shown if there are too many."""
+    shown = [queues[k] for k in representatives(means, MOST_LINES)]
+    laws = [net.waiting_time(i) for i in shown]
+    reaches = [(reach(law, _BODY), reach(law, _TAIL)) for law in laws]
+    end = max(far for _, far in reaches) or 1.0
+    body = max(near for near, _ in reaches) or end
+
+    figure = new_figure(10, 3.8)
+    left, right = figure.subplots(1, 2)
+    lines = []
+    for k, (law, (near, _)) in enumerate(zip(laws, reaches, strict=True)):
+        curve = trace(law, end, near)
+        lines += left.plot(curve.t, 1 - curve.sf, **line_style(k))
+        mark_jumps(left, lines[-1], curve)
+        known = curve.errors <= np.maximum(curve.sf, _TAIL) / 5
+        right.plot(curve.t, np.where(known, np.maximum(curve.sf, _TAIL / 10), np.nan), **line_style(k))
+    left.set(xlim=(-0.02 * body, body), ylim=(-0.02, 1.02), xlabel="time t", ylabel="P(wait ≤ t)")
+    right.set(xlim=(-0.02 * end, end), yscale="log", ylim=(_TAIL, 1.2), xlabel="time t", ylabel="P(wait > t)")
+    tidy(left)
+    tidy(right)
+    add_legend(figure, lines, queue_labels([net.names[i] for i in shown], shown))
+    title = f"Waiting times at load {net.load:.9g}"
+    if len(shown) < len(queues):
+        title += f": {len(shown)} of {len(queues):,} queues, from the shortest mean wait to the longest"
+    figure.suptitle(title)
+    return figure
