@@ -27,7 +27,7 @@ _SPLIT_FROM = 0.6  # the ξ from which the logarithm is split off
 
 def room_needed(size: int) -> int:
     """Of `Net.vectors`."""
-    return 4 * size + 3 * TERMS
+    return 5 * size + TERMS
 
 
 @routine
@@ -69,7 +69,7 @@ def _replace(net: Net, old: Any, new: Any, scale: Any) -> float:
 
 
 @routine
-def _leading_mode(net: Net, mode: Any, y: Any) -> tuple[Any, float, int]:
+def leading_mode(net: Net, mode: Any, y: Any) -> tuple[Any, float, int]:
     """The direction in which the curve leaves 0, by power iteration: ξ, the rate of convergence, and the sweeps."""
     for j in range(net.size):
         mode[j] = y[j] = 1.0
@@ -198,8 +198,8 @@ def _set_reach(net: Net) -> None:
 
 
 @routine
-def close(net: Net) -> None:
-    """Fill in the closure."""
+def weigh(net: Net) -> float:
+    """Fill in the weights of the coordinate x. Returns what the mean queue lengths were multiplied by."""
     n = net.size
     mean_lengths(net, net.rate, net.flow, net.weight)
     customers = net.cycle * 0.0
@@ -208,8 +208,15 @@ def close(net: Net) -> None:
     scale = 1 / customers.real if customers.real > 0 else 1.0
     for j in range(n):
         net.weight[j] *= scale
+    return scale
+
+
+@routine
+def close(net: Net) -> None:
+    """Fill in the closure."""
+    n, scale = net.size, weigh(net)
     net.tail[1], net.degree, net.alpha, net.root, net.gap = -1 / scale, 1, 0.0, 1.0, 1 - net.load.real
-    xi, rate, sweeps = _leading_mode(net, net.vectors, offset(net.vectors, n))
+    xi, rate, sweeps = leading_mode(net, net.vectors, offset(net.vectors, n))
     if sweeps:
         x = fn.variable(net.load)
         curve = cells(net.star, x)

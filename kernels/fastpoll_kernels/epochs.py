@@ -24,30 +24,54 @@ def _tail(net: Net, x: Any) -> Any:
 
 
 @routine
+def _most_cycles(net: Net) -> int:
+    return max(MAX_STEPS // net.size, 10 * net.size)
+
+
+@routine
+def _bounded(net: Net, v: int, u: Any) -> Any:
+    """0 where the infinite product converges at a real z > 1, and NaN where it does not.
+
+    It converges if u falls to 0. In heavy traffic that takes too long, but the second fixed point is then known.
+    """
+    zero = failed = like(0.0, u[0])
+    for cycle in range(1, _most_cycles(net)):
+        failed += unwind(net, v if cycle == 1 and v > 0 else net.size, u, zero, zero)[0] * 0.0
+        x = weighted(net, net.weight, u) + failed
+        if fn.all_within(x, 1e-6 * net.gap * min(net.reach, 1.0)) and cycle > 2:
+            return x * 0.0
+        if net.alpha != 0 and cycle > 250 + net.size and fn.all_within(fn.nan_unless_above(x, x, -net.root.real), 0.5):
+            return fn.nan_unless_above(x, x, -net.root.real) * 0.0
+    return fn.nan_unless_above(x, x, -1e-6 * net.gap) * 0.0
+
+
+@routine
 def visit_start(net: Net, v: int, u: Any) -> Any:
     """1 − LB^(V_v), or NaN if the infinite product does not settle. Overwrites `u`.
 
     Cycle after cycle, the factors so far are joined with the closed tail, until two such totals agree. They must
     have moved in between: customers who pass through queues of zero service time change nothing for a while.
     """
+    if net.guard:
+        return _bounded(net, v, u)
     product = log = last = last_x = like(0.0, u[0])
     slot = 2 * v + fn.is_secant(product)
     first, last_cycle = max(net.cycles[slot] - 2, 1), -1
-    for cycle in range(1, max(MAX_STEPS // net.size, 10 * net.size)):
+    for cycle in range(1, _most_cycles(net)):
         product, log = unwind(net, v if cycle == 1 and v > 0 else net.size, u, product, log)
         if cycle < first:
             continue
         x = weighted(net, net.weight, u)
         if not fn.all_within(x, net.reach):
             continue
-        total = factor(product, log + _tail(net, x))
+        total = factor(net, product, log + _tail(net, x))
         if (
             last_cycle == cycle - 1
-            and fn.agree(total, last, max(_AGREEMENT / max(cycle, 10), _ROUNDING), net.terms)
+            and fn.agree(total, last, max(_AGREEMENT / max(cycle, 10), _ROUNDING) * net.slack, net.terms)
             and (cycle > net.size + 1 or fn.moved(x, last_x, 0.01 * net.gap))
         ):
             net.cycles[slot] = cycle if cycle > first + 1 or cycle < 20 else cycle // 2
-            return fn.nan_unless_above(total, x, -net.root.real) if net.guard and net.alpha != 0 else total
+            return total
         last, last_x, last_cycle = total, x, cycle
     net.cycles[slot] = 0
     return last * math.nan

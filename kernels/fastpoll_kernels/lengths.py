@@ -61,7 +61,7 @@ def _any_moment(net: Net, u: Any, counted: int) -> Any:
         if not fresh:
             sigma += visit_once(net, v, pair, sigma)
             continue
-        total += fn.union(visit_end(net, v, pair), factor(product, log)).slope
+        total += fn.union(visit_end(net, v, pair), factor(net, product, log)).slope
         if net.flow[j] != 0 and net.mean[j] != 0:
             total += _during_visit(net, v, u, u[j])
     return total

@@ -151,9 +151,9 @@ def switch(net: Net, v: int, s: Any, product: Any, log: Any) -> tuple[Any, Any]:
 
 
 @routine
-def factor(product: Any, log: Any) -> Any:
+def factor(net: Net, product: Any, log: Any) -> Any:
     """The complement of a running factor."""
-    return fn.union(product, -fn.expm1(log))
+    return product * 0.0 if net.guard else fn.union(product, -fn.expm1(log))
 
 
 @routine

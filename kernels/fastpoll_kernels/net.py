@@ -70,7 +70,8 @@ class Net(Record):
 
     # The rest belongs to one thread.
     terms: int  # how many coefficients of a series matter
-    guard: int  # whether to give NaN beyond a singularity on the negative real axis
+    guard: int  # whether to tell only if a transform is finite at a real point, by giving NaN where it is not
+    slack: float  # by how much to relax the infinite products' tolerance
     cycles: Ints  # how many each infinite product took last time
     star: Floats
     point: Floats
@@ -78,6 +79,8 @@ class Net(Record):
     phases: Floats
     vectors: Scalars
     room: int  # the length of `vectors`
+    matrices: Scalars  # for `occupancy`, which leaves its results in the first, and in `waits`
+    waits: Scalars
 
 
 class Kind(IntEnum):
@@ -86,7 +89,6 @@ class Kind(IntEnum):
     WAIT = 0
     INTERNAL_WAIT = 1
     EXTERNAL_WAIT = 2
-    SOJOURN = 3
     ROUTED_WAIT = 4
     VISIT_WAIT = 5
     SWITCHOVER_WAIT = 6
@@ -116,6 +118,7 @@ class Query(Record):
     kind: int
     queue: int
     other: int  # the queue that a conditional wait refers to
+    served: int  # whether to add the customer's own service to a wait
 
     part: int
     shift: float

@@ -43,9 +43,9 @@ def close_tail(net: Net) -> int:
 def _transform(query: Query, omega: Any) -> Any:
     """E[exp(−ωX)] for the query's variable X."""
     net, kind = query.net, query.kind
-    if kind <= Kind.SOJOURN:
+    if kind <= Kind.EXTERNAL_WAIT:
         wait = waiting_time(query, omega)
-        return wait * (1.0 - complement_once(net, query.queue, omega)) if kind == Kind.SOJOURN else wait
+        return wait * (1.0 - complement_once(net, query.queue, omega)) if query.served else wait
     if kind <= Kind.SWITCHOVER_WAIT:
         return conditional_wait(query, omega)
     if kind <= Kind.INTERVISIT:

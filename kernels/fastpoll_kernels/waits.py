@@ -50,7 +50,7 @@ def _wanted(query: Query, delay: Any) -> bool:
 @routine
 def _switching(query: Query, omega: Any, way: Way) -> Any:
     """1 − Π R*."""
-    return factor(way[1], way[2] - omega * (way[3] - query.shift))
+    return factor(query.net, way[1], way[2] - omega * (way[3] - query.shift))
 
 
 @routine

@@ -158,16 +158,17 @@ def write(values: Any, index: Any, x: Any) -> Any:
 
 
 @formula
-def read_real(values: Any, index: Any) -> Any:
-    """WIDTH real numbers from memory, to be used by `scaled`."""
+def weighted(x: Any, weights: Any, index: Any) -> Any:
+    """`x` times WIDTH real numbers from memory."""
     builder = llvm.builder()
-    address = builder.bitcast(builder.gep(values, [index]), ir.VectorType(llvm.DOUBLE, WIDTH).as_pointer())
-    return Complex(Real(builder.load(address, align=8)), 0.0)
+    address = builder.bitcast(builder.gep(weights, [index]), ir.VectorType(llvm.DOUBLE, WIDTH).as_pointer())
+    return x * Real(builder.load(address, align=8))
 
 
 @formula
-def scaled(x: Any, factors: Any) -> Any:
-    return x * factors.real
+def power(x: Any) -> Any:
+    """The sum of |x|² over the lanes."""
+    return x.norm().fold(operator.add)
 
 
 @formula

@@ -1,0 +1,168 @@
+"""The transform at equally spaced nodes on a vertical line, kept so that many times can share it."""
+
+import math
+from typing import Any
+
+from fastpoll_kernels.compiler import call, routine
+from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, Curve, Job
+from fastpoll_kernels.lanes import functions as fn
+from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.records import offset
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms import LARGEST_OMEGA
+
+# A line of nodes: the curve, the period P, the real part, the first imaginary part, and the lattice step or 0.
+Line = tuple[int, float, float, float, float]
+
+_SHARPNESS = 31.0  # the tapers leak exp(−31)
+SHORTER = 0.75  # the second taper's length, whose difference from the first estimates the error
+BLUR = _SHARPNESS / math.pi / 0.95 / SHORTER  # a sum with K nodes feels the function within BLUR·P/K of its time
+
+
+@routine
+def forget(job: Job) -> None:
+    job.entries = job.top = 0
+
+
+@routine
+def at_points(job: Job, points: Any, count: int) -> bool:
+    """Replace points by the transform's values. `count` is a multiple of WIDTH."""
+    query = job.query
+    query.omega, query.values, query.count = points, points, count
+    return call(job.transform, query) == Status.OK.value
+
+
+@routine
+def _entry(job: Job, line: Line) -> int:
+    """The index of a line's entry, made if there is none."""
+    query = job.query
+    part = query.shift if query.part else -1.0
+    key = (1.0 * line[0], line[1], line[2], line[3], line[4], part, 1.0 * query.kind)
+    for entry in range(job.entries - 1, -1, -1):
+        same = True
+        for k in range(KEY):
+            same &= job.keys[entry * KEY + k] == key[k]
+        if same:
+            return entry
+    if job.entries == ENTRIES:
+        forget(job)
+    entry = job.entries
+    job.entries += 1
+    for k in range(KEY):
+        job.keys[entry * KEY + k] = key[k]
+    job.places[entry], job.sizes[entry], job.powers[entry] = job.top, 0, 0.0
+    return entry
+
+
+@routine
+def _grown(job: Job, line: Line, count: int) -> int:
+    """A line's entry, with room for so many values."""
+    entry = _entry(job, line)
+    place, size = job.places[entry], job.sizes[entry]
+    if size >= count:
+        return entry
+    if job.top + count > ARENA:
+        forget(job)
+        entry, place, size = _entry(job, line), 0, 0
+    if place + size != job.top:
+        for k in range(size):
+            job.arena[job.top + k] = job.arena[place + k]
+        job.places[entry] = job.top
+    job.top = job.places[entry] + count
+    return entry
+
+
+@routine
+def limit(job: Job) -> float:
+    """The transform at +∞, which is the atom at 0."""
+    entry = _grown(job, (-1, 0.0, 0.0, 0.0, 0.0), WIDTH)
+    values = offset(job.arena, job.places[entry])
+    if job.sizes[entry] == 0:
+        for k in range(WIDTH):
+            values[k] = LARGEST_OMEGA / job.net.unit
+        job.failed |= not at_points(job, values, WIDTH)
+        job.sizes[entry] = WIDTH
+    return values[0].real if abs(values[0].real) > 1e-17 else 0.0
+
+
+@routine
+def spectrum(job: Job, line: Line, count: int) -> tuple[Any, float]:
+    """The curve's transform at the line's first `count` nodes, and the root sum of squares that rounding acts on."""
+    curve, period, real, first, step = line
+    atom = limit(job) if curve == Curve.PDF.value else 0.0
+    entry = _grown(job, line, count)
+    values, known, spacing = offset(job.arena, job.places[entry]), job.sizes[entry], 2 * math.pi / period
+    if known < count:
+        for k in range(known, count, WIDTH):
+            fn.write(values, k, fn.line(real, first + k * spacing, spacing))
+        for k in range(known, count, 32 * WIDTH):
+            job.failed |= job.cancel[0] != 0
+            job.failed |= job.failed or not at_points(job, offset(values, k), min(32 * WIDTH, count - k))
+        for k in range(known, count, WIDTH):
+            scaled = fn.line(real * period, (first + k * spacing) * period, 2 * math.pi)  # ωP
+            if curve == Curve.PDF.value:
+                kernel = scaled * 0.0 + 1.0
+            elif step > 0:
+                kernel = (-step / period) / fn.expm1(scaled * (-step / period))
+            else:
+                kernel = 1.0 / scaled
+            value = fn.read(values, k)
+            job.powers[entry] += fn.power(value * kernel)
+            if curve == Curve.SF.value:
+                job.powers[entry] += fn.power(kernel)
+                value = (1.0 - job.derivative) - value
+            fn.write(values, k, (value - atom) * kernel)
+        job.sizes[entry] = count
+    return values, math.sqrt(job.powers[entry])
+
+
+@routine
+def bell(x: float) -> float:
+    """On (−1, 1), close to the window whose transform is the most concentrated (Kaiser's)."""
+    return math.exp(_SHARPNESS * (math.sqrt(max(1 - x * x, 0.0)) - 1)) * (abs(x) < 1)
+
+
+@routine
+def _add_taper(out: Any, length: int, sign: float) -> None:
+    """Add weights that fall from 1 to 0 as the running sum of a bell, as Euler's do of the binomial coefficients."""
+    middle, half, mass = 0.525 * length, 0.475 * length, 0.0
+    for k in range(length):
+        mass += bell((k - middle) / half)
+    tail = 0.0
+    for k in range(length - 1, -1, -1):
+        tail += bell((k - middle) / half)
+        out[k] += sign * min(tail / mass, 1.0)
+
+
+@routine
+def tapers(job: Job, doublings: int) -> tuple[Any, Any]:
+    """The weights of the sum over FIRST_NODES·2^doublings nodes, and those of its error estimate."""
+    count = FIRST_NODES << doublings
+    weights = offset(job.tapers, 2 * count - FIRST_NODES)
+    band = offset(weights, count)
+    if not job.tapers_ready[doublings]:
+        for k in range(2 * count):
+            weights[k] = 0.0
+        _add_taper(weights, count, 1.0)
+        for k in range(count):
+            band[k] = weights[k]
+        _add_taper(band, int(SHORTER * count), -1.0)
+        weights[0] *= 0.5
+        for k in range(FIRST_NODES):
+            job.tapers[k] = bell((k - 0.5 * FIRST_NODES) / (0.5 * FIRST_NODES))
+        job.tapers_ready[doublings] = 1
+    return weights, band
+
+
+@routine
+def fourier_sums(values: Any, count: int, weights: Any, band: Any, angle: float) -> tuple[float, float]:
+    """Re Σ weights·values·exp(ik·angle), and |Σ band·values·exp(ik·angle)|."""
+    stride = fn.expm1(fn.line(0.0, WIDTH * angle, 0.0)) + 1.0
+    whole = top = stride * 0.0
+    for k in range(count - WIDTH, -1, -WIDTH):
+        value = fn.read(values, k)
+        whole = whole * stride + fn.weighted(value, weights, k)
+        top = top * stride + fn.weighted(value, band, k)
+    phases = fn.expm1(fn.line(0.0, 0.0, angle)) + 1.0
+    real, imag = fn.total(top * phases)
+    return fn.total(whole * phases)[0], math.hypot(real, imag)
