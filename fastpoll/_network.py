@@ -1,15 +1,189 @@
-"""The network and the results that it offers."""
+"""The network, and the results that it offers. The kernels load on the first call that needs them."""
 
+import tomllib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastpoll._laws.base import Floats, Law
 from fastpoll._model.bundled import example_text
 from fastpoll._model.model import Model
+from fastpoll._threads import spread
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fastpoll._engine.results import Results
+    from fastpoll._heavy_traffic import HeavyTraffic
+    from fastpoll._laws.counts import QueueLength
+    from fastpoll._light_traffic import LightTraffic
+    from fastpoll._sweep.evaluator import Evaluator
+
+Epoch = Literal[
+    "any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"
+]  # fmt: skip
 
 
 class Network(Model):
-    """A queueing network with one cycling server."""
+    """Queues that one server visits in a cycle, and the routes that customers take between them.
+
+    Networks are immutable, and compare by value. In every method, a queue is given by its name or its index from 0.
+
+    Args:
+        queues: The queues, in the order of the server's visits.
+        routing: The probability that a customer goes on from one queue to another: a dict of dicts by name or index,
+            a list of rows, or an N x N array, dense or sparse. What a row leaves of 1 is the probability of leaving.
+    """
+
+    @cached_property
+    def _results(self) -> "Results":
+        from fastpoll._engine.results import Results
+
+        return Results(self)
+
+    def waiting_time(
+        self,
+        q: str | int,
+        customers: Literal["all", "internal", "external"] = "all",
+        *,
+        routed_from: str | int | None = None,
+        during_visit: str | int | None = None,
+        during_switchover: str | int | None = None,
+    ) -> Law:
+        """The law of the time from joining a queue to the start of service. Each return is a new wait.
+
+        Args:
+            q: The queue. If no one enters it, the wait is what a customer from outside would have.
+            customers: `"all"`, `"internal"` for those who were routed there, or `"external"` for those from outside.
+            routed_from: Only a customer who comes from a service at this queue.
+            during_visit: Only a customer from outside who arrives while the server is at this queue.
+            during_switchover: Only a customer from outside who arrives during the switch-over after this queue.
+        """
+        conditions = {"routed_from": routed_from, "during_visit": during_visit, "during_switchover": during_switchover}
+        return self._results.wait(q, customers, {name: j for name, j in conditions.items() if j is not None})
+
+    def sojourn_time(self, q: str | int) -> Law:
+        """The law of one wait plus one service."""
+        return self._results.time("sojourn_time", q)
+
+    def cycle_time(self, q: str | int) -> Law:
+        """The law of the time between the starts of two visits to a queue."""
+        return self._results.time("cycle_time", q)
+
+    def visit_time(self, q: str | int) -> Law:
+        """The law of the time that the server spends at a queue in one visit."""
+        return self._results.time("visit_time", q)
+
+    def intervisit_time(self, q: str | int) -> Law:
+        """The law of the time from the end of one visit to a queue to the start of the next."""
+        return self._results.time("intervisit_time", q)
+
+    def queue_length(self, q: str | int, at: Epoch = "any") -> "QueueLength":
+        """The law of the number of customers at a queue, the one in service included.
+
+        Args:
+            q: The queue.
+            at: `"any"` moment, or an epoch of the server's visit to that queue: see `joint_pgf`.
+        """
+        return self._results.queue_length(q, at)
+
+    def joint_pgf(
+        self, z: ArrayLike, at: Epoch = "any", queue: str | int | None = None, gate: ArrayLike | None = None
+    ) -> Any:
+        """The joint probability generating function of all queue lengths.
+
+        Args:
+            z: Points of shape `(..., N)` in the unit disc.
+            at: `"any"`, `"visit_start"`, `"visit_end"`, `"service_start"`, `"service_end"` (without the customer just
+                served), `"during_visit"` or `"during_switchover"`.
+            queue: The queue that the epoch belongs to. `"any"` has none.
+            gate: z_G, for the customers behind the gate during a gated visit. By default they count as `z[..., queue]`.
+        """
+        return self._results.joint_pgf(z, at, queue, gate)
+
+    def queue_length_covariance(self, queue: str | int) -> Floats:
+        """The N x N covariances of the queue lengths at the start of a visit to `queue`."""
+        return self._results.checked_solver().covariance(self._index(queue))
+
+    def mean_waiting_times(self) -> Floats:
+        """The mean wait at every queue."""
+        return self._results.checked_solver().mean_waits()
+
+    def mean_time_in_system(self) -> float:
+        """The mean time from entering the network to leaving it."""
+        return self._results.mean_time_in_system()
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each queue: its load and throughput, the wait's mean, std and percentiles, and its mean length."""
+        import pandas as pd
+
+        return pd.DataFrame(self._summary_columns(), index=pd.Index(self.names, name="queue"))
+
+    def _summary_columns(self) -> dict[str, NDArray[np.float64]]:
+        def row(law: Law) -> list[float]:
+            return [law.mean(), law.std(), *law.ppf([0.5, 0.9, 0.99])]
+
+        rows = np.array(list(spread(row, [self.waiting_time(q) for q in range(len(self))])))
+        return {
+            "load": self.loads,
+            "throughput": self.throughputs,
+            **dict(zip(["mean", "std", "p50", "p90", "p99"], rows.T, strict=True)),
+            "queue_length": self.throughputs * rows[:, 0] + self.loads,
+        }
+
+    def heavy_traffic(self) -> "HeavyTraffic":
+        """The limit laws of (1 − ρ)X as the arrival rates grow until the load ρ is 1."""
+        from fastpoll._heavy_traffic import HeavyTraffic
+
+        return HeavyTraffic(self)
+
+    def light_traffic(self) -> "LightTraffic":
+        """The limit laws of X as the arrival rates fall to 0."""
+        from fastpoll._light_traffic import LightTraffic
+
+        return LightTraffic(self)
+
+    def evaluator(
+        self,
+        paths: Sequence[str],
+        metrics: Sequence[str] = ("mean",),
+        *,
+        queues: Sequence[str | int] | None = None,
+        tol: float | None = None,
+    ) -> "Evaluator":
+        """A fast, picklable function from parameter values to metrics, with a `jacobian`.
+
+        Args:
+            paths: The parameters, such as `"cut.service.mean"`.
+            metrics: Methods of a law as text, such as `"ppf(0.99)"` or `"cycle_time.std"`.
+            queues: The queues to report on; all by default.
+            tol: The tolerance of inverted values, as for `cdf`.
+        """
+        from fastpoll._sweep.evaluator import Evaluator
+
+        return Evaluator(self, paths, metrics, queues, tol)
+
+    def sensitivity(self, metric: str = "mean", paths: Sequence[str] | None = None) -> "pd.DataFrame":
+        """Elasticities: the percentage by which a metric changes, at each queue, for each percent of each parameter.
+
+        Args:
+            metric: A method of a law as text.
+            paths: The parameters. By default, every arrival rate, mean time and routing probability that is not 0.
+        """
+        from fastpoll._sweep.sensitivity import elasticities
+
+        return elasticities(self, metric, paths)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a diagram of the network on Matplotlib axes, and return the axes. Needs the `plot` extra."""
+        from fastpoll._plots.network import plot_network
+
+        return plot_network(self, ax)
 
 
 def example(name: str) -> Network:
-    """A bundled network."""
-    import tomllib
-
+    """A bundled network, such as `"rework"`. `fastpoll example` lists them."""
     return Network.from_dict(tomllib.loads(example_text(name)))

@@ -1,4 +1,4 @@
-"""The throughput of each queue."""
+"""The throughput of each queue, and the load."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,3 +22,10 @@ def throughputs(
     if status != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     return out
+
+
+def load(flows: NDArray[np.float64], means: list[float]) -> float:
+    """ρ, for throughputs and mean service times."""
+    from fastpoll_kernels.traffic import sum_load
+
+    return sum_load(np.array(flows), np.array(means, np.float64))

@@ -1,5 +1,7 @@
 """A model as the kernels' record, and the memory that they work in."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fastpoll._engine import tables
@@ -8,13 +10,26 @@ from fastpoll_kernels.closure import room_needed
 from fastpoll_kernels.lanes.algebra import TERMS
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import TAYLOR, Family, Net, Query
+from fastpoll_kernels.occupancy import EXTRA_ROWS, MATRICES
 from fastpoll_kernels.records import aligned
 from fastpoll_kernels.traffic import DENSE_QUEUES
 
 
-def pack(model: Model, scalar: str = "float64") -> Net:
-    """The parameters, and room for what follows from them. With `complex128` they can carry derivatives."""
+PARAMETERS = ("exhaustive", "rate", "shares", "family", "mean", "scv")  # the arrays that a scenario may change
+
+
+def pack(model: Model, scalar: str = "float64", new_routes: Sequence[tuple[int, int]] = ()) -> Net:
+    """The parameters, and room for what follows from them.
+
+    With `complex128` they can carry derivatives. Any of `new_routes` that the model lacks gets a place, holding 0.
+    """
     n = len(model)
+    starts, targets, shares = model._starts, model._targets, model._shares
+    if new_routes:
+        present = np.repeat(np.arange(n), np.diff(starts)) * n + targets
+        routes = np.union1d(present, np.array(new_routes) @ (n, 1))
+        starts, targets, shares = np.searchsorted(routes, np.arange(n + 1) * n), routes % n, np.zeros(len(routes))
+        shares[np.searchsorted(routes, present)] = model._shares
     times = [queue.service for queue in model.queues] + [queue.switchover for queue in model.queues]
     families = [tables.family(time) for time in times]
     places, pool, end = {}, [np.zeros(1)], 1
@@ -28,9 +43,9 @@ def pack(model: Model, scalar: str = "float64") -> Net:
         queue=np.arange(n),
         exhaustive=np.array([queue.discipline == "exhaustive" for queue in model.queues], np.int64),
         rate=model._rates.astype(scalar),
-        starts=model._starts,
-        targets=model._targets,
-        shares=model._shares.astype(scalar),
+        starts=starts,
+        targets=targets,
+        shares=shares.astype(scalar),
         family=np.array(families, np.int64),
         mean=np.array([time.mean for time in times], scalar),
         scv=np.array([time.scv if family else 0 for time, family in zip(times, families, strict=True)], scalar),
@@ -39,10 +54,10 @@ def pack(model: Model, scalar: str = "float64") -> Net:
         taylor=np.empty(2 * n * TAYLOR, scalar),
         taylor_reach=np.empty(2 * n * TAYLOR),
         tail=np.empty(TERMS, scalar),
+        slack=1.0,
     )
-    net.flow, net.own_rate, net.own_share, net.weight = np.empty((4, n), scalar)
+    net.flow, net.own_rate, net.own_share, net.weight, net.waits = np.empty((5, n), scalar)
     give_room(net, max(room_needed(n), n * (min(n, DENSE_QUEUES) + 1)))
-    give_scratch(net)
     return net
 
 
@@ -57,6 +72,10 @@ def give_scratch(net: Net) -> None:
     memory = aligned((5 * n + 3 * phases) * number)
     net.star, net.point, net.pair, net.phases = (memory[k * n * number :] for k in (0, 1, 2, 5))
     net.cycles = np.empty(2 * n, np.int64)
+
+
+def give_matrices(net: Net) -> None:
+    net.matrices = np.empty(MATRICES * (net.size + EXTRA_ROWS) ** 2, net.rate.dtype)
 
 
 def new_query(net: Net) -> Query:

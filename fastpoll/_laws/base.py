@@ -3,7 +3,7 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,18 +15,19 @@ Complexes = NDArray[np.complex128]
 Curve = Literal["cdf", "sf", "pdf"]
 Method = Literal["auto", "euler", "talbot"]
 
-AIM = 1e-9  # with no `tol`, the error that a value aims at ...
-ALARM = 1e-6  # ... and the one beyond which it warns
-ROUNDING = 4e-15  # a variance below this share of the second moment is noise
 
 
-def checked_tolerance(tol: float | None) -> tuple[float, float]:
-    """The error to aim at, and the one beyond which to warn."""
+class Tolerance(NamedTuple):
+    aim: float = 1e-9
+    alarm: float = 1e-6  # the error beyond which to warn
+
+
+def checked_tolerance(tol: float | None) -> Tolerance:
     if tol is None:
-        return AIM, ALARM
+        return Tolerance()
     if isinstance(tol, bool) or not isinstance(tol, int | float | np.floating) or not 0 < tol < math.inf:
         raise ModelError(f"tol = {tol!r}: give a positive number, such as 1e-9.")
-    return float(tol), float(tol)
+    return Tolerance(float(tol), float(tol))
 
 
 def numbers(name: str, given: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
@@ -52,6 +53,8 @@ class Law(ABC):
     Every method takes a scalar or an array of any shape. NaN gives NaN.
     """
 
+    _discrete = False  # whether the law is on the integers
+
     def __init__(self, title: str) -> None:
         self._title = title  # such as "waiting time at cut"
 
@@ -64,11 +67,11 @@ class Law(ABC):
         """The transform at a flat array of finite points."""
 
     @abstractmethod
-    def _curve(self, curve: Curve, t: Floats, method: Method, aim: float) -> tuple[Floats, Floats]:
+    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
         """Values and their absolute errors at a flat, possibly empty array of finite times from 0 up."""
 
     @abstractmethod
-    def _quantile(self, p: Floats, upper: bool, aim: float) -> tuple[Floats, Floats]:
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
         """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`, for 0 < p < 1; and the errors in probability."""
 
     @abstractmethod
@@ -89,8 +92,9 @@ class Law(ABC):
 
     def var(self) -> float:
         """The variance."""
-        first, second = self.moment(1), self.moment(2)
-        return second - first**2 if second - first**2 > ROUNDING * second else 0.0
+        from fastpoll_kernels.transforms import variance
+
+        return variance(self.moment(1), self.moment(2))
 
     def std(self) -> float:
         """The standard deviation."""
@@ -167,23 +171,24 @@ class Law(ABC):
     def _evaluate(self, curve: Curve, t: ArrayLike, method: Method, tol: float | None, return_error: bool) -> Any:
         if method not in ("auto", "euler", "talbot"):
             raise ModelError(f"method = {method!r}: choose 'auto', 'euler' or 'talbot'.")
-        aim, alarm = checked_tolerance(tol)
+        tolerance = checked_tolerance(tol)
         times = numbers("t", t)
         flat = times.ravel()
         values, errors = np.full(flat.shape, np.nan), np.where(np.isnan(flat), np.nan, 0.0)
         values[flat < 0], values[flat == math.inf] = curve == "sf", curve == "cdf"
         inside = (flat >= 0) & (flat < math.inf)
-        found, errors[inside] = self._curve(curve, flat[inside], method, aim)
+        found, errors[inside] = self._curve(curve, flat[inside], method, tolerance)
         values[inside] = np.clip(found, 0.0, math.inf if curve == "pdf" else 1.0)
-        if curve == "pdf" and tol is None and (errors > alarm).any() and self.mean() > 0:
-            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), alarm)  # any time unit
+        # A density's default tolerance holds in any time unit.
+        if curve == "pdf" and tol is None and (errors > tolerance.alarm).any() and self.mean() > 0:
+            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), tolerance.alarm)
         else:
-            self._check(curve, flat, errors, alarm)
+            self._check(curve, flat, errors, tolerance.alarm)
         result = shaped(values, times.shape)
         return (result, shaped(errors, times.shape)) if return_error else result
 
     def _inverse(self, name: str, q: ArrayLike, tol: float | None) -> Any:
-        aim, alarm = checked_tolerance(tol)
+        tolerance = checked_tolerance(tol)
         levels = numbers("q", q)
         flat, upper = levels.ravel(), name == "isf"
         if (outside := (flat < 0) | (flat > 1)).any():
@@ -192,8 +197,8 @@ class Law(ABC):
         if (last := flat == (not upper)).any():
             values[last] = self._upper_end()
         inside = (flat > 0) & (flat < 1)
-        values[inside], errors[inside] = self._quantile(flat[inside], upper, aim)
-        self._check(name, flat, errors, alarm)
+        values[inside], errors[inside] = self._quantile(flat[inside], upper, tolerance)
+        self._check(name, flat, errors, tolerance.alarm)
         return shaped(values, levels.shape)
 
     def _check(self, name: str, arguments: Floats, errors: Floats, alarm: float) -> None:
@@ -201,9 +206,9 @@ class Law(ABC):
             worst = int(np.nanargmax(errors))
             warn_inaccurate(
                 f"{name} of the {self._title} misses the tolerance {alarm:g} at {missed.sum()} of {len(errors)} "
-                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. {self._remedy(errors[worst])}"
+                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. {self._remedy()}"
             )
 
-    def _remedy(self, error: float) -> str:
+    def _remedy(self) -> str:
         """The cause of a missed tolerance, and what to do."""
         return "Rounding in double precision allows no better. Ask for a larger tol."

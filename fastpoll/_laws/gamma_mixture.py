@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fastpoll._errors import ModelError
-from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method
+from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
 from fastpoll._laws.incomplete_gamma import density, far_tail, inverse_moment, is_far, tails
 
 _NODES, _NODE_WEIGHTS = special.roots_sh_legendre(12)
@@ -80,7 +80,7 @@ class GammaMixture(Law):
             values[block] = self._atom + (terms * self._weights).sum(axis=1)
         return values
 
-    def _curve(self, curve: Curve, t: Floats, method: Method, aim: float) -> tuple[Floats, Floats]:
+    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
         values = self._curves(t)[("cdf", "sf", "pdf").index(curve)]
         return values, self._errors(np.where(np.isfinite(values), values, 0.0))
 
@@ -133,7 +133,7 @@ class GammaMixture(Law):
                 values[row, far] = side * (high[far] * at_high - low[far] * at_low)
         return values / (high - low)
 
-    def _quantile(self, p: Floats, upper: bool, aim: float) -> tuple[Floats, Floats]:
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
         at_zero = self._curves(np.zeros(1))[int(upper), 0]
         positive = p < at_zero if upper else p > at_zero
         smaller = np.minimum(p, 1 - p)

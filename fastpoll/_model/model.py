@@ -1,6 +1,5 @@
 """A network's description, without any results."""
 
-import math
 import os
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
@@ -97,7 +96,7 @@ class Model(Frozen):
     @cached_property
     def load(self) -> float:
         """ρ: the fraction of the time that the server spends serving. Results need it to be below 1."""
-        return math.fsum(self.loads.tolist())
+        return _traffic.load(self.throughputs, [queue.service.mean for queue in self.queues])
 
     def with_load(self, load: float) -> Self:
         """A copy with all arrival rates scaled by one factor, so that its load is `load`."""

@@ -153,7 +153,6 @@ def call(address: int, *records: Any) -> Any:
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = context.call_conv.get_function_type(types.int64, signature.args[1:])
     pointer = builder.inttoptr(values[0], kind.as_pointer())
-    pointer.function_type = kind
     return context.call_conv.call_function(builder, pointer, types.int64, signature.args[1:], values[1:])[1]
 
 

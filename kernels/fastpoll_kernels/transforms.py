@@ -107,6 +107,12 @@ def moments(query: Query) -> int:
     return status.value
 
 
+@routine
+def variance(first: Any, second: Any) -> Any:
+    """From two raw moments. What is left of a constant is rounding."""
+    return second - first * first if (second - first * first).real > 4e-15 * second.real else second * 0.0
+
+
 @kernel
 def joint_pgfs(net: Net, epoch: int, v: int, z: Any, out: Any) -> int:
     """The joint PGF at blocks of WIDTH points. A block of `z` has a row for each queue, and one for the gate."""

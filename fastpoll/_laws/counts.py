@@ -1,0 +1,69 @@
+"""The law of a queue length."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpoll._errors import ModelError
+from fastpoll._laws.base import Complexes, Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
+from fastpoll._laws.exact import ExactLaw
+
+_FFT_COUNTS = 4096  # below this, one FFT gives every probability at once
+_DAMPING = 30.0
+_SMALL = 1e-6  # smaller probabilities come from the tail, which is accurate relative to its size
+
+
+class QueueLength(ExactLaw):
+    """A law on the integers. It has the methods of any law, with `pmf` in place of `pdf`, and `pgf`."""
+
+    _discrete = True
+
+    def pgf(self, z: ArrayLike) -> Any:
+        """The probability generating function E[z^L], for |z| < exp(`decay_rate()`). Real for real `z`."""
+        points = numbers("z", z, np.complex128)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            omega = np.where(points == 0, 1e3, -np.log(points))
+        if (abs(points) > 1 + 1e-12).any() and np.nanmin(omega.real) <= -self.decay_rate():
+            raise ModelError(f"z: the PGF diverges at |z| = {np.nanmax(abs(points)):g}. Stay within the unit disc.")
+        values = self.lst(np.where(abs(omega.real) < 1e-15, 1j * omega.imag, omega))
+        return values if np.iscomplexobj(z) else values.real
+
+    def pmf(self, k: ArrayLike, tol: float | None = None, return_error: bool = False) -> Any:
+        """P(L = k). The arguments are those of `cdf`."""
+        tolerance, counts = checked_tolerance(tol), numbers("k", k)
+        flat = counts.ravel()
+        values, errors = np.where(np.isnan(flat), np.nan, 0.0), np.zeros(flat.shape)
+        whole = (flat >= 0) & (flat < math.inf) & (flat == np.floor(flat))
+        values[whole], errors[whole] = self._masses(flat[whole], tolerance)
+        self._check("pmf", flat, errors, tolerance.alarm)
+        result = shaped(np.clip(values, 0.0, 1.0), counts.shape)
+        return (result, shaped(errors, counts.shape)) if return_error else result
+
+    def _masses(self, counts: Floats, tolerance: Tolerance) -> tuple[Floats, Floats]:
+        values, errors = np.zeros(len(counts)), np.ones(len(counts))
+        if (few := counts < _FFT_COUNTS).any():
+            values[few], errors[few] = (row[counts[few].astype(int)] for row in self._by_fft(int(counts[few].max())))
+        rest = ~few | (errors > tolerance.aim) | ((values < _SMALL) & (counts > self.mean()))
+        if rest.any():
+            both = np.concatenate([np.maximum(counts[rest] - 1, 0), counts[rest]])
+            tails, doubts = (row.reshape(2, -1) for row in super()._curve("sf", both, "auto", tolerance))
+            values[rest], errors[rest] = np.where(counts[rest] > 0, tails[0], 1.0) - tails[1], doubts.sum(axis=0)
+        return values, errors
+
+    def _by_fft(self, highest: int) -> tuple[Floats, Floats]:
+        """The probabilities up to a count, from the PGF on a circle inside the unit disc."""
+        size = 8 << max(highest, 4).bit_length()
+        omega: Complexes = (_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size
+        values, growth = self._lst(omega), np.exp(_DAMPING / size * np.arange(highest + 1))
+        noise = (1e-14 + self._solver.rounding) * np.sqrt(np.mean(abs(values) ** 2))
+        return np.fft.irfft(values)[: highest + 1] * growth, noise * growth + math.exp(-_DAMPING)
+
+    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
+        if curve == "pdf":
+            raise ModelError("A queue length has no density. Use pmf.")
+        return super()._curve(curve, t, method, tolerance)
+
+    def _remedy(self) -> str:
+        return "Rounding allows no better here. Pass a larger tol."

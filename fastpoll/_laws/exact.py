@@ -1,0 +1,118 @@
+"""The law of one of a network's times, from its transform."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fastpoll._engine.solver import Solver, Variable
+from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
+from fastpoll_kernels.inversion.entry import Task
+from fastpoll_kernels.net import Family
+from fastpoll_kernels.transforms import HIGHEST_MOMENT
+
+_MOST_JUMPS = 300
+_KINKED = (Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
+
+
+def require_moment_order(order: int) -> None:
+    if order > HIGHEST_MOMENT:
+        raise ModelError(f"k = {order}: moments are available up to order {HIGHEST_MOMENT}. For tails, use sf.")
+
+
+class ExactLaw(Law):
+    def __init__(self, title: str, solver: Solver, variable: Variable) -> None:
+        super().__init__(title)
+        self._solver, self._variable = solver, variable
+        self._moments: Floats = np.empty(0)
+
+    def _moment(self, order: int) -> float:
+        require_moment_order(order)
+        self._solver.warn_if_too_heavy()
+        moments = self._moments
+        if order > len(moments):
+            self._moments = moments = self._solver.moments(self._variable, max(order, 2))
+        if not math.isfinite(moments[order - 1]):
+            raise ModelError(f"k = {order}: this moment is beyond the range of a double. Use a longer time unit.")
+        return moments[order - 1]
+
+    def _lst(self, omega: Complexes) -> Complexes:
+        self._solver.warn_if_too_heavy()
+        if len(omega) and (leftmost := omega.real.min()) < 0 and -leftmost >= self.decay_rate():
+            raise ModelError(
+                f"omega: the transform diverges at real part {leftmost:g}. Stay above {-self.decay_rate():.9g}, "
+                "which is minus the decay rate."
+            )
+        return self._solver.lst(self._variable, omega)
+
+    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
+        if method == "talbot" and self._kinked:
+            raise ModelError(
+                f"method = 'talbot' is not valid for the {self._title}: constant, uniform and discrete times, and "
+                "counts, make the transform unbounded in the left half-plane, where Talbot's contour runs. "
+                "Use method='auto'."
+            )
+        self._solver.warn_if_too_heavy()
+        values, errors = self._solver.invert(self._variable, Task[curve.upper()], t, tolerance, method == "talbot")
+        if np.isnan(values).any():
+            raise ModelError(
+                f"method = 'talbot' is not valid for the {self._title} at these times: its contour runs into a "
+                "singularity of the transform in the left half-plane. Use method='auto'."
+            )
+        if curve == "sf" and tolerance == Tolerance() and method != "talbot":
+            self._check_far_tail(t, values, errors)
+        return values, errors
+
+    def _check_far_tail(self, t: Floats, values: Floats, errors: Floats) -> None:
+        vague = (values > 1e-13) & (errors > 1e-3 * values) & (errors <= Tolerance().alarm)
+        if vague.any() and self.decay_rate() < math.inf:
+            first = vague.argmax()
+            warn_inaccurate(
+                f"sf of the {self._title} has few right digits in the far tail: {values[first]:.1e} ± "
+                f"{errors[first]:.0e} at {t[first]:.9g}. {self._remedy()}"
+            )
+
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
+        self._solver.warn_if_too_heavy()
+        return self._solver.invert(self._variable, Task.ISF if upper else Task.PPF, p, tolerance)
+
+    def _ask(self, task: Task, argument: float = 0.0) -> float:
+        return float(self._solver.invert(self._variable, task, np.array([argument]), Tolerance())[0][0])
+
+    @cached_property
+    def _rate(self) -> float:
+        return self._ask(Task.DECAY_RATE)
+
+    def _decay_rate(self) -> float:
+        self._solver.warn_if_too_heavy()
+        return self._rate
+
+    @property
+    def _kinked(self) -> bool:
+        net = self._solver.net
+        used = np.concatenate([net.flow > 0, np.full(net.size, not net.instant)])
+        used[self._variable.queue] |= self._variable.served
+        return self._discrete or bool((used & (net.mean > 0) & np.isin(net.family, _KINKED)).any())
+
+    def _upper_end(self) -> float:
+        if self.var() == 0:
+            return self.mean()
+        if self._discrete or self._solver.net.load > 0 or self.decay_rate() < math.inf:
+            return math.inf
+        near = self._ask(Task.ISF, 1e-12) * (1 - 1e-9)  # with no work, the time is a sum of bounded switch-overs
+        return self._ask(Task.NEXT_BREAK, near)
+
+    def _jumps(self, end: float) -> Floats:
+        times = [0.0]
+        while len(times) < _MOST_JUMPS and times[-1] < (following := self._ask(Task.NEXT_BREAK, times[-1])) <= end:
+            times.append(following)
+        return np.array(times)
+
+    def _remedy(self) -> str:
+        if self._kinked:
+            return (
+                "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "
+                "those times to a coarser common step, or pass a larger tol; return_error=True gives each estimate."
+            )
+        return "Rounding allows no better here. Pass a larger tol; return_error=True gives each estimate."

@@ -1,0 +1,106 @@
+"""A network as a function of some of its parameters."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastpoll._engine.solver import NO_CONVERGENCE
+from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
+from fastpoll._laws.base import Floats, numbers
+from fastpoll._model.model import Model
+from fastpoll._sweep.plan import Plan, Statuses
+from fastpoll._threads import spread
+from fastpoll_kernels.inversion.entry import Task
+from fastpoll_kernels.status import Status
+
+_BATCH_SECONDS = 0.02
+_TRIAL_ROWS = 4
+
+
+class Evaluator:
+    """Metrics as a function of parameter values. It pickles, and may be called from several threads.
+
+    A discipline is the number 0 for gated and 1 for exhaustive.
+    """
+
+    def __init__(
+        self, model: Model, paths: Sequence[str], metrics: Sequence[str], queues: Any, tol: float | None
+    ) -> None:
+        self._plan = Plan(model, paths, metrics, queues, tol)
+
+    @property
+    def paths(self) -> tuple[str, ...]:
+        """The parameters, in the order of the last axis of `x`."""
+        return self._plan.paths
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """The metrics, in the order of their axis."""
+        return self._plan.metrics
+
+    @property
+    def queues(self) -> tuple[str, ...]:
+        """The queues' names, in the order of their axis."""
+        return self._plan.queues
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Values of shape `(..., metrics, queues)` for `x` of shape `(..., paths)`; `inf` where overloaded."""
+        return self._compute(self._plan.run, x, NO_CONVERGENCE)
+
+    def jacobian(self, x: ArrayLike) -> Floats:
+        """Derivatives of shape `(..., metrics, queues, paths)`, by forward differentiation; `inf` where overloaded."""
+        for path, targets in zip(self.paths, self._plan.targets, strict=True):
+            if targets[0].field == "discipline":
+                raise ModelError(f"{path}: a discipline has no derivative. Compare the two values instead.")
+        if any(metric.task == Task.DECAY_RATE for metric in self._plan.parsed):
+            raise ModelError("decay_rate has no jacobian. Use that of a far quantile, such as 'isf(1e-9)'.")
+        cause = (
+            "There is no derivative here: a quantile sits on a jump of the CDF, a shape parameter is at its bound, or "
+            "an iteration did not converge. Use sf(t) as the metric, or move the parameters a little."
+        )
+        return self._compute(self._plan.differentiate, x, cause)
+
+    def __repr__(self) -> str:
+        return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"
+
+    def _compute(self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str) -> Floats:
+        points, width = numbers("x", x), len(self.paths)
+        if points.ndim == 0 and width == 1:
+            points = points[None]
+        if points.shape[-1:] != (width,):
+            raise ModelError(f"x has shape {points.shape}. Its last axis needs a value for each of the {width} paths.")
+        rows = points.reshape(-1, width) if width else np.empty((int(np.prod(points.shape[:-1])), 0))
+        values, statuses = run(rows) if len(rows) <= 2 * _TRIAL_ROWS else _in_batches(run, rows)
+        if statuses.size and statuses.max() > 1:
+            self._explain(rows, statuses, cause)
+            values[statuses == Status.OVERLOADED] = np.inf
+        return values.reshape(points.shape[:-1] + values.shape[1:])
+
+    def _explain(self, rows: Floats, statuses: Statuses, cause: str) -> None:
+        def first(*wanted: Status) -> dict[str, Any] | None:
+            found = np.isin(statuses, wanted).any(axis=(1, 2))
+            return self._plan.decode(rows[found.argmax()]) if found.any() else None
+
+        if (changes := first(Status.INVALID_PARAMETER, Status.INVALID_ROUTING)) is not None:
+            self._plan.model.replace(changes)  # raises, with the details
+            raise ModelError(f"{changes} is not a valid network. Keep the parameters within their bounds.")
+        if (changes := first(Status.NOT_CONVERGED)) is not None:
+            raise ConvergenceError(f"At {changes}: {cause}")
+        if (changes := first(Status.INACCURATE)) is not None:
+            warn_inaccurate(
+                f"{(statuses == Status.INACCURATE).sum()} values miss their tolerance, first at {changes}. The law has "
+                "kinks or jumps too close together there, or the load is too near 1. Pass a larger tol."
+            )
+
+
+def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) -> tuple[Floats, Statuses]:
+    """On every core, in pieces short enough for Ctrl-C."""
+    parts = [run(rows[:1])]  # this one may compile
+    start = time.perf_counter()
+    parts.append(run(rows[1 : 1 + _TRIAL_ROWS]))
+    size = int(_BATCH_SECONDS * _TRIAL_ROWS / max(time.perf_counter() - start, 1e-6)) + 1
+    parts.extend(spread(run, (rows[k : k + size] for k in range(1 + _TRIAL_ROWS, len(rows), size))))
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
