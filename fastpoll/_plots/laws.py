@@ -7,16 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from fastpoll._errors import warn_inaccurate
-from fastpoll._laws.base import Floats, Law
+from fastpoll._laws.base import Floats, Law, Tolerance
 from fastpoll._plots.figures import new_axes, tidy
 from fastpoll._plots.lettering import without_math, write
 
 _POINTS = 240
-_MOST_JUMPS = 2000  # more than a picture has pixels across
 _MOST_DOTS = 40
-_AIM = 1e-6
+_TOLERANCE = Tolerance(aim=1e-6, alarm=1e-5)
 _VISIBLE = 5e-3  # of probability
 _JUST_LEFT = 1 - 1e-9
 
@@ -28,10 +28,14 @@ class Trace(NamedTuple):
     sf: Floats
     errors: Floats
 
+    def jumps(self) -> NDArray[np.intp]:
+        """The points at the ends of the jumps that are large enough to see."""
+        return 1 + np.flatnonzero((np.diff(self.t) == 0) & (np.diff(self.sf) < -_VISIBLE))
+
 
 def reach(law: Law, tail: float) -> float:
     """The time beyond which only a given probability is left, with a margin."""
-    return 1.05 * float(law._quantile(np.array([tail]), True, tail / 100)[0][0])
+    return 1.05 * float(law._quantile(np.array([tail]), True, Tolerance(tail / 100, tail / 10))[0][0])
 
 
 def trace(law: Law, end: float, body: float | None = None) -> Trace:
@@ -44,12 +48,10 @@ def trace(law: Law, end: float, body: float | None = None) -> Trace:
         grid = np.append(grid, end)
     else:
         jumps = np.unique(law._jumps(end))
-        if len(jumps) > _MOST_JUMPS:
-            grid, jumps = np.append(grid, np.linspace(0, body or end, _MOST_JUMPS)), jumps[:0]
         grid = grid[~np.isin(np.round(grid / end, 8), np.round(jumps / end, 8))]  # rounding could put these either side
     jumps = jumps[(jumps > 0) & (jumps <= end)]
     at = np.unique(np.concatenate([[0.0], grid, jumps]))
-    sf, errors = law._curve("sf", np.concatenate([jumps * _JUST_LEFT, at]), "auto", _AIM)
+    sf, errors = law._curve("sf", np.concatenate([jumps * _JUST_LEFT, at]), "auto", _TOLERANCE)
     if errors.max() > _VISIBLE:
         warn_inaccurate(f"The picture of the {law._title} may be off by {errors.max():.1g} in probability.")
     t = np.concatenate([[0.0], jumps, at])
@@ -59,7 +61,7 @@ def trace(law: Law, end: float, body: float | None = None) -> Trace:
 
 def mark_jumps(ax: Axes, line: Line2D, curve: Trace) -> None:
     """Put a dot at the top of each visible jump of a CDF, which is where its value lies."""
-    tops = 1 + np.flatnonzero((np.diff(curve.t) == 0) & (np.diff(curve.sf) < -_VISIBLE))
+    tops = curve.jumps()
     if 0 < len(tops) <= _MOST_DOTS:
         ax.plot(curve.t[tops], 1 - curve.sf[tops], "o", markersize=3.5, color=line.get_color())
 

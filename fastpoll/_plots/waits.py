@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fastpoll._network import Network
 
 _BODY, _TAIL = 0.01, 1e-4  # the probabilities that lie beyond the two panels
+_FEW_JUMPS = 3
 
 
 def waits_figure(net: "Network", queues: Sequence[int], means: Floats) -> Figure:
@@ -30,10 +31,13 @@ def waits_figure(net: "Network", queues: Sequence[int], means: Floats) -> Figure
     lines = []
     for k, (law, (near, _)) in enumerate(zip(laws, reaches, strict=True)):
         curve = trace(law, end, near)
-        lines += left.plot(curve.t, 1 - curve.sf, **line_style(k))
+        style = line_style(k)
+        if len(curve.jumps()) > _FEW_JUMPS:
+            style.update(linestyle="-", linewidth=1.2)  # dashes would hide the steps
+        lines += left.plot(curve.t, 1 - curve.sf, **style)
         mark_jumps(left, lines[-1], curve)
         known = curve.errors <= np.maximum(curve.sf, _TAIL) / 5
-        right.plot(curve.t, np.where(known, np.maximum(curve.sf, _TAIL / 10), np.nan), **line_style(k))
+        right.plot(curve.t, np.where(known, np.maximum(curve.sf, _TAIL / 10), np.nan), **style)
     left.set(xlim=(-0.02 * body, body), ylim=(-0.02, 1.02), xlabel="time t", ylabel="P(wait ≤ t)")
     right.set(xlim=(-0.02 * end, end), yscale="log", ylim=(_TAIL, 1.2), xlabel="time t", ylabel="P(wait > t)")
     tidy(left)

@@ -1,0 +1,68 @@
+"""Each script in examples/ runs, and finds what it says."""
+
+import math
+import runpy
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def found(request, tmp_path, monkeypatch):
+    """The variables of the script that the test is named after, once it has run in an empty folder."""
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    yield runpy.run_path(str(EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"), run_name="__main__")
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+def test_every_script_has_a_test():
+    assert {f"test_{script.stem}" for script in EXAMPLES.glob("*.py")} <= set(globals())
+
+
+def test_katayama_against_load(found):
+    limits = {metric: np.array(list(ends.values())) for metric, ends in found["limits"].items()}
+    assert limits["mean"][:, 0] == pytest.approx([2, 2, 2])
+    assert limits["std"][:, 0] == pytest.approx([math.sqrt(4 / 3), math.sqrt(4 / 3), 0])
+    for metric, ends in limits.items():
+        assert found["scaled"][metric].values[0] == pytest.approx(ends[:, 0], abs=0.2)
+        assert found["scaled"][metric].values[-1] == pytest.approx(ends[:, 1], rel=0.01)
+    assert Path("katayama_against_load.png").stat().st_size > 0
+
+
+def test_heavy_traffic_convergence(found):
+    distances = list(found["distances"].values())
+    assert distances == sorted(distances, reverse=True)
+    assert distances[-1] < 1e-3
+    assert Path("heavy_traffic_convergence.png").stat().st_size > 0
+
+
+def test_share_service_speed(found):
+    speeds, worst = found["speeds"], found["after"].max()
+    assert found["result"].success
+    assert speeds.mean() == pytest.approx(1)
+    assert worst < 0.9 * found["before"].max()
+    shifts = [0.01 * (gain - loss) for gain in np.eye(4) for loss in np.eye(4)]
+    rivals = np.array([speeds + shift for shift in shifts if (speeds + shift).min() >= 0.75 - 1e-9])
+    assert found["f"](found["means"] / rivals).max(axis=(1, 2)).min() > worst - 1e-4
+
+
+def test_choose_disciplines(found):
+    best, choices = found["best"], found["choices"]
+    assert len(choices) == 16
+    assert best["mean wait"] != best["worst p99"]
+    chosen = found["net"].replace({f"{name}.discipline": value for name, value in best["worst p99"].items()})
+    assert chosen.summary()["p99"].max() == pytest.approx(choices["worst p99"].min(), rel=1e-5)
+
+
+def test_sobol_indices(found):
+    indices = found["indices"]
+    assert list(found["estimates"])[indices.total_order.argmax()].startswith("cut.")
+    assert 0.85 < indices.first_order.sum() < 1.02
+    assert (indices.total_order > indices.first_order - 0.01).all()
