@@ -1,6 +1,7 @@
 """Choose gated or exhaustive service for each queue, by trying every combination.
 
-The choice with the least waiting overall is not the one that is kindest to the worst queue.
+The choice with the least waiting overall is not the one that is kindest to the worst queue. The discipline at
+inspect makes no difference, because no one joins that queue while it is being served.
 """
 
 import fastpoll as fp

@@ -67,7 +67,7 @@ def _print_rows(names: list[str], columns: Columns) -> None:
 def _print_intervals(names: list[str], columns: Columns) -> None:
     def interval(name: str, k: int) -> str:
         low, high = columns[f"{name}_low"][k], columns[f"{name}_high"][k]
-        return f"{low:.4g} to {high:.4g}" if low <= high else "-"
+        return f"{rounded(low, 4)} to {rounded(high, 4)}" if low <= high else "-"
 
     cells = [[queue, *(interval(name, k) for name in _WAITS)] for k, queue in enumerate(names)]
     print_table(["queue", *_WAITS], lambda: cells, left={0})

@@ -20,11 +20,11 @@ class Format(StrEnum):
     csv = "csv"
 
 
-def rounded(number: float) -> str:
-    """A result for reading, to six significant digits."""
+def rounded(number: float, digits: int = 6) -> str:
+    """A result for reading, to some significant digits."""
     if isinstance(number, int) or number == 0:
         return str(int(number))
-    return "-" if math.isnan(number) else f"{number:#.6g}".removesuffix(".")
+    return "-" if math.isnan(number) else f"{number:#.{digits}g}".removesuffix(".")
 
 
 def print_table(header: Sequence[str], rows: Callable[[], Iterable[Sequence[str]]], left: Container[int]) -> None:

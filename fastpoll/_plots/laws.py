@@ -63,7 +63,7 @@ def mark_jumps(ax: Axes, line: Line2D, curve: Trace) -> None:
     """Put a dot at the top of each visible jump of a CDF, which is where its value lies."""
     tops = curve.jumps()
     if 0 < len(tops) <= _MOST_DOTS:
-        ax.plot(curve.t[tops], 1 - curve.sf[tops], "o", markersize=3.5, color=line.get_color())
+        ax.plot(curve.t[tops], 1 - curve.sf[tops], "o", markersize=3.5, color=line.get_color(), label="_nolegend_")
 
 
 def plot_cdf(law: Law, ax: Axes | None = None) -> Axes:
