@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
 
 _EXAMPLE = "{'load': [0.5, 0.7, 0.9]}"
+_PIECE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +116,13 @@ class Request:
     def design(self, model: Model, plan: "Plan") -> Design:
         columns = []
         for path, values in zip(self.paths, self._values, strict=True):
-            words = {}
             if resolve(model, path)[0].field == "discipline":
-                words = dict(zip(plan.encode(path, DISCIPLINES.words).tolist(), DISCIPLINES.words, strict=True))
-            columns.append(Column(path, plan.encode(path, values), words))
+                column = _disciplines(plan, path, values)
+            else:
+                column = Column(path, plan.encode(path, values), {})
+            if column.values.ndim != 1:
+                raise self._not_flat(path, values)
+            columns.append(column)
         return Design(tuple(columns), self.crossed)
 
     def _at(self, path: object) -> str:
@@ -141,10 +145,7 @@ class Request:
 
     def _length(self, path: object, values: Any) -> int:
         if not is_list(values) or getattr(values, "ndim", 1) != 1:
-            raise ModelError(
-                f"{self._at(path)}: {show(values)} is not a flat list of values. Give a list or an array of one "
-                "dimension; to fix a parameter at one value, use Network.replace."
-            )
+            raise self._not_flat(path, values)
         try:
             length = len(values)
         except OverflowError:  # a huge range
@@ -153,6 +154,12 @@ class Request:
             raise ModelError(f"{self._at(path)}: the list is empty. Give at least one value.")
         return length
 
+    def _not_flat(self, path: object, values: Any) -> ModelError:
+        return ModelError(
+            f"{self._at(path)}: {show(values)} is not a flat list of values. Give a list or an array of one "
+            "dimension; to fix a parameter at one value, use Network.replace."
+        )
+
     def _require_equal(self, lengths: list[int]) -> None:
         for path, length in zip(self.paths, lengths, strict=True):
             if length != lengths[0]:
@@ -160,3 +167,10 @@ class Request:
                     f"{self._at(path)}: its length is {length:,}, but that of {show(self.paths[0])} is {lengths[0]:,}. "
                     "Give each path a value for every point, or use grid for every combination."
                 )
+
+
+def _disciplines(plan: "Plan", path: str, values: Any) -> Column:
+    """Encoded piece by piece, since text takes many times the memory of its codes."""
+    text = values if isinstance(values, np.ndarray) else np.fromiter(map(str, np.asarray(values, object)), object)
+    codes = np.concatenate([plan.encode(path, text[k : k + _PIECE]) for k in range(0, len(text), _PIECE)])
+    return Column(path, codes, dict(zip(plan.encode(path, DISCIPLINES.words).tolist(), DISCIPLINES.words, strict=True)))
