@@ -12,6 +12,7 @@ from fastpoll._cli.streams import tell
 from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_MOST_WARNINGS = 10
 
 _AS_OPTIONS = [  # the library's messages name its Python arguments
     (re.compile(r"encoding='(\w+)'"), r"--encoding \1"),
@@ -19,6 +20,9 @@ _AS_OPTIONS = [  # the library's messages name its Python arguments
     (re.compile(r"^store:"), "--out:"),
     (re.compile(r"give store a"), "give --out a"),
     (re.compile(r"^(customers|seed|tol)(?=:| =)"), r"--\1"),
+    (re.compile(r"(, or p|\. P)ass a larger tol; return_error=True gives each estimate"), ""),
+    (re.compile(r"give a larger tol"), "give a larger --tol"),
+    (re.compile(r" \(status \d\)"), ""),
     (re.compile(r"Raise customers"), "Raise --customers"),
     (re.compile(r"from 0 up, or None\."), "from 0 up."),
 ]
@@ -29,9 +33,7 @@ def reporting() -> Iterator[None]:
     """Run a command. Only a fault of the program itself ends in a traceback."""
     if sys.stdout is None:
         _stop("standard output is closed. Redirect it to a file instead.", BAD_INPUT)
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", AccuracyWarning)
-        warnings.showwarning = lambda message, *_, **__: tell("warning", _reworded(str(message)))
+    with _plain_warnings():
         try:
             yield
             sys.stdout.flush()
@@ -49,6 +51,24 @@ def reporting() -> Iterator[None]:
             _stop(str(error), FAILED)
         except MemoryError:
             _stop("there is not enough memory. Ask for less at once.", FAILED)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show the first few warnings and count the rest, as a large network may give one for every queue."""
+    seen: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        seen.append(str(message))
+        if len(seen) <= _MOST_WARNINGS:
+            tell("warning", _reworded(str(message)))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", AccuracyWarning)
+        warnings.showwarning = show
+        yield
+    if len(seen) > _MOST_WARNINGS:
+        tell("warning", f"{len(seen) - _MOST_WARNINGS:,} more like these are not shown.")
 
 
 def _reworded(message: str) -> str:

@@ -31,7 +31,7 @@ def analyze(net: Network, queues: list[int], form: Format, plot: str | None, dia
         save(network_figure(net), diagram)
     names = [net.names[i] for i in queues]
     if form is Format.table:
-        print(f"Waiting times at load {net.load:.12g}\n")
+        print(f"{_title(net)}\n")
         _print_rows(names, columns)
     else:
         _print_data(net, names, columns, form)
@@ -44,7 +44,7 @@ def simulate(net: Network, queues: list[int], form: Format, customers: int, seed
     columns = {name: column[queues] for name, column in run._columns().items()}
     names = [net.names[i] for i in queues]
     if form is Format.table:
-        print(f"Waiting times at load {net.load:.12g}, from {customers:,} simulated waits\n")
+        print(f"{_title(net)}, from {customers:,} simulated waits\n")
         limits = [f"{name}_{side}" for name in _WAITS for side in ("low", "high")]
         hidden = [*limits, "customers"] if any(columns["note"]) else [*limits, "customers", "note"]
         _print_rows(names, {name: column for name, column in columns.items() if name not in hidden})
@@ -52,6 +52,10 @@ def simulate(net: Network, queues: list[int], form: Format, customers: int, seed
         _print_intervals(names, columns)
     else:
         _print_data(net, names, columns, form)
+
+
+def _title(net: Network) -> str:
+    return f"Waiting times at load {net.load:.{6 if net.load < 0.999 else 14}g}"
 
 
 def _rows(names: list[str], columns: Columns) -> list[tuple[Any, ...]]:

@@ -26,6 +26,12 @@ def without_math(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def brief(number: float, digits: int = 6) -> str:
+    """A number to a few digits, or to more where those would make a load or a probability look like 1."""
+    text = f"{number:.{digits}g}"
+    return f"{number:.14g}" if text == "1" and number < 1 else text
+
+
 def fitted(text: str, width: int, lines: int = 1) -> str:
     """A text on a few lines. A long one loses its middle, because names often differ only at their ends."""
     if len(text) > (room := width * lines):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from fastpoll._laws.base import Complexes, Floats
 from fastpoll._model.model import Model
 from fastpoll._plots.figures import new_axes, new_figure
-from fastpoll._plots.lettering import fitted, queue_labels, write
+from fastpoll._plots.lettering import brief, fitted, queue_labels, write
 
 _MOST_DETAILED = 14  # queues
 _MOST_NAMED = 60
@@ -142,7 +142,7 @@ class _Diagram:
             from_labels = abs(spots - [math.inf, *placed]).min(axis=1).clip(max=0.5)
             placed.append(spots[np.argmax(from_routes + 2 * from_labels - 0.1 * abs(along - 0.45)), 0])
             backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "linewidth": 0}
-            self._text(placed[-1], _number(share), 8.5, color=_ROUTE, bbox=backing)
+            self._text(placed[-1], brief(share, 3), 8.5, color=_ROUTE, bbox=backing)
 
     def _loops(self) -> None:
         routes = np.flatnonzero(self.sources == self.model._targets)
@@ -176,7 +176,7 @@ class _Diagram:
 
     def _beyond(self, at: complex, direction: complex, number: float, colour: str) -> None:
         """A number just past the end of an arrow."""
-        text = _number(number)
+        text = brief(number, 3)
         gap = complex(direction.real * (0.07 + 0.045 * len(text)), direction.imag * 0.14)
         self._text(at + gap, text, 8.5, color=colour)
 
@@ -220,11 +220,6 @@ class _Diagram:
         size = 8.5 * self.scale * max(1.0, self.extent / 5)
         handles = list(entries.values())
         self.ax.legend(handles, list(entries), loc="lower center", ncols=columns, frameon=False, fontsize=size)
-
-
-def _number(value: float) -> str:
-    """Three digits, or as many as keep a probability from looking like 1."""
-    return f"{value:.3g}" if not 0.9995 <= value < 1 else f"{value:.9g}"
 
 
 def _width(line: str) -> float:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats
 from fastpoll._plots.figures import MOST_LINES, add_legend, line_style, new_figure, representatives, tidy
-from fastpoll._plots.lettering import fitted, queue_labels, write
+from fastpoll._plots.lettering import brief, fitted, queue_labels, write
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +26,7 @@ _MOST_MAPS = 4  # in a row
 _MOST_QUEUES_MAPPED = 8
 _FEW_VALUES = 8  # each gets a cell of equal size, and its own tick
 _MOST_MARKERS = 30
-_WIDE = 100  # a ratio of values that calls for a log scale
+_WIDE = 30  # a ratio of values that calls for a log scale
 _MISSING = "0.85"
 
 
@@ -71,9 +71,7 @@ def sweep_figure(result: "xr.Dataset", values: Values, queues: Sequence[int]) ->
 
 
 def _tick(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    return f"{value:.12g}" if float(f"{value:.6g}").is_integer() else f"{value:.6g}"  # a load near 1 is not 1
+    return value if isinstance(value, str) else brief(value)
 
 
 def _metric_label(metric: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from fastpoll._laws.base import Floats
 from fastpoll._plots.figures import MOST_LINES, add_legend, line_style, new_figure, representatives, tidy
 from fastpoll._plots.laws import mark_jumps, reach, trace
-from fastpoll._plots.lettering import queue_labels
+from fastpoll._plots.lettering import brief, queue_labels
 
 if TYPE_CHECKING:
     from fastpoll._network import Network
@@ -40,10 +40,11 @@ def waits_figure(net: "Network", queues: Sequence[int], means: Floats) -> Figure
         right.plot(curve.t, np.where(known, np.maximum(curve.sf, _TAIL / 10), np.nan), **style)
     left.set(xlim=(-0.02 * body, body), ylim=(-0.02, 1.02), xlabel="time t", ylabel="P(wait ≤ t)")
     right.set(xlim=(-0.02 * end, end), yscale="log", ylim=(_TAIL, 1.2), xlabel="time t", ylabel="P(wait > t)")
-    tidy(left)
-    tidy(right)
+    for ax in (left, right):
+        ax.locator_params("x", nbins=6)
+        tidy(ax)
     add_legend(figure, lines, queue_labels([net.names[i] for i in shown], shown))
-    title = f"Waiting times at load {net.load:.9g}"
+    title = f"Waiting times at load {brief(net.load)}"
     if len(shown) < len(queues):
         title += f": {len(shown)} of {len(queues):,} queues, from the shortest mean wait to the longest"
     figure.suptitle(title)

@@ -157,6 +157,18 @@ def test_a_warning_is_one_plain_line_on_stderr(run, monkeypatch):
     assert run("analyze feedback") == (0, expected, "fastpoll: warning: It may be off.\n")
 
 
+def test_a_flood_of_warnings_is_counted(run, monkeypatch):
+    original = fp.Network._summary_columns
+
+    def doubtful(*args):
+        for k in range(500):
+            warnings.warn(f"Queue {k} may be off.", fp.AccuracyWarning, stacklevel=1)
+        return original(*args)
+
+    monkeypatch.setattr(fp.Network, "_summary_columns", doubtful)
+    assert run("analyze feedback").err.splitlines()[10:] == ["fastpoll: warning: 490 more like these are not shown."]
+
+
 def test_examples_are_listed_and_printed(run):
     listed = [line.split()[0] for line in run("example").out.splitlines()[1:]]
     assert listed == list(example_names())
