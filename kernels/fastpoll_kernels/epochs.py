@@ -10,7 +10,7 @@ from fastpoll_kernels.motion import copy, factor, own_gain, routing, unwind, vis
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.times import complement_once
 
-MAX_STEPS = 20_000_000  # visits in one infinite product
+_STEPS = 2e7  # visits that any infinite product may take
 _AGREEMENT, _ROUNDING = 2e-12, 4e-15  # the first is divided by the cycles so far: slow iterations creep
 
 
@@ -25,7 +25,9 @@ def _tail(net: Net, x: Any) -> Any:
 
 @routine
 def _most_cycles(net: Net) -> int:
-    return max(MAX_STEPS // net.size, 10 * net.size)
+    """Enough for plain iteration, which needs a multiple of 1/(1 − ρ), if that ends within seconds."""
+    plain = min(100 / (1 - net.load.real), 20 * _STEPS / net.size)
+    return int(max(_STEPS / net.size, 10 * net.size, plain))
 
 
 @routine

@@ -6,7 +6,7 @@ from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.spectrum import limit
-from fastpoll_kernels.inversion.structure import lattice, nudge
+from fastpoll_kernels.inversion.structure import lattice, nudge, only_atoms
 from fastpoll_kernels.inversion.tails import TILTED_SLACK, best_tilt
 from fastpoll_kernels.net import Kind, Part
 
@@ -19,10 +19,7 @@ _EARLIEST, _LATEST = 1e-95, 1e30  # in units
 def _part(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
     """The CDF or density of the present part of the law."""
     unit, leak = job.net.unit, math.exp(-damping(job))
-    if lattice(job) > 0:
-        if curve == Curve.PDF.value:
-            return 0.0, 0.0
-    elif t < _EARLIEST * unit and curve == Curve.CDF.value:
+    if t < _EARLIEST * unit and curve == Curve.CDF.value and lattice(job) == 0:
         atom = limit(job)
         spread = abs(invert(job, curve, _EARLIEST * unit, _EARLIEST * unit, 0.0, aim)[0] - atom) if t > 0 else 0.0
         return atom, spread + job.noise * abs(atom)
@@ -36,22 +33,23 @@ def _part(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
         return value, error + leak * (8 * abs(value) + 1 / max(scale, unit * (1 - job.net.load)))
     if job.query.part == Part.SHIFTED or job.derivative:
         return value, error + leak * (1 + 8 * abs(value))
-    return value - leak * min(1.0, 4 * value), error + leak * min(1.0, max(1 - value, 1e-3))
+    return value - leak * min(1.0, 4 * abs(value)), error + leak * min(1.0, max(1 - value, 1e-3))
 
 
 @routine
 def _by_shifts(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
     """Constant switch-overs delay whole terms of the transform. Near those delays, invert the terms one by one."""
     query = job.query
-    if query.pieces == 0 or lattice(job) > 0 or t > 2 * query.shifts[query.pieces - 1]:
+    on_lattices = only_atoms(job) and job.step > job.whole_step  # each term's is coarser than their common one
+    if query.pieces == 0 or (t > 2 * query.shifts[query.pieces - 1] and not on_lattices):
         return _part(job, curve, t, aim)
     value = error = 0.0
     query.part = Part.SHIFTED.value
     for piece in range(query.pieces):
         query.shift = query.shifts[piece]
-        if t + nudge(job, t) >= query.shift:
-            since = t - query.shift if t - query.shift > nudge(job, t) else 0.0
-            more, doubt = _part(job, curve, since, aim / query.pieces)
+        since = t - query.shift
+        if since >= -nudge(job, since):
+            more, doubt = _part(job, curve, since * (since > nudge(job, since)), aim / query.pieces)
             value, error = value + more, error + doubt
     query.part, query.shift = Part.WHOLE.value, 0.0
     return value, error
@@ -59,7 +57,9 @@ def _by_shifts(job: Job, curve: int, t: float, aim: float) -> tuple[float, float
 
 @routine
 def _of_kind(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
-    if tilt > 0 and not (curve == Curve.PDF.value and lattice(job) > 0):
+    if curve == Curve.PDF.value and only_atoms(job):
+        return 0.0, 0.0
+    if tilt > 0:
         return invert(job, curve, t, t, tilt, aim)
     if curve == Curve.SF.value:
         value, error = _by_shifts(job, Curve.CDF.value, t, aim)
@@ -92,8 +92,7 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
     value, error = tilted(job, curve, t, 0.0, aim)
     small = abs(value) * (t if density else 1.0) < 1e-3 and (t > 0.1 * net.unit * (1 - net.load) or not density)
     if relative > 0 and curve != Curve.CDF.value and error > relative * value and small and t > 0 and not job.failed:
-        step = job.step if job.discrete else 0.0
-        tilt, bound = best_tilt(job, t, damping(job) / period_for(t, step))
+        tilt, bound = best_tilt(job, t, damping(job) / period_for(t, lattice(job)))
         bound *= tilt + 1 / t if density else 1.0
         if tilt > 0:
             net.slack = TILTED_SLACK

@@ -9,6 +9,8 @@ amplitude, whatever its phase, of the highest frequencies in the sum, and of any
 
 import math
 
+import numpy as np
+
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
 from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
@@ -23,7 +25,7 @@ _CHEAP = 1536  # nodes
 @routine
 def period_for(t: float, step: float) -> float:
     base = step if step > 0 else 1.0
-    return base * 2.0 ** math.ceil(math.log2(3 * max(t / base, step > 0)))
+    return base * 2.0 ** np.ceil(math.log2(3 * max(t / base, step > 0)))
 
 
 @routine
@@ -73,7 +75,7 @@ def _ripples(job: Job, line: Line, t: float, count: int) -> tuple[float, float]:
     for m in range(job.probe_count):
         frequency = job.probes[m]
         if step > 0:
-            frequency = abs(frequency - 2 * math.pi / step * math.floor(frequency * step / (2 * math.pi) + 0.5))
+            frequency = abs(frequency - 2 * math.pi / step * np.floor(frequency * step / (2 * math.pi) + 0.5))
         if frequency > 0.25 * count * spacing and frequency > 0.5 * FIRST_NODES * spacing:
             values, _ = spectrum(job, (curve, period, real, frequency - 0.5 * FIRST_NODES * spacing, step), FIRST_NODES)
             size = 3 * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
@@ -115,7 +117,7 @@ def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float
     """
     step = lattice(job)
     if step > 0:
-        scale = t = math.floor((t + nudge(job, t)) / step) * step
+        scale = t = np.floor((t + nudge(job, t)) / step) * step
     period = period_for(scale, step)
     line = (curve, period, damping(job) / period - tilt, 0.0, step)
     best, least = 0.0, math.inf

@@ -35,8 +35,9 @@ class Job(Record):
     # What `structure.survey` finds.
     kind: int
     internal: float  # the share of internal customers, where theirs is a lattice law and the others' is not
-    discrete: int  # whether every time is on the lattice
-    step: float  # of the lattice that holds every constant time, or 0
+    discrete: int  # whether every time takes finitely many values
+    step: float  # of the lattice that holds the generators, or 0
+    whole_step: float  # and the shifts too
     rough: int  # whether the CDF has kinks or jumps
     exact: int  # whether sums of the constant times are free of rounding
     noise: float  # the relative rounding error of the transform

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate
 from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.structure import cell
+from fastpoll_kernels.inversion.structure import cell, lattice
 from fastpoll_kernels.net import Kind
 
 _JUST_LEFT = 1 - 1e-13
@@ -24,12 +26,6 @@ def _excess(job: Job, t: float, p: float, upper: bool, aim: float) -> tuple[floa
 
 
 @routine
-def _on_lattice(job: Job) -> bool:
-    continuous = job.kind in (Kind.WAIT, Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
-    return job.discrete and (job.internal == 1 or not continuous)
-
-
-@routine
 def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]:
     """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`, and the error in probability.
 
@@ -37,15 +33,17 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
     """
     if p > 0.5:
         p, upper = 1 - p, not upper
-    net, steps = job.net, job.step * _on_lattice(job)
+    net, steps = job.net, lattice(job)
     start = net.cycle + (net.unit - net.cycle) * net.load / (1 - net.load) * net.instant + 1e-3 * net.unit
     if job.kind >= Kind.ANY:
         start = 1 + start * net.flow[job.query.queue]
     t = start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
-    low, high, low_doubt, high_doubt = -1.0, math.inf, 0.0, 0.0
+    low, high, low_doubt, high_doubt = -math.inf, math.inf, 0.0, 0.0
     last_t = last_level = math.nan
     width = math.inf
     for attempt in range(400):
+        if steps > 0:
+            t = steps * max(np.rint(min(max(t, low + steps), high - steps) / steps), 0.0)
         excess, error, level = _excess(job, t, p, upper, aim)
         if job.failed or not error < math.inf:
             break
@@ -79,8 +77,5 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
                     t = right if right < high * _JUST_LEFT else high * _JUST_LEFT
                 elif low < left * _JUST_LEFT and left < right:
                     t = left
-        if steps > 0:
-            t = min(max(math.floor(t / steps + 0.5), math.floor(low / steps + 1.5), 0), high / steps - 1)
-            t = math.floor(t + 0.5) * steps
     job.failed = 1
     return math.nan, math.inf

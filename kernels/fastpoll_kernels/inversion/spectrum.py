@@ -107,9 +107,8 @@ def spectrum(job: Job, line: Line, count: int) -> tuple[Any, float]:
             else:
                 kernel = 1.0 / scaled
             value = fn.read(values, k)
-            job.powers[entry] += fn.power(value * kernel)
+            job.powers[entry] += fn.power(value * kernel) + 0.05 * fn.power(kernel)  # 1 − complement errs absolutely
             if curve == Curve.SF.value:
-                job.powers[entry] += fn.power(kernel)
                 value = (1.0 - job.derivative) - value
             fn.write(values, k, (value - atom) * kernel)
         job.sizes[entry] = count

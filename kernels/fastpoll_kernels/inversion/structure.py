@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fastpoll_kernels.balance import own_load
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.job import BREAKS, GENERATORS, PROBES, Job
@@ -13,7 +15,7 @@ from fastpoll_kernels.records import offset
 from fastpoll_kernels.times import half_width
 
 FUZZ = 4e-15  # times that differ by this share are the same time
-_FINEST = 1e7  # steps in one constant
+_FINEST = 2e6  # steps in one constant
 _REGULAR = 0.15  # the scv below which a row of services keeps its rhythm for long
 _RHYTHMS = 4
 
@@ -44,12 +46,12 @@ def common_step(step: float, value: float) -> float:
     ratio = rest = value / step
     parts, earlier = 1.0, 0.0
     while parts * max(ratio, 1.0) < _FINEST:
-        if abs(parts * ratio - math.floor(parts * ratio + 0.5)) <= 2 * FUZZ * parts * ratio:
+        if abs(parts * ratio - np.floor(parts * ratio + 0.5)) <= 0.4 * FUZZ * parts * ratio:
             return step / parts
-        rest = 1 / (rest - math.floor(rest))
+        rest = 1 / (rest - np.floor(rest))
         if not rest < _FINEST:
             break
-        parts, earlier = math.floor(rest) * parts + earlier, parts
+        parts, earlier = np.floor(rest) * parts + earlier, parts
     return 0.0
 
 
@@ -75,7 +77,7 @@ def _add_generator(job: Job, value: float) -> None:
 def _find_constants(job: Job) -> None:
     """The lattice, and the generators: the constants that a shift does not account for."""
     net, query = job.net, job.query
-    step, largest = math.inf, 0.0
+    step, whole, largest = math.inf, math.inf, 0.0
     job.discrete, job.exact, job.generator_count = 1, 1, 0
     for k in range(2 * net.size):
         if not _matters(job, k):
@@ -84,13 +86,14 @@ def _find_constants(job: Job) -> None:
         shifts = k >= net.size and net.family[k] == Family.CONSTANT
         for m in range(_corners(net, k)):
             value = _corner(net, k, m)
-            step, largest = common_step(step, value), max(largest, value)
+            whole, largest = common_step(whole, value), max(largest, value)
             job.exact &= math.frexp(value)[0] * 2.0**20 % 1 == 0
             if not shifts or (job.kind == Kind.SWITCHOVER_WAIT and k == net.size + query.other):
+                step = common_step(step, value)
                 _add_generator(job, value)
     job.rough = largest > 0
-    job.step = step if job.rough and largest < _FINEST * step else 0.0
-    job.discrete &= job.step > 0
+    job.whole_step = whole if job.rough and largest < _FINEST * whole else 0.0
+    job.step = step if step < math.inf else largest
 
 
 @routine
@@ -124,7 +127,7 @@ def _add_resonances(job: Job, periods: Any, flows: Any, count: int) -> None:
         guess, weight, fit, miss = harmonic / periods[0], 0.0, 0.0, 0.0
         for m in range(count):
             weight += flows[m] * periods[m] ** 2
-            fit += flows[m] * periods[m] * math.floor(guess * periods[m] + 0.5)
+            fit += flows[m] * periods[m] * np.floor(guess * periods[m] + 0.5)
         for m in range(count):
             miss += flows[m] * math.sin(math.pi * fit / weight * periods[m]) ** 2
         if miss < 0.5 * best and best > 1e-20 * flows[0]:
@@ -192,7 +195,8 @@ def survey(job: Job) -> None:
         busiest = max(busiest, own_load(net, v), net.rate[net.queue[v]] * net.mean[net.queue[v]])
     job.noise = 1e-15 + 3e-16 / (1 - busiest)
     if job.kind >= Kind.ANY:
-        job.discrete, job.step, job.rough, job.exact, job.probe_count, job.scan = 1, 1.0, 1, 1, 0, 0.0
+        job.discrete = job.rough = job.exact = 1
+        job.step, job.whole_step, job.probe_count, job.scan = 1.0, 1.0, 0, 0.0
         job.generators[0], job.generator_count, query.pieces, query.shifts[0] = 1.0, 1, 1, 0.0
         return
     _find_constants(job)
@@ -207,12 +211,19 @@ def survey(job: Job) -> None:
 
 
 @routine
-def lattice(job: Job) -> float:
-    """The step of the lattice on which the query's present variable lives, or 0."""
+def only_atoms(job: Job) -> bool:
+    """Whether the query's present variable has no continuous part. An arrival from outside brings one."""
     kind = job.query.kind
-    continuous = kind in (Kind.WAIT, Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
-    moves = job.derivative and kind < Kind.ANY
-    return job.step if job.discrete and not continuous and not moves else 0.0
+    outside = kind in (Kind.WAIT, Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
+    return job.discrete and (job.internal == 1 or not outside)
+
+
+@routine
+def lattice(job: Job) -> float:
+    """The step of the lattice on which the present part of the law lives, or 0."""
+    if not only_atoms(job) or (job.derivative and job.kind < Kind.ANY):  # a parameter may move the lattice
+        return 0.0
+    return job.step if job.query.part == Part.SHIFTED else job.whole_step
 
 
 @routine
@@ -227,7 +238,7 @@ def _list_breaks(job: Job) -> None:
         for m in range(job.generator_count):
             least = min(least, breaks[heads[m]] + job.generators[m])
         if job.step > 0:
-            least = math.floor(least / job.step + 0.5) * job.step
+            least = np.floor(least / job.step + 0.5) * job.step
         breaks[job.break_count] = least
         job.break_count += 1
         for m in range(job.generator_count):
@@ -242,7 +253,7 @@ def _between_sums(job: Job, t: float) -> tuple[float, float]:
         _list_breaks(job)
     low, high = 0, job.break_count - 1
     if t >= job.breaks[high]:
-        left = math.floor(t / job.step) * job.step if job.step > 0 else t
+        left = np.floor(t / job.step) * job.step if job.step > 0 else t
         return left, left + job.step
     while high - low > 1:
         middle = (low + high) // 2
@@ -253,7 +264,7 @@ def _between_sums(job: Job, t: float) -> tuple[float, float]:
 @routine
 def nudge(job: Job, t: float) -> float:
     """What to add to a time so that it is not just short of the jump at which it was meant to be."""
-    return 0.0 if job.exact else FUZZ * t
+    return 0.0 if job.exact else FUZZ * (t + job.query.shift)
 
 
 @routine
@@ -261,7 +272,7 @@ def cell(job: Job, t: float) -> tuple[float, float]:
     """The interval around t in which the present part of the law has no kink or jump. Empty if none is known."""
     query = job.query
     if query.part == Part.SHIFTED:
-        return _between_sums(job, t + nudge(job, t + query.shift))
+        return _between_sums(job, t + nudge(job, t))
     t += nudge(job, t)
     left, right = 0.0, math.inf
     for piece in range(query.pieces):

@@ -1,0 +1,70 @@
+"""Every value in data/reference.json, with default arguments and no warning."""
+
+import numpy as np
+import pytest
+from naive import Naive
+from networks import REFERENCE
+
+import fastpoll as fp
+
+cases = pytest.mark.parametrize("case", REFERENCE, ids=[case["name"] for case in REFERENCE])
+
+# With constant service, Eisenberg's quotient at ω = 40 + 3i is 0/0 even in the 256 bits of the reference, which holds
+# "transforms" of 1e30 there. The oracle takes its place.
+BEYOND_256_BITS = {"example 1, load 0.5", "example 1, load 0.9", "mixed laws"}
+# The reference inverts this lattice law as if it were smooth, which gives the middle of each jump.
+MID_JUMP = ("example 1, load 0.99999", 2)
+
+
+def as_complex(pairs):
+    return np.array(pairs) @ [1, 1j]
+
+
+def has_constants(net):
+    return any(time.mean > 0 and time.scv == 0 for q in net.queues for time in (q.service, q.switchover))
+
+
+@cases
+def test_transforms(case):
+    net = fp.Network.from_dict(case["network"])
+    assert net.load == pytest.approx(case["load"], rel=1e-14)
+    for i, queue in enumerate(case["queues"] if "omega" in case else []):
+        for customers, law in queue["waiting"].items():
+            omega, expected = as_complex(case["omega"]), as_complex(law["lst"])
+            if case["name"] in BEYOND_256_BITS:
+                expected[5] = Naive(case["network"]).waiting_time(i, complex(omega[5]), customers)
+            np.testing.assert_allclose(net.waiting_time(i, customers).lst(omega), expected, rtol=0, atol=1e-11)
+
+
+@cases
+def test_moments(case):
+    net, rtol = fp.Network.from_dict(case["network"]), 1e-8 if case["load"] > 0.99 else 1e-10
+    others = {"cycle_moments": net.cycle_time, "visit_moments": net.visit_time, "length_moments": net.queue_length}
+    for i, queue in enumerate(case["queues"]):
+        pairs = [(net.waiting_time(i, customers), law["moments"]) for customers, law in queue["waiting"].items()]
+        for law, expected in pairs + [(others[key](i), queue[key]) for key in others if key in queue]:
+            np.testing.assert_allclose(law.moment(range(1, len(expected) + 1)), expected, rtol=rtol, atol=1e-50)  # the reference's zeros are noise
+    means = [queue["waiting"]["all"]["moments"][0] for queue in case["queues"]]
+    np.testing.assert_allclose(net.mean_waiting_times(), means, rtol=rtol)
+
+
+@cases
+def test_cdfs_and_tails(case):
+    net = fp.Network.from_dict(case["network"])
+    atol = 1e-8 if case["load"] > 0.99 or has_constants(net) else 1e-9
+    for i, queue in enumerate(case["queues"]):
+        law, expected = net.waiting_time(i), queue["waiting"]["all"]
+        values = law.cdf(t := np.array(expected.get("t", [])))
+        if (case["name"], i) == MID_JUMP:
+            values = (values + law.cdf(t - 0.5)) / 2
+        np.testing.assert_allclose(values, expected.get("cdf", []), rtol=0, atol=atol)
+        np.testing.assert_allclose(law.sf(expected.get("far_t", [])), expected.get("far_sf", []), rtol=1e-6)
+
+
+@pytest.mark.parametrize("case", [case for case in REFERENCE if "z" in case], ids=lambda case: case["name"])
+def test_joint_pgfs(case):
+    net, z = fp.Network.from_dict(case["network"]), as_complex(case["z"])
+    assert net.joint_pgf(z) == pytest.approx(as_complex(case["pgf_any"]), abs=1e-11)
+    for i, queue in enumerate(case["queues"]):
+        for at, expected in queue.get("pgf", {}).items():
+            assert net.joint_pgf(z, at, i, as_complex(case["gate"])) == pytest.approx(as_complex(expected), abs=1e-11)
