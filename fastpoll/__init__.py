@@ -1,22 +1,41 @@
 """Exact waiting-time distributions for queueing networks with one cycling server."""
 
-from importlib import import_module
-from typing import Any
+from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
+from fastpoll._model.distributions import (
+    Deterministic,
+    Discrete,
+    Erlang,
+    Exponential,
+    Gamma,
+    HyperExponential,
+    PhaseType,
+    Uniform,
+)
+from fastpoll._model.queue import Queue
+from fastpoll._network import Network, example
+from fastpoll._simulation import simulate
+from fastpoll._sweep.api import sweep
+from fastpoll._threads import set_workers
 
-_HOMES = {
-    "_errors": ["AccuracyWarning", "ConvergenceError", "ModelError", "UnstableError"],
-    "_model.distributions": ["Deterministic", "Discrete", "Erlang", "Exponential", "Gamma", "HyperExponential",
-                             "PhaseType", "Uniform"],
-    "_model.queue": ["Queue"],
-    "_network": ["Network", "example"],
-    "_simulation": ["simulate"],
-    "_threads": ["set_workers"],
-    "_sweep.api": ["sweep"],
-}
+__version__ = "0.1.0"
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"fastpoll.{home}"), name)
-    raise AttributeError(name)
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "Deterministic",
+    "Discrete",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "HyperExponential",
+    "ModelError",
+    "Network",
+    "PhaseType",
+    "Queue",
+    "Uniform",
+    "UnstableError",
+    "example",
+    "set_workers",
+    "simulate",
+    "sweep",
+]

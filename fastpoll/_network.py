@@ -122,16 +122,18 @@ class Network(Model):
 
         return pd.DataFrame(self._summary_columns(), index=pd.Index(self.names, name="queue"))
 
-    def _summary_columns(self) -> dict[str, NDArray[np.float64]]:
+    def _summary_columns(self, queues: Sequence[int] | None = None) -> dict[str, NDArray[np.float64]]:
         def row(law: Law) -> list[float]:
             return [law.mean(), law.std(), *law.ppf([0.5, 0.9, 0.99])]
 
-        rows = np.array(list(spread(row, [self.waiting_time(q) for q in range(len(self))])))
+        chosen = list(range(len(self)) if queues is None else queues)
+        rows = np.array(list(spread(row, [self.waiting_time(q) for q in chosen])))
+        loads, throughputs = self.loads[chosen], self.throughputs[chosen]
         return {
-            "load": self.loads,
-            "throughput": self.throughputs,
+            "load": loads,
+            "throughput": throughputs,
             **dict(zip(["mean", "std", "p50", "p90", "p99"], rows.T, strict=True)),
-            "queue_length": self.throughputs * rows[:, 0] + self.loads,
+            "queue_length": throughputs * rows[:, 0] + loads,
         }
 
     def heavy_traffic(self) -> "HeavyTraffic":

@@ -88,9 +88,8 @@ class _Simulator:
     """The memory of one run, which starts with an empty network."""
 
     def __init__(self, net: Model, bits: NDArray[np.uint64]) -> None:
-        from fastpoll_kernels.simulator import CUSTOMER, NONE, QUEUE, RUN
-
         from fastpoll._simulation_tables import Tables
+        from fastpoll_kernels.simulator import CUSTOMER, NONE, QUEUE, RUN
 
         tables, n, stages = Tables(), len(net), 1.0
         switchovers = np.array([queue.switchover.mean for queue in net.queues])

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from fastpoll_kernels.sampling import ENTRY, NONE, STAGE, Source
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._model import distributions as laws
+from fastpoll_kernels.sampling import ENTRY, NONE, STAGE, Source
 
 
 class Time(NamedTuple):

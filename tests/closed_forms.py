@@ -30,7 +30,9 @@ def mg1_discrete(rate, values, t, integrated=False):
             for work, chance in sums.items():
                 x = rate * (t - work).numerator / (t - work).denominator
                 if integrated:
-                    total += chance * (mpmath.exp(x) * sum((-x) ** k / math.factorial(k) for k in range(n + 1)) - 1) / rate
+                    total += (
+                        chance * (mpmath.exp(x) * sum((-x) ** k / math.factorial(k) for k in range(n + 1)) - 1) / rate
+                    )
                 else:
                     total += chance * (-x) ** n / math.factorial(n) * mpmath.exp(x)
             following = Counter()
@@ -82,7 +84,13 @@ def idle_ring(times):
 
 def kinked_laws():
     """(name, law, exact CDF, times of some kinks or jumps, the time up to which to test)."""
-    for rate, values in [(0.9, [1.0]), (2.5, [0.3]), (0.5, [0.25, 1.5]), (0.6, [0.7071067811, 1.3]), (0.4, [0.1, 1, 2.3])]:
+    for rate, values in [
+        (0.9, [1.0]),
+        (2.5, [0.3]),
+        (0.5, [0.25, 1.5]),
+        (0.6, [0.7071067811, 1.3]),
+        (0.4, [0.1, 1, 2.3]),
+    ]:
         net = single(rate, fp.Discrete(values=values))
         kinks = [round(a + b, 10) for a in values for b in [0, *values]]
         yield f"M/G/1 {values}", net.waiting_time(0), lambda t, a=(rate, values): mg1_discrete(*a, t), kinks, 9
@@ -92,11 +100,23 @@ def kinked_laws():
         kinks = [round(vacation + k * service, 10) for k in (0, 1, 2, 7)]
         yield name, net.waiting_time(0), lambda t, a=(rate, [service], vacation): with_vacations(*a, t), kinks, 15
         kinks += [round(vacation + k * service, 10) for k in (40, 150)]
-        yield f"cycle {name}", net.cycle_time(0), lambda t, a=(rate, service, vacation): vacation_cycle(*a, t), kinks, 200
+        yield (
+            f"cycle {name}",
+            net.cycle_time(0),
+            lambda t, a=(rate, service, vacation): vacation_cycle(*a, t),
+            kinks,
+            200,
+        )
     for ends in [[(0.5, 1.5)], [(0, 1), (0.25, 0.75)], [(0.1, 0.37), (1, 2.2), (0, 0.6180339887)]]:
         law = idle_ring([fp.Uniform(low=low, high=high) for low, high in ends]).cycle_time(0)
         kinks = [round(sum(corner), 10) for corner in itertools.product(*ends)]
         yield f"uniforms {ends}", law, lambda t, ends=ends: uniform_sum(ends, t), kinks, 4
     for rate, vacation in [(0.5, 3.0), (0.95, 0.123)]:
         law = single(rate, fp.Exponential(mean=1), vacation).waiting_time(0)
-        yield f"M/M/1, vacation {vacation}", law, lambda t, a=(rate, vacation): mm1_with_vacations(*a, t), [vacation], 60
+        yield (
+            f"M/M/1, vacation {vacation}",
+            law,
+            lambda t, a=(rate, vacation): mm1_with_vacations(*a, t),
+            [vacation],
+            60,
+        )

@@ -14,7 +14,6 @@ from fastpoll_kernels.occupancy import EXTRA_ROWS, MATRICES
 from fastpoll_kernels.records import aligned
 from fastpoll_kernels.traffic import DENSE_QUEUES
 
-
 PARAMETERS = ("exhaustive", "rate", "shares", "family", "mean", "scv")  # the arrays that a scenario may change
 
 

@@ -16,7 +16,6 @@ Curve = Literal["cdf", "sf", "pdf"]
 Method = Literal["auto", "euler", "talbot"]
 
 
-
 class Tolerance(NamedTuple):
     aim: float = 1e-9
     alarm: float = 1e-6  # the error beyond which to warn

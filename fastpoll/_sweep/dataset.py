@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from fastpoll_kernels.status import Status
 from numpy.typing import NDArray
 
 from fastpoll._errors import warn_inaccurate
 from fastpoll._sweep.design import Design
+from fastpoll_kernels.status import Status
 
 if TYPE_CHECKING:
     import xarray

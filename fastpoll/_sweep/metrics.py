@@ -13,7 +13,9 @@ from fastpoll_kernels.net import Kind
 from fastpoll_kernels.sweeps import Statistic
 
 _PLAIN = {"mean": Statistic.MOMENT, "var": Statistic.VAR, "std": Statistic.STD, "decay_rate": Task.DECAY_RATE}
-_WITH_ARGUMENT = {"moment": Statistic.MOMENT} | {name: Task[name.upper()] for name in ("cdf", "sf", "pdf", "ppf", "isf")}
+_WITH_ARGUMENT = {"moment": Statistic.MOMENT} | {
+    name: Task[name.upper()] for name in ("cdf", "sf", "pdf", "ppf", "isf")
+}
 _EXAMPLES = {"moment": "3", "ppf": "0.99", "isf": "1e-6"}
 _FORM = re.compile(r"(?:(\w+)\.)?(\w+)(?:\((.*)\))?")
 

@@ -59,7 +59,8 @@ class Plan:
         for name, items in ("metrics", self.metrics), ("queues", self.queues):
             if not items:
                 raise ModelError(f"{name}: the list is empty. Give at least one.")
-            _distinct(name, items, items)
+        _distinct("metrics", self.metrics, self.metrics)
+        _distinct("queues", self.queues, self.queues)
         _distinct("paths", self.paths, [tuple(targets) for targets in self.targets])
         self._spare: dict[bool, list[tuple[Sweep, ...]]] = {False: [], True: []}
 
@@ -113,7 +114,7 @@ class Plan:
         return np.empty(shape), np.zeros(shape, np.int8)
 
     def _with_room(self, kernel: Any, records: Sequence[Sweep], x: Floats, *outputs: Any) -> None:
-        x = np.require(x, np.float64, "CW")
+        x = np.require(x, np.float64, ["C", "W"])
         if kernel(*records, x, *outputs) == Status.NEEDS_ROOM:
             for sweep in records:
                 packing.give_room(sweep.scenario.net, len(self.model) * (len(self.model) + 1))

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from fastpoll_kernels.status import Status
 
 from fastpoll._sweep.blocks import Shape
 from fastpoll._sweep.dataset import status_attributes
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.job import Job
+from fastpoll_kernels.status import Status
 
 if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan

@@ -55,7 +55,11 @@ def kernel(function: F) -> F:
     # Numba's cache watches only the function's own file, so the name carries a hash of all of them.
     function.__qualname__ += f"_{_SOURCES}"
     dispatcher = numba.njit(
-        nogil=True, error_model="numpy", fastmath=_FASTMATH, _nrt=False, no_cfunc_wrapper=True,
+        nogil=True,
+        error_model="numpy",
+        fastmath=_FASTMATH,
+        _nrt=False,
+        no_cfunc_wrapper=True,
         pipeline_class=_AnnouncedCompiler,
     )(function)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process

@@ -27,7 +27,12 @@ _FEW_QUEUES = 12
 def _advance(net: Net, rates: Any, v: int, x: Any, row: int, column: int, width: int) -> None:
     """Apply visit v to each of `width` vectors. `row` and `column` are the strides."""
     j, n = net.queue[v], net.size
-    own, clock, work, routed = offset(x, j * row), offset(x, n * row), offset(x, (n + 1) * row), offset(x, (n + 2) * row)
+    own, clock, work, routed = (
+        offset(x, j * row),
+        offset(x, n * row),
+        offset(x, (n + 1) * row),
+        offset(x, (n + 2) * row),
+    )
     rate, mean, own_rate, own_share = rates[j], net.mean[j], net.own_rate[v], net.own_share[v]
     stretch, emptied = 1 / (1 - own_load(net, v)), 1.0 * net.exhaustive[v]
     for k in range(width):

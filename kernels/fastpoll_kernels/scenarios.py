@@ -154,7 +154,9 @@ def load_scenario(scenario: Scenario, row: Any, seed: int) -> Status:
     for c in range(scenario.count):
         k = scenario.places[c]
         if scenario.changes[c] >= Change.MEAN:
-            valid &= _in_range(scenario, net.mean[k].real) and scenario.ends[2 * k].real <= scenario.ends[2 * k + 1].real
+            valid &= (
+                _in_range(scenario, net.mean[k].real) and scenario.ends[2 * k].real <= scenario.ends[2 * k + 1].real
+            )
     if not valid:
         return Status.INVALID_PARAMETER
     for j in range(net.size * rerouted):

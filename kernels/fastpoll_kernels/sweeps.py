@@ -119,7 +119,7 @@ def _ask(sweep: Sweep, task: int, argument: float, tilt: float) -> tuple[float, 
 def _status(sweep: Sweep, value: float, error: float) -> int:
     if math.isnan(value):
         return _NOT_CONVERGED
-    return _INACCURATE if error > sweep.alarm or INPUT_ROUNDING > 1e-6 * (1 - sweep.scenario.net.load.real) else _OK
+    return _INACCURATE if error > sweep.alarm or 1e-6 * (1 - sweep.scenario.net.load.real) < INPUT_ROUNDING else _OK
 
 
 @routine

@@ -68,7 +68,9 @@ def _eliminate(n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: 
 
 
 @routine
-def throughputs(n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: Any, scratch: Any, room: int) -> Status:
+def throughputs(
+    n: int, rates: Any, starts: Any, targets: Any, shares: Any, out: Any, scratch: Any, room: int
+) -> Status:
     """Fill `out` with γ. `scratch` has `room` for n numbers, or for n(n + 1) where elimination is needed."""
     if (n > DENSE_QUEUES or starts[n] == 0) and _iterate(n, rates, starts, targets, shares, out, scratch):
         return Status.OK

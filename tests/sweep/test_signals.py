@@ -9,9 +9,9 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import xarray as xr
-from fastpoll_kernels.status import Status
 
 import fastpoll as fp
+from fastpoll_kernels.status import Status
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from fastpoll_kernels.status import Status
 
 import fastpoll as fp
 from fastpoll._sweep import template
 from fastpoll._sweep.store import Store
+from fastpoll_kernels.status import Status
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("small_blocks")]
 

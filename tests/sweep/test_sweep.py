@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from fastpoll_kernels.status import Status
 
 import fastpoll as fp
 from fastpoll._sweep import capacity, progress
 from fastpoll._sweep.plan import Plan
+from fastpoll_kernels.status import Status
 
 NET = fp.example("rework")
 GRID = {"load": [0.3, 0.8, 1.2], "weld.discipline": ["gated", "exhaustive"], "cut.service.mean": [0.5, 2.0]}

@@ -101,7 +101,9 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
     def apart(x: Any, y: Any, scale: Any, floor: Any) -> Any:
         if isinstance(x, Secant):
             floor = 0.0 if x.formal else 1.0
-            return functools.reduce(llvm.either, (apart(*pair, scale, floor) for pair in zip(x.parts, y.parts, strict=True)))
+            return functools.reduce(
+                llvm.either, (apart(*pair, scale, floor) for pair in zip(x.parts, y.parts, strict=True))
+            )
         if isinstance(x, Tangent):
             return llvm.either(apart(x.a, y.a, scale, floor), apart(x.slope, y.slope, scale * 1e3, x.size() + floor))
         return (x - y).size() > (x.size() + floor) * scale
