@@ -1,0 +1,180 @@
+"""The table of cases.
+
+A case prepares its input and returns the call to be timed. That call starts from a new network, so set-up counts and
+no result is reused. Only an evaluator is built beforehand, as it is in an optimization loop.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import fastpoll as fp
+
+from .models import DISCIPLINES, MODELS, SHAPES, at_load, measured, polling, reshaped, sparse
+
+POINTS = 65_536  # in a large call of `lst`
+MEAN_SCENARIOS = 200_000
+QUANTILE_SCENARIOS = 10_000
+CUSTOMERS = 4_000_000
+
+
+def nodes(spec, count):
+    """The points that Euler inversion asks for, at times from 0.5 to 10 mean cycles."""
+    net = fp.Network.from_dict(spec)
+    cycle = sum(queue.switchover.mean for queue in net.queues) / (1 - net.load)
+    t = cycle * np.geomspace(0.5, 10, count // 32)
+    return ((11.5 + 1j * np.pi * np.arange(32)) / t[:, None]).ravel()
+
+
+def _on_new_network(spec, job):
+    """Parsing is left out: in a small job it would hide the computation."""
+    net = fp.Network.from_dict(spec)
+    queues, routing = net.queues, net.routing
+    return lambda: job(fp.Network(queues, routing))
+
+
+def lst(spec):
+    omega = nodes(spec, POINTS)
+    return lambda: fp.Network.from_dict(spec).waiting_time(0).lst(omega)
+
+
+def means(spec):
+    return _on_new_network(spec, lambda net: net.mean_waiting_times())
+
+
+def wait(spec, method, argument):
+    return _on_new_network(spec, lambda net: getattr(net.waiting_time(0), method)(argument))
+
+
+def cdf(spec, count):
+    """At even steps up to five times the mean wait."""
+    mean = fp.Network.from_dict(spec).waiting_time(0).mean()
+    return wait(spec, "cdf", np.linspace(0, 5 * mean, count + 1)[1:])
+
+
+def lengths(spec):
+    return _on_new_network(spec, lambda net: net.queue_length(0).pmf(np.arange(30)))
+
+
+def limit(spec):
+    return _on_new_network(spec, lambda net: net.heavy_traffic().waiting_time(0).ppf(0.99))
+
+
+def simulation(spec):
+    return _on_new_network(spec, lambda net: fp.simulate(net, CUSTOMERS, seed=1))
+
+
+def sweep(spec, scenarios, metric, **options):
+    grid = {"load": np.linspace(0.1, 0.95, scenarios)}
+    return _on_new_network(spec, lambda net: fp.sweep(net, grid, metrics=[metric], progress=False, **options))
+
+
+def stored_sweep(spec):
+    """Ten million scenarios."""
+    grid = {"load": np.linspace(0.1, 0.95, 10_000), "q0.service.mean": np.linspace(0.5, 1.5, 1000)}
+
+    def job(net):
+        with tempfile.TemporaryDirectory() as folder:
+            fp.sweep(net, grid, store=Path(folder, "run.zarr"), progress=False)
+
+    return _on_new_network(spec, job)
+
+
+def evaluation(spec, metric, jacobian=False):
+    """One call, with every mean service time as a parameter."""
+    net = fp.Network.from_dict(spec)
+    f = net.evaluator([f"{name}.service.mean" for name in net.names], [metric])
+    x = np.array([queue.service.mean for queue in net.queues])
+    return (lambda: f.jacobian(x)) if jacobian else (lambda: f(x))
+
+
+def command(*arguments):
+    """A new process, with its default threads."""
+    return lambda: subprocess.run([sys.executable, "-P", *arguments], check=True, capture_output=True)
+
+
+def analysis(spec):
+    def call():
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "model.json")
+            path.write_text(json.dumps(spec), encoding="utf-8")
+            return command("-m", "fastpoll", "analyze", path)()
+
+    return call
+
+
+REWORK, TEN = MODELS["rework 0.7"], MODELS["ten queues 0.7"]
+LOADED = [(name, load) for name in ("rework", "ten queues") for load in (0.7, 0.999999)]
+
+SUITES = {
+    "transforms": {
+        **{f"lst, {name}": lambda name=name: lst(MODELS[name]) for name in MODELS},
+        **{f"lst, {shape}": lambda shape=shape: lst(reshaped(shape)) for shape in SHAPES},
+    },
+    "moments": {
+        "moment 2, ten queues": lambda: wait(TEN, "moment", 2),
+        "moment 10, ten queues": lambda: wait(TEN, "moment", 10),
+    },
+    "inversion": {
+        "cdf, example 1": lambda: cdf(MODELS["example 1 0.7"], 200),
+        "p99, rework": lambda: wait(REWORK, "ppf", 0.99),
+        "far tail, ten queues": lambda: wait(TEN, "isf", 1e-12),
+        "queue length, rework": lambda: lengths(REWORK),
+    },
+    "heavy traffic": {
+        **{f"cdf, {name} {load}": lambda name=name, load=load: cdf(at_load(name, load), 200) for name, load in LOADED},
+        **{f"means, {name} {load}": lambda name=name, load=load: means(at_load(name, load)) for name, load in LOADED},
+        "limit, ten queues": lambda: limit(TEN),
+    },
+    "growth": {
+        **{f"cdf, N = {n}": lambda n=n: cdf(sparse(n), 50) for n in (10, 100, 1000)},
+        **{f"means, N = {n}": lambda n=n: means(sparse(n)) for n in (10, 100, 1000)},
+    },
+    "sweeps": {
+        **{f"sweep of means, {d}": lambda d=d: sweep(polling(3, d), MEAN_SCENARIOS, "mean") for d in DISCIPLINES},
+        "sweep of p99": lambda: sweep(TEN, QUANTILE_SCENARIOS, "ppf(0.99)", queues=[0]),
+        "long sweep, one thread": lambda: sweep(polling(3, "gated"), 10 * MEAN_SCENARIOS, "mean"),
+        "long sweep, two threads": lambda: sweep(polling(3, "gated"), 10 * MEAN_SCENARIOS, "mean", workers=2),
+    },
+    "evaluator": {
+        **{
+            f"evaluator, {d}, N = {n}": lambda n=n, d=d: evaluation(polling(n, d), "mean")
+            for n in (10, 30)
+            for d in DISCIPLINES
+        },
+        "evaluator, p99": lambda: evaluation(REWORK, "ppf(0.99)"),
+        "jacobian, means": lambda: evaluation(TEN, "mean", jacobian=True),
+        "jacobian, p99": lambda: evaluation(REWORK, "ppf(0.99)", jacobian=True),
+    },
+    "simulator": {"simulate, rework": lambda: simulation(REWORK)},
+    "start-up": {
+        "import": lambda: command("-c", "import fastpoll"),
+        "analyze rework": lambda: command("-m", "fastpoll", "analyze", "rework"),
+        "analyze 10,000 samples": lambda: analysis(measured(10_000)),
+    },
+    "memory": {
+        "all means and a cdf, N = 1000": lambda: _both(means(sparse(1000)), cdf(sparse(1000), 50)),
+        "ten million scenarios into a store": lambda: stored_sweep(polling(3, "gated")),
+    },
+}
+CASES = {name: case for suite in SUITES.values() for name, case in suite.items()}
+
+
+def _both(first, second):
+    return lambda: (first(), second())
+
+
+def prepare(name):
+    """A case's call, on one thread unless its name says otherwise. The first call may compile."""
+    fp.set_workers(1)
+    return CASES[name]()
+
+
+def compile_for_memory():
+    """Fill the disk cache for the memory cases, by small jobs that use the same kernels."""
+    for name in ("means, N = 100", "cdf, N = 100", "sweep of means, gated"):
+        prepare(name)()

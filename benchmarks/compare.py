@@ -1,0 +1,219 @@
+"""fastpoll beside its peers and its targets, as ratios from one run: `python -m benchmarks.compare [SECTION ...]`.
+
+Run it on a quiet machine. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import functools
+import importlib.util
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import timeit
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+
+import fastpoll as fp
+
+from . import line
+from .baseline import Baseline
+from .cases import CUSTOMERS, MEAN_SCENARIOS, POINTS, QUANTILE_SCENARIOS, SUITES, compile_for_memory, nodes, prepare
+from .measure import peak_bytes, processor, seconds
+from .models import DISCIPLINES, MODELS, SHAPES, polling
+
+# With AVX-512. Narrower vectors aim at half of each.
+BASELINE_TARGETS = {"rework 0.7": 200, "ten queues 0.7": 500, "example 1 0.7": 400, "rework 0.99": 2000}
+HINT = 'skipped: run pip install -e ".[bench]" to get {}'
+
+
+class Row(NamedTuple):
+    label: str
+    value: float
+    detail: str = ""
+    least: float | None = None
+    most: float | None = None
+
+    @property
+    def missed(self):
+        too_low = self.least is not None and self.value < self.least
+        return too_low or (self.most is not None and self.value > self.most)
+
+    def __str__(self):
+        target = f">= {self.least:,g}" if self.least else f"<= {self.most:,g}" if self.most else ""
+        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        verdict = "MISSED" if self.missed else "ok" if target else ""
+        return f"{self.label:<44}{value:>9}  {target:<10}{verdict:<8}{self.detail}".rstrip()
+
+
+def duration(time):
+    unit, size = next((pair for pair in (("s", 1), ("ms", 1e-3), ("us", 1e-6)) if time >= pair[1]), ("ns", 1e-9))
+    return f"{time / size:.3g} {unit}"
+
+
+def ratio(label, numerator, denominator, **target):
+    return Row(label, numerator / denominator, f"{duration(numerator)} / {duration(denominator)}", **target)
+
+
+@functools.cache
+def cost(name):
+    return seconds(prepare(name))
+
+
+def point_cost(model):
+    return cost(f"lst, {model}") / POINTS
+
+
+def has_avx512():
+    """Whether the kernels use it, which NUMBA_CPU_FEATURES may prevent."""
+    features = numba.config.CPU_FEATURES
+    return "+avx512f" in (get_host_cpu_features().flatten() if features is None else features)
+
+
+def baseline():
+    """Times faster than the NumPy baseline, for a point of the wait's transform"""
+    for name, target in BASELINE_TARGETS.items():
+        omega = nodes(MODELS[name], 2048)
+        theirs = functools.partial(Baseline(MODELS[name]).waiting_time_lst, 0, omega)
+        ours = fp.Network.from_dict(MODELS[name]).waiting_time(0).lst(omega)
+        np.testing.assert_allclose(ours, theirs(), rtol=0, atol=1e-8)
+        time = min(timeit.repeat(theirs, number=1, repeat=2)) / len(omega)
+        yield ratio(name, time, point_cost(name), least=target if has_avx512() else target / 2)
+
+
+def simulator():
+    """The simulator, on rework 0.7"""
+    time, run = cost("simulate, rework"), prepare("simulate, rework")().summary().iloc[0]
+    half_width = (run.p99_high - run.p99_low) / (2 * run.p99)
+    np.testing.assert_allclose(run.p99, prepare("p99, rework")(), rtol=3 * half_width)
+    yield Row("million services a second", CUSTOMERS / time / 1e6, "not counting the warm-up's", least=5)
+    # The 95% interval narrows with the square root of the run's length.
+    yield ratio("time for a p99 within 1%, over ppf(0.99)", time * (half_width / 0.01) ** 2, cost("p99, rework"))
+
+
+def against_line():
+    """Times faster than LINE, for all mean waits of a polling model"""
+    if not line.is_installed():
+        yield HINT.format("LINE")
+        return
+    theirs = {}
+    for n in (3, 10, 30):
+        for discipline in DISCIPLINES:
+            spec = polling(n, discipline)
+            call = line.mean_waits(spec)
+            np.testing.assert_allclose(fp.Network.from_dict(spec).mean_waiting_times(), np.ravel(call()), rtol=1e-8)
+            theirs[n, discipline] = time = seconds(call)
+            if n == 3:
+                ours = cost(f"sweep of means, {discipline}") / MEAN_SCENARIOS
+                yield ratio(f"a scenario of a sweep, {discipline}, N = 3", time, ours, least=1000)
+            else:
+                name = f"evaluator, {discipline}, N = {n}"
+                yield ratio(name, time, cost(name), least={10: 100, 30: 1000}[n])
+    quicker = min(theirs[30, discipline] for discipline in DISCIPLINES)
+    yield ratio("N = 1,000 with routes, against LINE at 30", quicker, cost("means, N = 1000"), least=1)
+
+
+def inversion():
+    """The cost of inversion, in points of a large lst call"""
+    for model, most in (("ten queues 0.7", 10_000), ("rework 0.7", 30_000)):
+        yield ratio(f"200-point CDF, {model}", cost(f"cdf, {model}"), point_cost(model), most=most)
+    each = cost("sweep of p99") / QUANTILE_SCENARIOS
+    yield ratio("ppf(0.99) in a sweep of loads, ten queues", each, point_cost("ten queues 0.7"), most=300)
+
+
+def heavy_traffic():
+    """The cost at load 0.999999 over that at 0.7, set-up included"""
+    for job, label in (("cdf", "200-point CDF"), ("means", "all means")):
+        for model in ("rework", "ten queues"):
+            yield ratio(f"{label}, {model}", cost(f"{job}, {model} 0.999999"), cost(f"{job}, {model} 0.7"), most=2)
+
+
+def growth():
+    """The cost at N = 1,000 over that at N = 100, with three routes a queue at load 0.9"""
+    yield ratio("50-point CDF of one queue", cost("cdf, N = 1000"), cost("cdf, N = 100"), most=15)
+
+
+def corners():
+    """The cost of a point with one distribution for every time, over that of rework 0.7"""
+    for shape in SHAPES:
+        yield ratio(shape, point_cost(shape), point_cost("rework 0.7"), most=8)
+
+
+def threads():
+    """Times faster on two threads than on one"""
+    yield ratio("sweep of means", cost("long sweep, one thread"), cost("long sweep, two threads"), least=1.7)
+
+
+def memory():
+    """Peak memory of a whole process, in MB"""
+    compile_for_memory()
+    for name in SUITES["memory"]:
+        if "store" in name and not importlib.util.find_spec("zarr"):
+            yield HINT.format("Zarr")
+        else:
+            yield Row(name, peak_bytes(name) / 1e6, most=1000)
+
+
+def start_up():
+    """Seconds for a whole process on every core, once the kernels are compiled"""
+    yield Row("analyze rework", cost("analyze rework"), most=2)
+    name = "analyze 10,000 samples"
+    yield Row(name, timeit.timeit(prepare(name), number=1), most=10)
+
+
+def first_run():
+    """Seconds for the first run after installing"""
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-P", "-m", "fastpoll", "analyze", "rework"]
+        options = {"env": {**os.environ, "NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
+        yield Row("analyze rework", timeit.timeit(lambda: subprocess.run(command, **options), number=1), most=45)
+
+
+SECTIONS = {
+    "baseline": baseline,
+    "simulator": simulator,
+    "line": against_line,
+    "inversion": inversion,
+    "heavy-traffic": heavy_traffic,
+    "growth": growth,
+    "corners": corners,
+    "threads": threads,
+    "memory": memory,
+    "start-up": start_up,
+    "first-run": first_run,
+}
+
+
+def describe_machine():
+    target, vectors = numba.config.CPU_NAME or get_host_cpu_name(), "with" if has_avx512() else "without"
+    print(f"{processor()}, {os.cpu_count()} cores; compiled for {target}, {vectors} AVX-512")
+    print(f"fastpoll {fp.__version__}, Python {platform.python_version()}, ", end="")
+    print(f"Numba {numba.__version__}, NumPy {np.__version__}; one thread unless stated")
+    if core := os.environ.get("OPENBLAS_CORETYPE"):
+        print(f"OPENBLAS_CORETYPE={core} is set, which may slow the peers")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
+    choices = ", ".join(SECTIONS)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{choices}; by default all but first-run")
+    chosen = parser.parse_args().sections or [name for name in SECTIONS if name != "first-run"]
+    if unknown := [name for name in chosen if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]!r}. Choose from {choices}.")
+    describe_machine()
+    missed = 0
+    for name in chosen:
+        print(f"\n{name}: {SECTIONS[name].__doc__}", flush=True)
+        for row in SECTIONS[name]():
+            print(f"  {row}", flush=True)
+            missed += isinstance(row, Row) and row.missed
+    print(f"\nTargets missed: {missed}")
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
