@@ -18,7 +18,7 @@ def analyze(net: Network, queues: list[int], form: Format, plot: str | None, dia
     outputs.require_picture("--plot", plot)
     outputs.require_picture("--diagram", diagram)
     outputs.require_apart("--diagram", diagram, "--plot", plot)
-    columns = {name: column[queues] for name, column in net._summary_columns().items()}
+    columns = net._summary_columns(queues)
     if plot is not None:
         from fastpoll._plots.figures import save
         from fastpoll._plots.waits import waits_figure

@@ -9,6 +9,7 @@ from fastpoll._model.model import Model
 from fastpoll_kernels.closure import room_needed
 from fastpoll_kernels.lanes.algebra import TERMS
 from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.motion import FACTOR_CELLS
 from fastpoll_kernels.net import TAYLOR, Family, Net, Query
 from fastpoll_kernels.occupancy import EXTRA_ROWS, MATRICES
 from fastpoll_kernels.records import aligned
@@ -68,8 +69,9 @@ def give_scratch(net: Net) -> None:
     """Lanes for one thread."""
     n, number = net.size, 2 * WIDTH * (net.rate.itemsize // 8)
     phases = int(net.tables[net.table_at[net.family == Family.PHASE_TYPE]].max(initial=0))
-    memory = aligned((5 * n + 3 * phases) * number)
-    net.star, net.point, net.pair, net.phases = (memory[k * n * number :] for k in (0, 1, 2, 5))
+    row = (n + FACTOR_CELLS) * number  # a secant takes three
+    memory = aligned(5 * row + 3 * phases * number)
+    net.star, net.point, net.pair, net.phases = (memory[k * row :] for k in (0, 1, 2, 5))
     net.cycles = np.empty(2 * n, np.int64)
 
 

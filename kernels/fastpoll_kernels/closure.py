@@ -17,7 +17,7 @@ from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.algebra import TERMS
 from fastpoll_kernels.lanes.binding import STEP, cells, like
-from fastpoll_kernels.motion import copy, unwind, weighted
+from fastpoll_kernels.motion import LOG, PRODUCT, copy, unwind, weighted
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.records import offset
 
@@ -86,14 +86,13 @@ def leading_mode(net: Net, mode: Any, y: Any) -> tuple[Any, float, int]:
 
 
 @routine
-def _image(net: Net, curve: Any, terms: int) -> tuple[Any, Any, Any]:
-    """f(K), φ and g as series."""
+def _image(net: Net, curve: Any, terms: int) -> tuple[Any, Any]:
+    """f(K), whose factor is exp(g), and φ, as series."""
     net.terms = terms
-    zero = like(0.0, curve[0])
-    image = cells(net.point, zero)
+    image = cells(net.point, curve[0])
     copy(net, curve, image)
-    product, log = unwind(net, net.size, image, zero, zero)
-    return image, weighted(net, net.weight, image), (product, log)
+    unwind(net, net.size, image)
+    return image, weighted(net, net.weight, image)
 
 
 @routine
@@ -104,7 +103,7 @@ def _raise_order(net: Net, curve: Any, order: int, xi: Any, tolerance: float, sw
         net.vectors, offset(net.vectors, n), offset(net.vectors, 2 * n), offset(net.vectors, 3 * n),
         offset(net.vectors, 4 * n),
     )  # fmt: skip
-    image, phi, _ = _image(net, curve, order + 1)
+    image, phi = _image(net, curve, order + 1)
     power, shrink = phi, 1 / xi
     for m in range(1, order):
         powers[m] = fn.term(power, order)
@@ -229,8 +228,8 @@ def close(net: Net) -> None:
                 break
             order, tolerance = order + 1, tolerance / typical
         degree = min(2 * order + 2, TERMS - 2)
-        _, phi, (product, log) = _image(net, curve, degree + 2)
-        g = fn.per(fn.log1p(-product) + log, x, 1.0)
+        image, phi = _image(net, curve, degree + 2)
+        g = fn.per(fn.log1p(-image[n + PRODUCT]) + image[n + LOG], x, 1.0)
         first = fn.term(g, 0) / net.tail[1]  # 1 − ξ, without cancellation
         gap = fn.per(x - phi, x, 1.0)
         gap = (gap - fn.term(gap, 0)) + first

@@ -1,12 +1,13 @@
 """How functions are compiled, cached and linked.
 
-A `kernel` is called from Python and cached on disk. A `routine` or `inline` function is called from compiled code only,
-and is specialised for the types that it meets. No compiled code allocates, counts references, raises or holds the
-GIL: callers pass the memory, and get a status back.
+A `kernel` is called from Python and cached on disk. A `routine`, `inline` or `rare` function is called from compiled
+code only, and is specialised for the types that it meets. No compiled code allocates, counts references, raises or
+holds the GIL: callers pass the memory, and get a status back.
 """
 
 import contextlib
 import functools
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -45,9 +46,15 @@ def _announce() -> None:
 class _AnnouncedCompiler(compiler.Compiler):
     """Numba builds a pipeline only when the cache misses."""
 
-    def define_pipelines(self) -> Any:
+    def compile_extra(self, function: Any) -> Any:
         _announce()
-        return super().define_pipelines()
+        collecting = gc.isenabled()
+        gc.disable()  # compiling makes millions of objects, and scanning them again and again takes seconds
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def kernel(function: F) -> F:
@@ -95,10 +102,19 @@ class _LinkOnly(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+def _emit_call(context: Any, builder: Any, function: Any, signature: Any, values: Any, attributes: Any = ()) -> Any:
+    """A call in Numba's convention, less its check for exceptions and its clearing of the result, which is large."""
+    with builder.goto_entry_block():
+        result, exception = (builder.alloca(kind.pointee) for kind in function.function_type.args[:2])
+    arguments = context.get_arg_packer(signature.args).as_arguments(builder, values)
+    builder.call(function, [result, exception, *arguments], attrs=attributes)
+    return context.get_returned_value(builder, signature.return_type, builder.load(result))
+
+
 _VARIANTS: dict[Any, list[tuple[Callable[..., bool], Any]]] = {}
 
 
-def _internal(function: F, forceinline: bool) -> F:
+def _internal(function: F, *attributes: str) -> F:
     variants = _VARIANTS[function] = []
 
     @functools.cache
@@ -106,7 +122,7 @@ def _internal(function: F, forceinline: bool) -> F:
         chosen = next((variant for applies, variant in variants if applies(*args)), function)
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.forceinline, flags.error_model = False, forceinline, "numpy"
+        flags.nrt, flags.forceinline, flags.error_model = False, "alwaysinline" in attributes, "numpy"
         flags.fastmath = cpu_options.FastMathOptions(_FASTMATH)
         typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
         library = _LinkOnly(target.codegen(), chosen.__name__)
@@ -115,7 +131,8 @@ def _internal(function: F, forceinline: bool) -> F:
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = compiled(*signature.args)
         context.add_linking_libs([callee.library])
-        return context.call_internal_no_propagate(builder, callee.fndesc, callee.signature, values)[1]
+        declared = context.declare_function(builder.module, callee.fndesc)
+        return _emit_call(context, builder, declared, signature, values, attributes)
 
     define(function, lambda *args: compiled(*args).signature.return_type, lowering)
     return function
@@ -123,12 +140,17 @@ def _internal(function: F, forceinline: bool) -> F:
 
 def routine(function: F) -> F:
     """A function for compiled callers. LLVM decides whether to inline it."""
-    return _internal(function, forceinline=False)
+    return _internal(function)
 
 
 def inline(function: F) -> F:
     """A function for compiled callers that is always inlined, so that its lanes stay in registers."""
-    return _internal(function, forceinline=True)
+    return _internal(function, "alwaysinline")
+
+
+def rare(function: F) -> F:
+    """A function that the hot loop seldom calls: never inlined, so that it takes no registers from the usual path."""
+    return _internal(function, "noinline")
 
 
 def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:
@@ -157,7 +179,7 @@ def call(address: int, *records: Any) -> Any:
 def _call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind = context.call_conv.get_function_type(types.int64, signature.args[1:])
     pointer = builder.inttoptr(values[0], kind.as_pointer())
-    return context.call_conv.call_function(builder, pointer, types.int64, signature.args[1:], values[1:])[1]
+    return _emit_call(context, builder, pointer, types.int64(*signature.args[1:]), values[1:])
 
 
 define(call, lambda *args: types.int64, _call)

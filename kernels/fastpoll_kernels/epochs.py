@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiler import rare, routine
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.binding import cells, like
-from fastpoll_kernels.motion import copy, factor, own_gain, routing, unwind, visit_once, weighted
+from fastpoll_kernels.motion import PRODUCT, copy, factor, own_gain, routing, unwind, visit_once, weighted
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.times import complement_once
 
@@ -30,16 +30,16 @@ def _most_cycles(net: Net) -> int:
     return int(max(_STEPS / net.size, 10 * net.size, plain))
 
 
-@routine
+@rare
 def _bounded(net: Net, v: int, u: Any) -> Any:
     """0 where the infinite product converges at a real z > 1, and NaN where it does not.
 
     It converges if u falls to 0. In heavy traffic that takes too long, but the second fixed point is then known.
     """
-    zero = failed = like(0.0, u[0])
     for cycle in range(1, _most_cycles(net)):
-        failed += unwind(net, v if cycle == 1 and v > 0 else net.size, u, zero, zero)[0] * 0.0
-        x = weighted(net, net.weight, u) + failed
+        unwind(net, v if cycle == 1 and v > 0 else net.size, u)
+        u[net.size + PRODUCT] *= 0.0
+        x = weighted(net, net.weight, u) + u[net.size + PRODUCT]
         if fn.all_within(x, 1e-6 * net.gap * min(net.reach, 1.0)) and cycle > 2:
             return x * 0.0
         if net.alpha != 0 and cycle > 250 + net.size and fn.all_within(fn.nan_unless_above(x, x, -net.root.real), 0.5):
@@ -49,24 +49,24 @@ def _bounded(net: Net, v: int, u: Any) -> Any:
 
 @routine
 def visit_start(net: Net, v: int, u: Any) -> Any:
-    """1 − LB^(V_v), or NaN if the infinite product does not settle. Overwrites `u`.
+    """1 − LB^(V_v) times the factor of `u`, or NaN if the infinite product does not settle. Overwrites `u`.
 
     Cycle after cycle, the factors so far are joined with the closed tail, until two such totals agree. They must
     have moved in between: customers who pass through queues of zero service time change nothing for a while.
     """
     if net.guard:
         return _bounded(net, v, u)
-    product = log = last = last_x = like(0.0, u[0])
-    slot = 2 * v + fn.is_secant(product)
+    last = last_x = like(0.0, u[0])
+    slot = 2 * v + fn.is_secant(last)
     first, last_cycle = max(net.cycles[slot] - 2, 1), -1
     for cycle in range(1, _most_cycles(net)):
-        product, log = unwind(net, v if cycle == 1 and v > 0 else net.size, u, product, log)
+        unwind(net, v if cycle == 1 and v > 0 else net.size, u)
         if cycle < first:
             continue
         x = weighted(net, net.weight, u)
         if not fn.all_within(x, net.reach):
             continue
-        total = factor(net, product, log + _tail(net, x))
+        total = factor(net, u, _tail(net, x))
         if (
             last_cycle == cycle - 1
             and fn.agree(total, last, max(_AGREEMENT / max(cycle, 10), _ROUNDING) * net.slack, net.terms)

@@ -6,7 +6,7 @@ from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.epochs import service_start, visit_end, visit_start
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.binding import cells, like
-from fastpoll_kernels.motion import copy, factor, switch_once, visit_once, weighted
+from fastpoll_kernels.motion import copy, switch_once, visit_once, weighted
 from fastpoll_kernels.net import Kind, Net
 from fastpoll_kernels.times import complement_once
 
@@ -48,20 +48,19 @@ def _any_moment(net: Net, u: Any, counted: int) -> Any:
     total = like(0.0, s)
     arrivals = fn.secant(total, s, 1 / net.cycle)
     pair = cells(net.pair, arrivals)
-    sigma = product = log = arrivals
-    fresh = True
+    sigma, fresh = arrivals, True
     for k in range(1, net.size + 1):
         v = (max(counted, 0) - k) % net.size
         j = net.queue[v]
         if fresh:
             copy(net, u, pair)
-            sigma, product, log = arrivals, like(0.0, arrivals), like(0.0, arrivals)
-        product, log = switch_once(net, v, sigma, product, log)
+            sigma = arrivals
+        switch_once(net, v, pair, sigma)
         fresh = _touches(net, j, counted)
         if not fresh:
             sigma += visit_once(net, v, pair, sigma)
             continue
-        total += fn.union(visit_end(net, v, pair), factor(net, product, log)).slope
+        total += visit_end(net, v, pair).slope
         if net.flow[j] != 0 and net.mean[j] != 0:
             total += _during_visit(net, v, u, u[j])
     return total

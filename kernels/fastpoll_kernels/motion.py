@@ -1,6 +1,8 @@
 """The laws of motion, backward in time, on complements u = 1 − z.
 
 The paper's B*, P* and R* are these same steps, started from u = 0 with ω added to Σ.
+
+After its N cells, each `u` holds the product of the switch-over factors that it has passed, as (1 − PRODUCT)·exp(LOG).
 """
 
 import math
@@ -14,6 +16,7 @@ from fastpoll_kernels.lanes.binding import formula, having, like
 from fastpoll_kernels.net import Family, Net
 from fastpoll_kernels.times import complement, complement_once, second_moment
 
+PRODUCT, LOG, FACTOR_CELLS = 0, 1, 2
 _NEWTON_STEPS = 80
 
 
@@ -142,28 +145,29 @@ def visit(net: Net, v: int, u: Any, s: Any) -> Any:
 
 
 @inline
-def switch(net: Net, v: int, s: Any, product: Any, log: Any) -> tuple[Any, Any]:
-    """Multiply by R_v(s), or R*. The running factor is (1 − product)·exp(log): constant times cost one addition."""
-    k = net.size + v
-    if net.family[k] == Family.CONSTANT:
-        return product, log - s * net.mean[k]
-    return fn.union(product, complement(net, k, s)), log
+def switch(net: Net, v: int, u: Any, s: Any) -> None:
+    """Multiply the factor of `u` by R_v(s), or R*. Constant times cost one addition."""
+    n = net.size
+    if net.family[n + v] == Family.CONSTANT:
+        u[n + LOG] -= s * net.mean[n + v]
+    else:
+        u[n + PRODUCT] = fn.union(u[n + PRODUCT], complement(net, n + v, s))
 
 
 @routine
-def factor(net: Net, product: Any, log: Any) -> Any:
-    """The complement of a running factor."""
-    return product * 0.0 if net.guard else fn.union(product, -fn.expm1(log))
+def factor(net: Net, u: Any, log: Any) -> Any:
+    """1 − exp(log) times the factor of `u`."""
+    product = u[net.size + PRODUCT]
+    return product * 0.0 if net.guard else fn.union(product, -fn.expm1(u[net.size + LOG] + log))
 
 
 @routine
-def unwind(net: Net, start: int, u: Any, product: Any, log: Any) -> tuple[Any, Any]:
-    """Take `u` from the start of visit `start` back to the start of visit 0."""
+def unwind(net: Net, start: int, u: Any) -> None:
+    """Take `u` from the start of visit `start` back to the start of visit 0. This is the hot loop."""
     s = weighted(net, net.rate, u)
     for v in range(start - 1, -1, -1):
-        product, log = switch(net, v, s, product, log)
+        switch(net, v, u, s)
         s += visit(net, v, u, s)
-    return product, log
 
 
 @routine
@@ -173,18 +177,21 @@ def visit_once(net: Net, v: int, u: Any, s: Any) -> Any:
 
 
 @routine
-def switch_once(net: Net, v: int, s: Any, product: Any, log: Any) -> tuple[Any, Any]:
+def switch_once(net: Net, v: int, u: Any, s: Any) -> None:
     """`switch` outside the hot loop."""
-    return switch(net, v, s, product, log)
+    switch(net, v, u, s)
 
 
 @routine
 def clear(net: Net, u: Any) -> None:
-    for j in range(net.size):
+    """z = 1, with a factor of 1."""
+    for j in range(net.size + FACTOR_CELLS):
         u[j] = 0.0
 
 
 @routine
 def copy(net: Net, source: Any, target: Any) -> None:
+    """The same z, with a factor of 1."""
     for j in range(net.size):
         target[j] = source[j]
+    target[net.size + PRODUCT] = target[net.size + LOG] = 0.0

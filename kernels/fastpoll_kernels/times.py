@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastpoll_kernels.compiler import inline, routine, variant
+from fastpoll_kernels.compiler import inline, rare, routine, variant
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.algebra import Dual, Secant, Series, where
 from fastpoll_kernels.lanes.binding import cells, formula, having, like
@@ -129,7 +129,7 @@ def _phase_type(net: Net, table: Any, x: Any) -> Any:
     return total * x
 
 
-@routine
+@rare
 def _closed_form(net: Net, k: int, x: Any) -> Any:
     family, table = net.family[k], offset(net.tables, net.table_at[k])
     if family == Family.GAMMA:
@@ -159,7 +159,7 @@ def _erlang(x: Any, phases: int) -> Any:
     return total
 
 
-@routine
+@rare
 def _guarded(net: Net, k: int, x: Any) -> Any:
     return fn.nan_unless_above(x, x, -pole(net, k))
 

@@ -121,6 +121,7 @@ def joint_pgfs(net: Net, epoch: int, v: int, z: Any, out: Any) -> int:
     for block in range(len(out) // WIDTH):
         gate = 1.0 - fn.read(points, (block * (n + 1) + n) * WIDTH)
         u = cells(net.star, gate)
+        clear(net, u)
         for j in range(n):
             u[j] = 1.0 - fn.read(points, (block * (n + 1) + j) * WIDTH)
         value = joint_pgf(net, epoch, v, u, gate, EVERY_QUEUE)

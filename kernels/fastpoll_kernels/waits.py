@@ -6,41 +6,41 @@ from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.epochs import service_start, visit_end, visit_start
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.binding import cells, like
-from fastpoll_kernels.motion import clear, copy, factor, routing, switch_once, visit_once, weighted
+from fastpoll_kernels.motion import LOG, clear, copy, factor, routing, switch_once, visit_once, weighted
 from fastpoll_kernels.net import Family, Kind, Net, Part, Query
 from fastpoll_kernels.times import complement_once
 
-# The way back from the tagged customer's visit: Σ over the B* so far, and the product of the R*. The latter is a running
-# factor, but for exp(−ω·delay) from constant switch-overs.
-Way = tuple[Any, Any, Any, Any]
+# Going back from the tagged customer's visit, `star` collects the B*, and its factor the R*. The way holds Σ over
+# `star`, and the delay from constant switch-overs: exp(−ω·delay) is left out of the factor.
+Way = tuple[Any, Any]
 
 
 @routine
 def _set_out(net: Net, star: Any) -> Way:
     clear(net, star)
-    zero = star[0]
-    return zero, zero, zero, net.cycle * 0.0
+    return star[0], net.cycle * 0.0
 
 
 @routine
-def _switch_back(net: Net, v: int, omega: Any, way: Way) -> Way:
+def _switch_back(net: Net, v: int, omega: Any, star: Any, way: Way) -> Way:
     """Multiply by R*."""
-    s, product, log, delay = way
+    s, delay = way
     constant = net.family[net.size + v] == Family.CONSTANT
-    product, log = switch_once(net, v, s if constant else s + omega, product, log)
-    return s, product, log, delay + net.mean[net.size + v] * constant
+    switch_once(net, v, star, s if constant else s + omega)
+    return s, delay + net.mean[net.size + v] * constant
 
 
 @routine
 def _visit_back(net: Net, v: int, omega: Any, star: Any, way: Way) -> Way:
     """Add B* to `star`."""
-    return way[0] + visit_once(net, v, star, way[0] + omega), way[1], way[2], way[3]
+    s, delay = way
+    return s + visit_once(net, v, star, s + omega), delay
 
 
 @routine
-def _wanted(query: Query, delay: Any) -> bool:
-    """Whether the query is for the terms with this delay."""
-    shift = 0.0 if query.net.instant else delay.real
+def _wanted(query: Query, way: Way) -> bool:
+    """Whether the query is for the terms with the way's delay."""
+    shift = 0.0 if query.net.instant else way[1].real
     if query.part == Part.LIST and (query.pieces == 0 or query.shifts[query.pieces - 1] != shift):
         query.shifts[query.pieces] = shift
         query.pieces += 1
@@ -48,9 +48,9 @@ def _wanted(query: Query, delay: Any) -> bool:
 
 
 @routine
-def _switching(query: Query, omega: Any, way: Way) -> Any:
-    """1 − Π R*."""
-    return factor(query.net, way[1], way[2] - omega * (way[3] - query.shift))
+def _switching(query: Query, omega: Any, star: Any, way: Way) -> Any:
+    """Π R*."""
+    return 1.0 - factor(query.net, star, omega * (query.shift - way[1]))
 
 
 @routine
@@ -67,10 +67,10 @@ def _ahead(net: Net, i: int, j: int, star: Any, own: Any) -> Any:
 def _routed(query: Query, j: int, omega: Any, star: Any, own: Any, way: Way) -> Any:
     """γ_j·WC^(B_j)."""
     net, i = query.net, query.queue
-    if not _wanted(query, way[3]):
+    if not _wanted(query, way):
         return like(0.0, own)
     starts, s = service_start(net, j, _ahead(net, i, j, star, own), own if j == i else like(0.0, own))
-    return starts * (1.0 - complement_once(net, j, s)) * (1.0 - _switching(query, omega, way))
+    return starts * (1.0 - complement_once(net, j, s)) * _switching(query, omega, star, way)
 
 
 @routine
@@ -81,7 +81,7 @@ def _during_visit(query: Query, j: int, omega: Any, star: Any, own: Any, way: Wa
     if not net.exhaustive[j]:
         star[j] = zero
     residual = complement_once(net, j, fn.secant(past, omega + weighted(net, net.rate, star), 1.0)).slope
-    rest = (1.0 - routing(net, j, star)) * (1.0 - _switching(query, omega, way))
+    rest = (1.0 - routing(net, j, star)) * _switching(query, omega, star, way)
     return starts * residual * rest / (net.flow[j] * net.mean[j])
 
 
@@ -91,7 +91,7 @@ def _during_switchover(query: Query, j: int, omega: Any, star: Any, own: Any, wa
     net = query.net
     u = _ahead(net, query.queue, -1, star, own)
     residual = complement_once(net, net.size + j, fn.secant(weighted(net, net.rate, u), omega + way[0], 1.0)).slope
-    return (1.0 - visit_end(net, j, u)) * residual * (1.0 - _switching(query, omega, way)) / net.mean[net.size + j]
+    return (1.0 - visit_end(net, j, u)) * residual * _switching(query, omega, star, way) / net.mean[net.size + j]
 
 
 @routine
@@ -112,10 +112,10 @@ def conditional_wait(query: Query, omega: Any) -> Any:
         steps = 0
     for k in range(1, steps + 1):
         v = (i - k) % net.size
-        way = _visit_back(net, v, omega, star, _switch_back(net, v, omega, way))
+        way = _visit_back(net, v, omega, star, _switch_back(net, v, omega, star, way))
     if query.kind == Kind.ROUTED_WAIT:
         return _routed(query, j, omega, star, own, way) / net.flow[j]
-    if not _wanted(query, way[3]):
+    if not _wanted(query, way):
         return like(0.0, omega)
     if query.kind == Kind.VISIT_WAIT:
         return _during_visit(query, j, omega, star, own, way)
@@ -143,9 +143,8 @@ def _visit_time(net: Net, i: int, omega: Any) -> Any:
 def _round_trip(query: Query, omega: Any, star: Any, way: Way, with_visit: bool) -> Any:
     """1 − the cycle or the intervisit LST, once `way` has crossed every switch-over."""
     net, i = query.net, query.queue
-    if with_visit:
-        return fn.union(visit_start(net, i, star), _switching(query, omega, way))
-    return fn.union(visit_end(net, i, star), _switching(query, omega, way))
+    star[net.size + LOG] += omega * (query.shift - way[1])
+    return visit_start(net, i, star) if with_visit else visit_end(net, i, star)
 
 
 @routine
@@ -155,13 +154,13 @@ def period(query: Query, omega: Any) -> Any:
     star = cells(net.star, omega)
     way = _set_out(net, star)
     if query.kind == Kind.VISIT:
-        return 1.0 - _visit_time(net, i, omega) if _wanted(query, way[3]) else like(0.0, omega)
+        return 1.0 - _visit_time(net, i, omega) if _wanted(query, way) else like(0.0, omega)
     for k in range(1, net.size + 1):
         v = (i - k) % net.size
-        way = _switch_back(net, v, omega, way)
+        way = _switch_back(net, v, omega, star, way)
         if v != i or query.kind == Kind.CYCLE:
             way = _visit_back(net, v, omega, star, way)
-    if not _wanted(query, way[3]):
+    if not _wanted(query, way):
         return like(0.0, omega)
     return 1.0 - _round_trip(query, omega, star, way, query.kind == Kind.CYCLE)
 
@@ -182,13 +181,13 @@ def waiting_time(query: Query, omega: Any) -> Any:
     star, own = cells(net.star, omega), _own_service(net, i, omega)
     way = _set_out(net, star)
 
-    near = outside and _wanted(query, way[3])
+    near = outside and _wanted(query, way)
     difference = -_visit_time(net, i, omega) if near and gated else zero
     routed, inflow = zero, net.load * 0.0
     for k in range(0, net.size + 1):
         j = (i - k) % net.size
         if k > 0:
-            way = _switch_back(net, j, omega, way)
+            way = _switch_back(net, j, omega, star, way)
         if k > 0 and (j != i or gated):
             way = _visit_back(net, j, omega, star, way)
         share = _share(net, j, i)
@@ -197,7 +196,7 @@ def waiting_time(query: Query, omega: Any) -> Any:
             inflow += net.flow[j] * share
     if not outside:
         return routed / inflow
-    far = _wanted(query, way[3])
+    far = _wanted(query, way)
     if far:
         difference += _round_trip(query, omega, star, way, gated)
     difference = fn.per(difference + (1.0 * near - far), omega, net.unit) / net.cycle
