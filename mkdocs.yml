@@ -1,0 +1,54 @@
+site_name: fastpoll
+site_description: Exact waiting-time distributions for queueing networks with one cycling server
+strict: true
+
+theme:
+  name: readthedocs
+  highlightjs: false
+
+extra_css:
+  - style.css
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Model files: model-files.md
+  - Results: results.md
+  - Heavy and light traffic: heavy-traffic.md
+  - Sweeps and clusters: sweeps.md
+  - Optimization: optimization.md
+  - Command line: command-line.md
+  - Method: method.md
+  - Accuracy and limits: accuracy.md
+  - Performance: performance.md
+  - API: api.md
+  - Contributing: contributing.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            filters: ["!^_", "^__call__$"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
