@@ -39,7 +39,10 @@ def _bounded(net: Net, v: int, u: Any) -> Any:
     for cycle in range(1, _most_cycles(net)):
         unwind(net, v if cycle == 1 and v > 0 else net.size, u)
         u[net.size + PRODUCT] *= 0.0
-        x = weighted(net, net.weight, u) + u[net.size + PRODUCT]
+        x = weighted(net, net.weight, u)
+        if cycle > 2:  # exp saturates, so a diverging lane need not overflow
+            u[net.size + PRODUCT] = fn.nan_unless_above(u[net.size + PRODUCT], x, -1e200)
+        x += u[net.size + PRODUCT]
         if fn.all_within(x, 1e-6 * net.gap * min(net.reach, 1.0)) and cycle > 2:
             return x * 0.0
         if net.alpha != 0 and cycle > 250 + net.size and fn.all_within(fn.nan_unless_above(x, x, -net.root.real), 0.5):

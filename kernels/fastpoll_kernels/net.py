@@ -113,6 +113,14 @@ class Part(IntEnum):
     LIST = 2  # none: list the distinct `shifts`
 
 
+class Mass(IntEnum):
+    """A time is an atom's if no continuous time adds to it."""
+
+    ALL = 0
+    ATOMS = 1
+    REST = 2
+
+
 class Query(Record):
     net: Net
     kind: int
@@ -120,6 +128,7 @@ class Query(Record):
     other: int  # the queue that a conditional wait refers to
     served: int  # whether to add the customer's own service to a wait
 
+    mass: int
     part: int
     shift: float
     shifts: Floats

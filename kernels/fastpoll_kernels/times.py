@@ -13,7 +13,7 @@ from fastpoll_kernels.lanes.elementary import EXPREL, horner
 from fastpoll_kernels.net import TABLE_HEAD, TAYLOR, Family, Net
 from fastpoll_kernels.records import offset
 
-_ENDLESS = 1e105  # an argument this large stands for infinity
+ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
 
 
 @routine
@@ -95,7 +95,7 @@ def _standard_uniform(x: Any) -> Any:
 @formula
 def _without_remainder(complement: Any, x: Any) -> Any:
     """A Gamma time has no atom at 0, however slowly its transform falls."""
-    return complement if isinstance(x, Secant) else where(x.size() > _ENDLESS, 1.0, complement)
+    return complement if isinstance(x, Secant) else where(x.size() > ENDLESS, 1.0, complement)
 
 
 @routine

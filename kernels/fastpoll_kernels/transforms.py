@@ -4,18 +4,18 @@ from typing import Any
 
 from fastpoll_kernels.balance import balance, solve_flows
 from fastpoll_kernels.closure import close
-from fastpoll_kernels.compiler import kernel, routine
+from fastpoll_kernels.compiler import kernel, rare, routine
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.algebra import TERMS, Complex, where
 from fastpoll_kernels.lanes.binding import cells, formula
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.lengths import EVERY_QUEUE, joint_pgf
 from fastpoll_kernels.motion import clear
-from fastpoll_kernels.net import Kind, Net, Query
+from fastpoll_kernels.net import Kind, Mass, Net, Query
 from fastpoll_kernels.records import start_of
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import complement_once, expand
-from fastpoll_kernels.waits import conditional_wait, period, waiting_time
+from fastpoll_kernels.waits import conditional_wait, felt_by, period, waiting_time
 
 HIGHEST_MOMENT = TERMS - 2
 LARGEST_OMEGA = 1e112  # in units of 1/`Net.unit`: beyond it, a transform has reached its limit
@@ -39,13 +39,15 @@ def close_tail(net: Net) -> int:
     return Status.OK.value
 
 
-@routine
+@rare
 def _transform(query: Query, omega: Any) -> Any:
     """E[exp(−ωX)] for the query's variable X."""
     net, kind = query.net, query.kind
     if kind <= Kind.EXTERNAL_WAIT:
         wait = waiting_time(query, omega)
-        return wait * (1.0 - complement_once(net, query.queue, omega)) if query.served else wait
+        if query.served:
+            wait *= 1.0 - complement_once(net, query.queue, felt_by(query, query.queue, omega))
+        return wait
     if kind <= Kind.SWITCHOVER_WAIT:
         return conditional_wait(query, omega)
     if kind <= Kind.INTERVISIT:
@@ -84,6 +86,10 @@ def transform(query: Query) -> int:
     for first in range(0, query.count, WIDTH):
         omega = fn.differentiable(_in_range(fn.read(query.omega, first), unit_of(query)), net.load)
         value = _transform(query, omega)
+        if query.mass == Mass.REST:
+            query.mass = Mass.ATOMS.value
+            value -= _transform(query, omega)
+            query.mass = Mass.REST.value
         fn.write(query.values, first, value)
         if fn.any_nan(value):
             return Status.NOT_CONVERGED.value

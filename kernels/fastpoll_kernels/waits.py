@@ -7,8 +7,8 @@ from fastpoll_kernels.epochs import service_start, visit_end, visit_start
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.binding import cells, like
 from fastpoll_kernels.motion import LOG, clear, copy, factor, routing, switch_once, visit_once, weighted
-from fastpoll_kernels.net import Family, Kind, Net, Part, Query
-from fastpoll_kernels.times import complement_once
+from fastpoll_kernels.net import Family, Kind, Mass, Net, Part, Query
+from fastpoll_kernels.times import ENDLESS, complement_once
 
 # Going back from the tagged customer's visit, `star` collects the B*, and its factor the R*. The way holds Σ over
 # `star`, and the delay from constant switch-overs: exp(−ω·delay) is left out of the factor.
@@ -22,19 +22,28 @@ def _set_out(net: Net, star: Any) -> Way:
 
 
 @routine
-def _switch_back(net: Net, v: int, omega: Any, star: Any, way: Way) -> Way:
+def felt_by(query: Query, k: int, omega: Any) -> Any:
+    """The ω that time k is weighed with. To leave only the atoms, a continuous time gets an infinite one."""
+    net = query.net
+    if query.mass == Mass.ATOMS and net.family[k] not in (Family.CONSTANT, Family.DISCRETE) and net.mean[k] != 0:
+        return like(100 * ENDLESS / net.mean[k].real, omega)
+    return omega
+
+
+@routine
+def _switch_back(query: Query, v: int, omega: Any, star: Any, way: Way) -> Way:
     """Multiply by R*."""
-    s, delay = way
+    net, (s, delay) = query.net, way
     constant = net.family[net.size + v] == Family.CONSTANT
-    switch_once(net, v, star, s if constant else s + omega)
+    switch_once(net, v, star, s if constant else s + felt_by(query, net.size + v, omega))
     return s, delay + net.mean[net.size + v] * constant
 
 
 @routine
-def _visit_back(net: Net, v: int, omega: Any, star: Any, way: Way) -> Way:
+def _visit_back(query: Query, v: int, omega: Any, star: Any, way: Way) -> Way:
     """Add B* to `star`."""
     s, delay = way
-    return s + visit_once(net, v, star, s + omega), delay
+    return s + visit_once(query.net, v, star, s + felt_by(query, v, omega)), delay
 
 
 @routine
@@ -95,15 +104,16 @@ def _during_switchover(query: Query, j: int, omega: Any, star: Any, own: Any, wa
 
 
 @routine
-def _own_service(net: Net, i: int, omega: Any) -> Any:
-    return complement_once(net, i, omega) if net.flow[i] != 0 else like(0.0, omega)
+def _own_service(query: Query, omega: Any) -> Any:
+    net, i = query.net, query.queue
+    return complement_once(net, i, felt_by(query, i, omega)) if net.flow[i] != 0 else like(0.0, omega)
 
 
 @routine
 def conditional_wait(query: Query, omega: Any) -> Any:
     """The wait of a customer who arrives from, or during, a given period."""
     net, i, j = query.net, query.queue, query.other
-    star, own = cells(net.star, omega), _own_service(net, i, omega)
+    star, own = cells(net.star, omega), _own_service(query, omega)
     way = _set_out(net, star)
     steps = (i - j - 1) % net.size + 1
     if query.kind == Kind.SWITCHOVER_WAIT:
@@ -112,7 +122,7 @@ def conditional_wait(query: Query, omega: Any) -> Any:
         steps = 0
     for k in range(1, steps + 1):
         v = (i - k) % net.size
-        way = _visit_back(net, v, omega, star, _switch_back(net, v, omega, star, way))
+        way = _visit_back(query, v, omega, star, _switch_back(query, v, omega, star, way))
     if query.kind == Kind.ROUTED_WAIT:
         return _routed(query, j, omega, star, own, way) / net.flow[j]
     if not _wanted(query, way):
@@ -154,12 +164,12 @@ def period(query: Query, omega: Any) -> Any:
     star = cells(net.star, omega)
     way = _set_out(net, star)
     if query.kind == Kind.VISIT:
-        return 1.0 - _visit_time(net, i, omega) if _wanted(query, way) else like(0.0, omega)
+        return 1.0 - _visit_time(net, i, felt_by(query, i, omega)) if _wanted(query, way) else like(0.0, omega)
     for k in range(1, net.size + 1):
         v = (i - k) % net.size
-        way = _switch_back(net, v, omega, star, way)
+        way = _switch_back(query, v, omega, star, way)
         if v != i or query.kind == Kind.CYCLE:
-            way = _visit_back(net, v, omega, star, way)
+            way = _visit_back(query, v, omega, star, way)
     if not _wanted(query, way):
         return like(0.0, omega)
     return 1.0 - _round_trip(query, omega, star, way, query.kind == Kind.CYCLE)
@@ -177,8 +187,9 @@ def waiting_time(query: Query, omega: Any) -> Any:
     net, i, zero = query.net, query.queue, like(0.0, omega)
     rate, gated = net.rate[i], not net.exhaustive[i]
     external = query.kind == Kind.EXTERNAL_WAIT or net.flow[i].real == 0
-    outside = external or (query.kind != Kind.INTERNAL_WAIT and rate != 0)
-    star, own = cells(net.star, omega), _own_service(net, i, omega)
+    # An arrival from outside comes at a random moment, so its wait has no atoms to take out.
+    outside = (external or (query.kind != Kind.INTERNAL_WAIT and rate != 0)) and query.mass != Mass.ATOMS
+    star, own = cells(net.star, omega), _own_service(query, omega)
     way = _set_out(net, star)
 
     near = outside and _wanted(query, way)
@@ -187,15 +198,15 @@ def waiting_time(query: Query, omega: Any) -> Any:
     for k in range(0, net.size + 1):
         j = (i - k) % net.size
         if k > 0:
-            way = _switch_back(net, j, omega, star, way)
+            way = _switch_back(query, j, omega, star, way)
         if k > 0 and (j != i or gated):
-            way = _visit_back(net, j, omega, star, way)
+            way = _visit_back(query, j, omega, star, way)
         share = _share(net, j, i)
         if share != 0 and (j != i or gated == (k > 0)):  # a gate makes those who come back wait a whole cycle
             routed += _routed(query, j, omega, star, own, way) * share
             inflow += net.flow[j] * share
     if not outside:
-        return routed / inflow
+        return zero if external else routed / (inflow if query.kind == Kind.INTERNAL_WAIT else net.flow[i])
     far = _wanted(query, way)
     if far:
         difference += _round_trip(query, omega, star, way, gated)

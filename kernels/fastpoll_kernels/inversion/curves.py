@@ -5,10 +5,10 @@ import math
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.spectrum import limit
+from fastpoll_kernels.inversion.spectrum import limit, total_mass
 from fastpoll_kernels.inversion.structure import lattice, nudge, only_atoms
 from fastpoll_kernels.inversion.tails import TILTED_SLACK, best_tilt
-from fastpoll_kernels.net import Kind, Part
+from fastpoll_kernels.net import Kind, Mass, Part
 
 INPUT_ROUNDING = 1e-15  # over 1 − ρ: how well the parameters, as doubles, fix the scale of a law
 TAIL_AIM = 1e-7  # relative
@@ -31,7 +31,7 @@ def _part(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
         value, error = (other, doubt) if doubt < error else (value, error)
     if curve == Curve.PDF.value:
         return value, error + leak * (8 * abs(value) + 1 / max(scale, unit * (1 - job.net.load)))
-    if job.query.part == Part.SHIFTED or job.derivative:
+    if job.query.part == Part.SHIFTED or total_mass(job) != 1:
         return value, error + leak * (1 + 8 * abs(value))
     return value - leak * min(1.0, 4 * abs(value)), error + leak * min(1.0, max(1 - value, 1e-3))
 
@@ -56,29 +56,32 @@ def _by_shifts(job: Job, curve: int, t: float, aim: float) -> tuple[float, float
 
 
 @routine
-def _of_kind(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
+def _of_mass(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
     if curve == Curve.PDF.value and only_atoms(job):
         return 0.0, 0.0
     if tilt > 0:
         return invert(job, curve, t, t, tilt, aim)
     if curve == Curve.SF.value:
         value, error = _by_shifts(job, Curve.CDF.value, t, aim)
-        return (1 - job.derivative) - value, error + 1e-16
+        return total_mass(job) - value, error + 1e-16
     return _by_shifts(job, curve, t, aim)
 
 
 @routine
 def tilted(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
-    """A value and its error, with a given tilt. Where only internal customers wait on a lattice, they go apart."""
-    if job.internal == 0:
-        return _of_kind(job, curve, t, tilt, aim)
-    job.query.kind = Kind.INTERNAL_WAIT.value
-    value, error = _of_kind(job, curve, t, tilt, aim)
-    if job.internal < 1:
-        job.query.kind = Kind.EXTERNAL_WAIT.value
-        other, doubt = _of_kind(job, curve, t, tilt, aim)
-        value, error = other + job.internal * (value - other), doubt + job.internal * (error - doubt)
-    job.query.kind = job.kind
+    """A value and its error, with a given tilt. Atoms on a lattice are taken out, and summed exactly."""
+    query = job.query
+    fits = (
+        job.step > 0 and period_for(t, job.step) <= 2 * job.most_nodes * job.step and (tilt == 0 or job.whole_step > 0)
+    )
+    if job.atoms < 1e-15 or only_atoms(job) or not (job.generator_count and fits):
+        return _of_mass(job, curve, t, tilt, aim)
+    value = error = 0.0
+    for mass in (Mass.ATOMS, Mass.REST):
+        query.mass = mass.value
+        more, doubt = _of_mass(job, curve, t, tilt, aim)
+        value, error = value + more, error + doubt
+    query.mass = Mass.ALL.value
     return value, error
 
 
@@ -87,7 +90,7 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
     """A value at t ≥ 0 and its error. A far tail is also brought to the `relative` error, if that is not 0."""
     net, density = job.net, curve == Curve.PDF.value
     job.tilt = 0.0
-    if t > _LATEST * (1.0 if job.kind >= Kind.ANY else net.unit):
+    if t > _LATEST * (1.0 if job.query.kind >= Kind.ANY else net.unit):
         return 1.0 * (curve == Curve.CDF.value), 0.0
     value, error = tilted(job, curve, t, 0.0, aim)
     small = abs(value) * (t if density else 1.0) < 1e-3 and (t > 0.1 * net.unit * (1 - net.load) or not density)

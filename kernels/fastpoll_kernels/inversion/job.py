@@ -33,9 +33,7 @@ class Job(Record):
     cancel: Ints
 
     # What `structure.survey` finds.
-    kind: int
-    internal: float  # the share of internal customers, where theirs is a lattice law and the others' is not
-    discrete: int  # whether every time takes finitely many values
+    atoms: float  # their total probability
     step: float  # of the lattice that holds the generators, or 0
     whole_step: float  # and the shifts too
     rough: int  # whether the CDF has kinks or jumps

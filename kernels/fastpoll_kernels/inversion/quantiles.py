@@ -35,7 +35,7 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
         p, upper = 1 - p, not upper
     net, steps = job.net, lattice(job)
     start = net.cycle + (net.unit - net.cycle) * net.load / (1 - net.load) * net.instant + 1e-3 * net.unit
-    if job.kind >= Kind.ANY:
+    if job.query.kind >= Kind.ANY:
         start = 1 + start * net.flow[job.query.queue]
     t = start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
     low, high, low_doubt, high_doubt = -math.inf, math.inf, 0.0, 0.0

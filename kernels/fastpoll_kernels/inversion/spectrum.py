@@ -7,6 +7,7 @@ from fastpoll_kernels.compiler import call, routine
 from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, Curve, Job
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.net import Mass
 from fastpoll_kernels.records import offset
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms import LARGEST_OMEGA
@@ -33,11 +34,19 @@ def at_points(job: Job, points: Any, count: int) -> bool:
 
 
 @routine
+def total_mass(job: Job) -> float:
+    """The transform at 0."""
+    if job.derivative or job.query.mass == Mass.ALL:
+        return 1.0 - job.derivative
+    return job.atoms if job.query.mass == Mass.ATOMS else 1 - job.atoms
+
+
+@routine
 def _entry(job: Job, line: Line) -> int:
     """The index of a line's entry, made if there is none."""
     query = job.query
     part = query.shift if query.part else -1.0
-    key = (1.0 * line[0], line[1], line[2], line[3], line[4], part, 1.0 * query.kind)
+    key = (1.0 * line[0], line[1], line[2], line[3], line[4], part, 1.0 * query.mass)
     for entry in range(job.entries - 1, -1, -1):
         same = True
         for k in range(KEY):
@@ -109,7 +118,7 @@ def spectrum(job: Job, line: Line, count: int) -> tuple[Any, float]:
             value = fn.read(values, k)
             job.powers[entry] += fn.power(value * kernel) + 0.05 * fn.power(kernel)  # 1 − complement errs absolutely
             if curve == Curve.SF.value:
-                value = (1.0 - job.derivative) - value
+                value = total_mass(job) - value
             fn.write(values, k, (value - atom) * kernel)
         job.sizes[entry] = count
     return values, math.sqrt(job.powers[entry])

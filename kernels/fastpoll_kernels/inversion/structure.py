@@ -10,7 +10,7 @@ from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.job import BREAKS, GENERATORS, PROBES, Job
 from fastpoll_kernels.inversion.spectrum import at_points, forget
 from fastpoll_kernels.lanes.llvm import WIDTH
-from fastpoll_kernels.net import TABLE_HEAD, Family, Kind, Net, Part
+from fastpoll_kernels.net import TABLE_HEAD, Family, Kind, Mass, Net, Part
 from fastpoll_kernels.records import offset
 from fastpoll_kernels.times import half_width
 
@@ -78,17 +78,16 @@ def _find_constants(job: Job) -> None:
     """The lattice, and the generators: the constants that a shift does not account for."""
     net, query = job.net, job.query
     step, whole, largest = math.inf, math.inf, 0.0
-    job.discrete, job.exact, job.generator_count = 1, 1, 0
+    job.exact, job.generator_count = 1, 0
     for k in range(2 * net.size):
         if not _matters(job, k):
             continue
-        job.discrete &= net.family[k] in (Family.CONSTANT, Family.DISCRETE)
         shifts = k >= net.size and net.family[k] == Family.CONSTANT
         for m in range(_corners(net, k)):
             value = _corner(net, k, m)
             whole, largest = common_step(whole, value), max(largest, value)
             job.exact &= math.frexp(value)[0] * 2.0**20 % 1 == 0
-            if not shifts or (job.kind == Kind.SWITCHOVER_WAIT and k == net.size + query.other):
+            if not shifts or (query.kind == Kind.SWITCHOVER_WAIT and k == net.size + query.other):
                 step = common_step(step, value)
                 _add_generator(job, value)
     job.rough = largest > 0
@@ -170,15 +169,21 @@ def _find_probes(job: Job) -> None:
 
 
 @routine
+def _at_point(job: Job, omega: float) -> float:
+    for lane in range(WIDTH):
+        job.arena[lane] = omega
+    job.failed |= not at_points(job, job.arena, WIDTH)
+    return job.arena[0].real
+
+
+@routine
 def _find_shifts(job: Job) -> None:
     query, net = job.query, job.net
     query.pieces, query.shifts[0] = 1, 0.0
     for k in range(net.size, 2 * net.size):
         if net.family[k] == Family.CONSTANT and _corner(net, k, 0) > 0:
             query.pieces, query.part = 0, Part.LIST.value
-            for lane in range(WIDTH):
-                job.arena[lane] = 1 / net.unit
-            at_points(job, job.arena, WIDTH)
+            _at_point(job, 1 / net.unit)
             break
     query.part = Part.WHOLE.value
 
@@ -188,40 +193,36 @@ def survey(job: Job) -> None:
     """Start on the query's law."""
     net, query = job.net, job.query
     forget(job)
-    job.kind, job.failed, job.tilted, job.break_count, job.internal = query.kind, 0, 0, 0, 0.0
-    query.part, query.shift = Part.WHOLE.value, 0.0
+    job.failed, job.tilted, job.break_count, job.atoms = 0, 0, 0, 0.0
+    query.mass, query.part, query.shift = Mass.ALL.value, Part.WHOLE.value, 0.0
     busiest = 0.0
     for v in range(net.size):
         busiest = max(busiest, own_load(net, v), net.rate[net.queue[v]] * net.mean[net.queue[v]])
     job.noise = 1e-15 + 3e-16 / (1 - busiest)
-    if job.kind >= Kind.ANY:
-        job.discrete = job.rough = job.exact = 1
+    if query.kind >= Kind.ANY:
+        job.atoms, job.rough, job.exact = 1.0, 1, 1
         job.step, job.whole_step, job.probe_count, job.scan = 1.0, 1.0, 0, 0.0
         job.generators[0], job.generator_count, query.pieces, query.shifts[0] = 1.0, 1, 1, 0.0
         return
     _find_constants(job)
     _find_probes(job)
     _find_shifts(job)
-    if job.discrete and job.kind == Kind.WAIT and net.flow[query.queue] > 0:
-        share = 0.0
-        for j in range(net.size):
-            for route in range(net.starts[j], net.starts[j + 1]):
-                share += net.flow[j] * net.shares[route] * (net.targets[route] == query.queue)
-        job.internal = share / (share + net.rate[query.queue])
+    if job.rough and query.kind not in (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT):
+        query.mass = Mass.ATOMS.value
+        job.atoms = 0.0 if job.derivative else _at_point(job, 0.0)  # a parameter may move the lattice
+        query.mass = Mass.ALL.value
 
 
 @routine
 def only_atoms(job: Job) -> bool:
-    """Whether the query's present variable has no continuous part. An arrival from outside brings one."""
-    kind = job.query.kind
-    outside = kind in (Kind.WAIT, Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
-    return job.discrete and (job.internal == 1 or not outside)
+    """Whether the present part of the law has no continuous part."""
+    return job.query.mass == Mass.ATOMS or job.atoms > 1 - 1e-13 - 100 * job.noise
 
 
 @routine
 def lattice(job: Job) -> float:
     """The step of the lattice on which the present part of the law lives, or 0."""
-    if not only_atoms(job) or (job.derivative and job.kind < Kind.ANY):  # a parameter may move the lattice
+    if not only_atoms(job):
         return 0.0
     return job.step if job.query.part == Part.SHIFTED else job.whole_step
 

@@ -9,6 +9,7 @@ from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Kind
 from fastpoll_kernels.records import offset
 
+_OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
 TILTED_SLACK = 30.0  # left of the axis the factors are large, and so is their rounding
 
 
@@ -25,7 +26,9 @@ def _on_axis(job: Job) -> None:
 @routine
 def decay_rate(job: Job, rounds: int) -> float:
     """The largest θ for which E[exp(θX)] is finite, from below. Each round narrows it TILTS + 1 times."""
-    counting = job.kind >= Kind.ANY
+    if job.net.instant and job.query.kind in _OF_A_CYCLE:  # nearly all cycles are empty, so the limit law is 0
+        return math.inf
+    counting = job.query.kind >= Kind.ANY
     unit = 1.0 if counting else job.net.unit
     low, high = 1e-20 / unit, (200.0 if counting else 1e18) / unit
     top = high
@@ -49,7 +52,7 @@ def _tabulate(job: Job) -> None:
     longest = net.cycle * (1 - net.load)
     for j in range(net.size):
         longest = max(longest, net.mean[j])
-    rate = min(decay_rate(job, 4), 200.0 if job.kind >= Kind.ANY else 200 / longest)
+    rate = min(decay_rate(job, 4), 200.0 if job.query.kind >= Kind.ANY else 200 / longest)
     for k in range(TILTS):
         job.tilts[k] = rate / (1 + 2.0 ** ((18 - k) / 2))
     net.slack = 1e6
