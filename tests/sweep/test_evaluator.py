@@ -137,9 +137,10 @@ def test_tails_and_quantiles_of_random_networks(seed, load):
     net = random_network(seed, queues=1 + seed % 3, load=load, laws=networks.SMOOTH)
     q, busiest = seed % len(net), net.loads.argmax()
     t = net.waiting_time(q).mean()
-    metrics = [f"sf({t})", f"cdf({t / 2})", f"sf({4 * t})", "ppf(0.9)", "isf(1e-5)", "cycle_time.isf(1e-4)"]
+    metrics = [f"sf({t})", f"cdf({t / 2})", f"sf({4 * t})", "ppf(0.9)", "isf(1e-5)"]
     for point in {"load": load}, {f"q{busiest}.service.mean": net.queues[busiest].service.mean}:
         assert_jacobian(net, point, metrics, step=0.003 * (1 - load), queues=[q])
+        assert_jacobian(net, point, ["cycle_time.isf(1e-4)"], step=0.02 * (1 - load), queues=[q])
 
 
 @pytest.mark.parametrize("metrics", [MOMENTS, INVERTED], ids=["moments", "inverted"])
