@@ -137,8 +137,8 @@ SUITES = {
     "sweeps": {
         **{f"sweep of means, {d}": lambda d=d: sweep(polling(3, d), MEAN_SCENARIOS, "mean") for d in DISCIPLINES},
         "sweep of p99": lambda: sweep(TEN, QUANTILE_SCENARIOS, "ppf(0.99)", queues=[0]),
-        "long sweep, one thread": lambda: sweep(polling(3, "gated"), 10 * MEAN_SCENARIOS, "mean"),
-        "long sweep, two threads": lambda: sweep(polling(3, "gated"), 10 * MEAN_SCENARIOS, "mean", workers=2),
+        "long sweep, one thread": lambda: sweep(polling(3, "gated"), 10**6, "mean"),
+        "long sweep, two threads": lambda: sweep(polling(3, "gated"), 10**6, "mean", workers=2),
     },
     "evaluator": {
         **{

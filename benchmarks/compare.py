@@ -28,6 +28,7 @@ from .models import DISCIPLINES, MODELS, SHAPES, polling
 
 # With AVX-512. Narrower vectors aim at half of each.
 BASELINE_TARGETS = {"rework 0.7": 200, "ten queues 0.7": 500, "example 1 0.7": 400, "rework 0.99": 2000}
+LONG_SECONDS = 5  # a run of the baseline that is not worth repeating
 HINT = 'skipped: run pip install -e ".[bench]" to get {}'
 
 
@@ -79,10 +80,13 @@ def baseline():
     for name, target in BASELINE_TARGETS.items():
         omega = nodes(MODELS[name], 2048)
         theirs = functools.partial(Baseline(MODELS[name]).waiting_time_lst, 0, omega)
+        start = timeit.default_timer()
+        expected, time = theirs(), timeit.default_timer() - start
+        if time < LONG_SECONDS:
+            time = min(time, timeit.timeit(theirs, number=1))
         ours = fp.Network.from_dict(MODELS[name]).waiting_time(0).lst(omega)
-        np.testing.assert_allclose(ours, theirs(), rtol=0, atol=1e-8)
-        time = min(timeit.repeat(theirs, number=1, repeat=2)) / len(omega)
-        yield ratio(name, time, point_cost(name), least=target if has_avx512() else target / 2)
+        np.testing.assert_allclose(ours, expected, rtol=0, atol=1e-8)
+        yield ratio(name, time / len(omega), point_cost(name), least=target if has_avx512() else target / 2)
 
 
 def simulator():

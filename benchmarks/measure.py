@@ -13,8 +13,9 @@ from .cases import prepare
 def seconds(call, budget=0.3):
     """The least time of a call: after a first one that may compile, at least two more, or as many as fit the budget."""
     call()
-    number = int(0.002 / timeit.timeit(call, number=1)) + 1
-    samples = []
+    once = timeit.timeit(call, number=1)
+    number = int(0.002 / once) + 1
+    samples = [once * number]
     while len(samples) < 2 or sum(samples) < budget:
         samples.append(timeit.timeit(call, number=number))
     return min(samples) / number
