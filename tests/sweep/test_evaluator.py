@@ -22,21 +22,21 @@ def random_network(seed, **arguments):
     return fp.Network.from_dict(networks.random_spec(np.random.default_rng(seed), **arguments))
 
 
-def derivative(f, x, p, step):
-    """That of the polynomial through seven points, which lie on one side if the parameter is 0."""
-    nodes = np.arange(7) - 3 * (x[p] != 0)
-    weights = np.linalg.solve(np.vander(nodes, increasing=True).T, np.eye(7)[1])
+def derivative(f, x, p, step, points=7):
+    """That of a sextic through points that lie on one side if the parameter is 0. More points average out noise."""
+    nodes = np.linspace(0, 6, points) - 3 * (x[p] != 0)
+    weights = np.linalg.pinv(np.vander(nodes / 3, 7, increasing=True))[1] / 3
     values = f(x + step * np.outer(nodes, np.eye(len(x))[p]))
     return np.tensordot(weights, values - values[0], 1) / step
 
 
-def assert_jacobian(net, point, metrics, step, queues=None):
+def assert_jacobian(net, point, metrics, step, queues=None, points=7):
     """To 1e-7 of the derivative or, where that is small, of the value over the parameter."""
     f, x = net.evaluator(list(point), metrics, queues=queues), np.array(list(point.values()), float)
     found, values = f.jacobian(x), f(x)
     for p, path in enumerate(point):
         scale = x[p] or 0.1
-        expected = derivative(f, x, p, step * scale)
+        expected = derivative(f, x, p, step * scale, points)
         for m, metric in enumerate(metrics):
             allowed = 1e-7 * (abs(expected[m]) + abs(values[m]) / scale) + 1e-9
             assert (abs(found[m, :, p] - expected[m]) <= allowed).all(), (path, metric, found[m, :, p], expected[m])
@@ -140,7 +140,7 @@ def test_tails_and_quantiles_of_random_networks(seed, load):
     metrics = [f"sf({t})", f"cdf({t / 2})", f"sf({4 * t})", "ppf(0.9)", "isf(1e-5)"]
     for point in {"load": load}, {f"q{busiest}.service.mean": net.queues[busiest].service.mean}:
         assert_jacobian(net, point, metrics, step=0.003 * (1 - load), queues=[q])
-        assert_jacobian(net, point, ["cycle_time.isf(1e-4)"], step=0.02 * (1 - load), queues=[q])
+        assert_jacobian(net, point, ["cycle_time.isf(1e-4)"], step=0.01 * (1 - load), queues=[q], points=401)
 
 
 @pytest.mark.parametrize("metrics", [MOMENTS, INVERTED], ids=["moments", "inverted"])
