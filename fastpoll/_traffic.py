@@ -14,11 +14,11 @@ def throughputs(
     from fastpoll_kernels.traffic import DENSE_QUEUES, solve_traffic
 
     n = len(rates)
-    arrays = [np.array(array) for array in (rates, starts, targets, shares)]  # Numba compiles anew for read-only ones
+    rates, starts, targets, shares = map(np.array, (rates, starts, targets, shares))  # writable: one compiled form
     out = np.empty(n)
-    status = solve_traffic(*arrays, out, np.empty(n * (min(n, DENSE_QUEUES) + 1)))
+    status = solve_traffic(rates, starts, targets, shares, out, np.empty(n * (min(n, DENSE_QUEUES) + 1)))
     if status == Status.NEEDS_ROOM:
-        status = solve_traffic(*arrays, out, np.empty(n * (n + 1)))
+        status = solve_traffic(rates, starts, targets, shares, out, np.empty(n * (n + 1)))
     if status != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     return out

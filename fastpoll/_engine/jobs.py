@@ -31,8 +31,8 @@ def new_request() -> Request:
         places=np.empty(sizes.ENTRIES, np.int64),
         sizes=np.empty(sizes.ENTRIES, np.int64),
         powers=np.empty(sizes.ENTRIES),
-        tapers=np.empty(4 * sizes.MOST_NODES),
-        tapers_ready=np.zeros(sizes.DOUBLINGS, np.int64),
+        tapers=np.empty(8 * sizes.MOST_NODES),
+        tapers_ready=np.zeros(2 * sizes.DOUBLINGS, np.int64),
     )
     return Request(job=job, count=1, arguments=np.empty(1), values=np.empty(1), errors=np.empty(1))
 

@@ -11,7 +11,7 @@ from fastpoll_kernels.lanes.algebra import TERMS
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.motion import FACTOR_CELLS
 from fastpoll_kernels.net import TAYLOR, Family, Net, Query
-from fastpoll_kernels.occupancy import EXTRA_ROWS, MATRICES
+from fastpoll_kernels.occupancy import matrix_room
 from fastpoll_kernels.records import aligned
 from fastpoll_kernels.traffic import DENSE_QUEUES
 
@@ -76,7 +76,7 @@ def give_scratch(net: Net) -> None:
 
 
 def give_matrices(net: Net) -> None:
-    net.matrices = np.empty(MATRICES * (net.size + EXTRA_ROWS) ** 2, net.rate.dtype)
+    net.matrices = aligned(matrix_room(net.size) * net.rate.itemsize // 8).view(net.rate.dtype)
 
 
 def new_query(net: Net) -> Query:

@@ -110,7 +110,9 @@ class Results:
             raise ModelError(f"z or gate = {rows[outside][0]:g} is outside the unit disc. Keep |z| at most 1.")
         values, known = np.full(len(rows), np.nan, np.complex128), ~np.isnan(rows).any(axis=1)
         values[known] = self.checked_solver().joint_pgf(epoch, j, rows[known])
-        return shaped(values if np.iscomplexobj(z) or np.iscomplexobj(gate) else values.real.copy(), shape)
+        return shaped(
+            values if np.iscomplexobj(z) or np.iscomplexobj(0 if gate is None else gate) else values.real.copy(), shape
+        )
 
     def mean_time_in_system(self) -> float:
         net = self._solver.net

@@ -25,8 +25,8 @@ _BATCH_TIMES = 4096
 
 NO_CONVERGENCE = (
     "The queue lengths' infinite product did not settle, or a busy period was not found. That happens when customers "
-    "circle for very many cycles in separate parts of the network, or when its times span too many orders of magnitude. "
-    "Lower the load or the highest routing probabilities, or use simulate."
+    "circle for very many cycles in separate parts of the network, or when its times span too many orders of "
+    "magnitude. Lower the load or the highest routing probabilities, or use simulate."
 )
 
 

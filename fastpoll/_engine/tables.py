@@ -37,7 +37,7 @@ def table(time: Any) -> Any:
 
 
 def _mixture(time: d.HyperExponential | d.Discrete) -> tuple[int, float, Any, list[Any]]:
-    weights = np.asarray(time.probabilities)
+    weights: Any = np.asarray(time.probabilities)
     if isinstance(time, d.Discrete):
         values, places = np.unique(time.values, return_inverse=True)
         weights = np.bincount(places, weights)

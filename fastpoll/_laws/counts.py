@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError
-from fastpoll._laws.base import Complexes, Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
+from fastpoll._laws.base import Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
 from fastpoll._laws.exact import ExactLaw
 
 _FFT_COUNTS = 4096  # below this, one FFT gives every probability at once
@@ -55,7 +55,7 @@ class QueueLength(ExactLaw):
     def _by_fft(self, highest: int) -> tuple[Floats, Floats]:
         """The probabilities up to a count, from the PGF on a circle inside the unit disc."""
         size = 8 << max(highest, 4).bit_length()
-        omega: Complexes = (_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size
+        omega: Any = (_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size
         values, growth = self._lst(omega), np.exp(_DAMPING / size * np.arange(highest + 1))
         noise = (1e-14 + self._solver.rounding) * np.sqrt(np.mean(abs(values) ** 2))
         return np.fft.irfft(values)[: highest + 1] * growth, noise * growth + math.exp(-_DAMPING)

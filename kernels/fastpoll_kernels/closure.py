@@ -1,8 +1,8 @@
 """The closed form of the infinite product's tail, which makes its cost independent of the load.
 
-With f one cycle's map of u, and g the logarithm of its switch-over factors, S = log LB^(V_0) obeys S(u) = g(u) + S(f(u)).
-After a few cycles u lies on a curve K(x), on which f acts as a map φ of one variable. K, φ and g are expanded in x, and
-S(x) = g(x) + S(φ(x)) is solved as a series.
+With f one cycle's map of u, and g the logarithm of its switch-over factors, S = log LB^(V_0) obeys
+S(u) = g(u) + S(f(u)). After a few cycles u lies on a curve K(x), on which f acts as a map φ of one variable.
+K, φ and g are expanded in x, and S(x) = g(x) + S(φ(x)) is solved as a series.
 
 The coordinate x weighs u by the mean queue lengths, which are the gradient of S. So the closure is right to first order
 even off the curve. Nothing here needs to be exact: `epochs.visit_start` iterates until its totals agree, and with
@@ -69,7 +69,7 @@ def _replace(net: Net, old: Any, new: Any, scale: Any) -> float:
 
 
 @routine
-def leading_mode(net: Net, mode: Any, y: Any) -> tuple[Any, float, int]:
+def leading_mode(net: Net, mode: Any, y: Any, goal: float) -> tuple[Any, float, int]:
     """The direction in which the curve leaves 0, by power iteration: ξ, the rate of convergence, and the sweeps."""
     for j in range(net.size):
         mode[j] = y[j] = 1.0
@@ -80,7 +80,7 @@ def leading_mode(net: Net, mode: Any, y: Any) -> tuple[Any, float, int]:
             break
         change = _replace(net, mode, y, 1 / xi)
         shrunk *= min(xi.real, 1.0)
-        if change <= floor or change * shrunk <= 1e-16:
+        if change <= floor or change * shrunk <= goal:
             return xi, change ** (1 / sweeps), sweeps
     return xi, 1.0, 0
 
@@ -215,7 +215,7 @@ def close(net: Net) -> None:
     """Fill in the closure."""
     n, scale = net.size, weigh(net)
     net.tail[1], net.degree, net.alpha, net.root, net.gap = -1 / scale, 1, 0.0, 1.0, 1 - net.load.real
-    xi, rate, sweeps = leading_mode(net, net.vectors, offset(net.vectors, n))
+    xi, rate, sweeps = leading_mode(net, net.vectors, offset(net.vectors, n), 1e-16)
     if sweeps:
         x = fn.variable(net.load)
         curve = cells(net.star, x)

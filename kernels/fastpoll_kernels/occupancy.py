@@ -10,65 +10,67 @@ from typing import Any
 
 from fastpoll_kernels.balance import mean_lengths, own_load
 from fastpoll_kernels.closure import leading_mode, weigh
-from fastpoll_kernels.compiler import inline, kernel, routine
-from fastpoll_kernels.lanes.binding import STEP
+from fastpoll_kernels.compiler import inline, kernel, routine, variant
+from fastpoll_kernels.lanes import functions as fn
+from fastpoll_kernels.lanes.binding import STEP, cells
+from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.records import offset
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import second_moment
 
 EXTRA_ROWS = 3
-MATRICES = 4
-_STRIP = 64  # columns that stay in the cache through many cycles
+_MATRICES = 4
+_STRIP = 2 * WIDTH  # columns that stay in the cache through many cycles
 _FEW_QUEUES = 12
+
+
+def matrix_room(n: int) -> int:
+    """Of `Net.matrices`."""
+    size = n + EXTRA_ROWS
+    return (_MATRICES * size + _STRIP) * size + 8
 
 
 @inline
 def _advance(net: Net, rates: Any, v: int, x: Any, row: int, column: int, width: int) -> None:
     """Apply visit v to each of `width` vectors. `row` and `column` are the strides."""
     j, n = net.queue[v], net.size
-    own, clock, work, routed = (
-        offset(x, j * row),
-        offset(x, n * row),
-        offset(x, (n + 1) * row),
-        offset(x, (n + 2) * row),
-    )
+    own, clock, work, routed = j * row, n * row, (n + 1) * row, (n + 2) * row
     rate, mean, own_rate, own_share = rates[j], net.mean[j], net.own_rate[v], net.own_share[v]
     stretch, emptied = 1 / (1 - own_load(net, v)), 1.0 * net.exhaustive[v]
     for k in range(width):
         c = k * column
-        services = (own[c] + rate * clock[c] + own_rate * work[c] + own_share * routed[c]) * stretch
-        duration = services * mean + work[c]
-        own[c] = -rate * (clock[c] + duration * emptied)
-        clock[c] += duration
-        routed[c] += services
+        services = (x[own + c] + rate * x[clock + c] + own_rate * x[work + c] + own_share * x[routed + c]) * stretch
+        duration = services * mean + x[work + c]
+        x[own + c] = -rate * (x[clock + c] + duration * emptied)
+        x[clock + c] += duration
+        x[routed + c] += services
     for route in range(net.starts[j], net.starts[j + 1]):
-        target, share = offset(x, net.targets[route] * row), net.shares[route]
-        if net.flow[j] != 0 and not (emptied and net.targets[route] == j):
+        target, share = net.targets[route] * row, net.shares[route]
+        if net.flow[j] != 0 and not (emptied and target == own):
             for k in range(width):
-                target[k * column] += share * routed[k * column]
+                x[target + k * column] += share * x[routed + k * column]
     for k in range(width):
-        work[k * column] = routed[k * column] = 0.0
+        x[work + k * column] = x[routed + k * column] = 0.0
 
 
 @inline
-def _reset_clock(net: Net, rates: Any, x: Any, row: int, column: int, width: int) -> None:
-    clock = offset(x, net.size * row)
+def _reset_clock(net: Net, rates: Any, x: Any, row: int, width: int) -> None:
+    clock = net.size * row
     for i in range(net.size):
-        own, rate = offset(x, i * row), rates[i]
         for k in range(width):
-            own[k * column] += rate * clock[k * column]
+            x[i * row + k] += rates[i] * x[clock + k]
     for k in range(width):
-        clock[k * column] = 0.0
+        x[clock + k] = 0.0
 
 
 @routine
 def _settle(net: Net, rates: Any, f: Any) -> None:
     """`_reset_clock` on both sides of a symmetric matrix."""
     n, size = net.size, net.size + EXTRA_ROWS
-    _reset_clock(net, rates, f, size, 1, size)
+    _reset_clock(net, rates, f, size, size)
     for i in range(n):
-        _reset_clock(net, rates, offset(f, i * size), 1, 0, 1)
+        _reset_clock(net, rates, offset(f, i * size), 1, 1)
 
 
 @routine
@@ -126,15 +128,41 @@ def _walk(net: Net, rates: Any, flows: Any, f: Any, lengths: Any, visits: int, w
 
 
 @routine
-def _cycles(net: Net, rates: Any, x: Any, width: int, count: int) -> None:
+def _cycles(net: Net, rates: Any, x: Any, row: int, width: int, count: int) -> None:
     """x ← M^count·x, for the first `width` columns."""
-    size = net.size + EXTRA_ROWS
-    for first in range(0, width, _STRIP):
-        strip, columns = offset(x, first), min(_STRIP, width - first)
-        for _ in range(count):
-            for v in range(net.size):
-                _advance(net, rates, v, strip, size, 1, columns)
-            _reset_clock(net, rates, strip, size, 1, columns)
+    for _ in range(count):
+        for v in range(net.size):
+            _advance(net, rates, v, x, row, 1, width)
+        _reset_clock(net, rates, x, row, width)
+
+
+@routine
+def _cycles_of_strip(net: Net, rates: Any, strip: Any, count: int) -> None:
+    """The lanes of one complex number hold a whole row."""
+    _cycles(net, rates, cells(strip, fn.line(0.0, 0.0, 1.0)), 1, 1, count)
+
+
+@variant(_cycles_of_strip, lambda net, rates, strip, count: "complex" in strip.name)
+def _cycles_of_strip_with_derivatives(net: Net, rates: Any, strip: Any, count: int) -> None:
+    _cycles(net, rates, strip, _STRIP, _STRIP, count)
+
+
+@routine
+def _cycles_of_transpose(net: Net, rates: Any, x: Any, out: Any, count: int) -> None:
+    """out ← M^count·xᵀ, a strip of columns at a time."""
+    n, size = net.size, net.size + EXTRA_ROWS
+    strip = offset(net.matrices, (_MATRICES * size * size + 7) // 8 * 8)
+    for k in range(size * _STRIP):
+        strip[k] = 0.0
+    for first in range(0, n, _STRIP):
+        columns = min(_STRIP, n - first)
+        for i in range(n):
+            for k in range(columns):
+                strip[i * _STRIP + k] = x[(first + k) * size + i]
+        _cycles_of_strip(net, rates, strip, count)
+        for i in range(n):
+            for k in range(columns):
+                out[i * size + first + k] = strip[i * _STRIP + k]
 
 
 @routine
@@ -153,10 +181,9 @@ def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
 
 @routine
 def _transpose(n: int, size: int, a: Any, out: Any) -> None:
-    for first in range(0, n, 16):
-        for i in range(n):
-            for k in range(first, min(first + 16, n)):
-                out[k * size + i] = a[i * size + k]
+    for i in range(n):
+        for k in range(n):
+            out[k * size + i] = a[i * size + k]
 
 
 @routine
@@ -181,7 +208,7 @@ def _sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> b
         power[k] = 0.0
     for i in range(n):
         power[i * size + i] = 1.0
-    _cycles(net, rates, power, n, done)
+    _cycles(net, rates, power, size, n, done)
     for _ in range(64):
         _multiply(n, size, power, f, work)
         _multiply(n, size, work, power, more)
@@ -200,12 +227,10 @@ def _sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
     work, more, left = offset(f, size * size), offset(f, 2 * size * size), offset(net.vectors, 3 * n)
     right = offset(net.vectors, 4 * n)
     weigh(net)
-    xi, _, needed = leading_mode(net, left, right)
-    for k in range(2 * size * size):
-        work[k] = 0.0
-    for i in range(n):
-        work[i * size] = rates[i] * net.unit + lengths[i]
-    _cycles(net, rates, work, 1, needed)
+    xi, _, needed = leading_mode(net, left, right, 1e-14)
+    for i in range(size):
+        work[i * size] = rates[i] * net.unit + lengths[i] if i < n else 0.0
+    _cycles(net, rates, work, size, 1, needed)
     strength = overlap = xi * 0.0
     for i in range(n):
         right[i] = work[i * size]
@@ -216,10 +241,8 @@ def _sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
     while done < needed or not needed:
         if done * 4 > n:
             return _sum_by_squaring(net, rates, f, lengths, done)
-        _transpose(n, size, f, work)
-        _cycles(net, rates, work, n, done)
-        _transpose(n, size, work, more)
-        _cycles(net, rates, more, n, done)
+        _cycles_of_transpose(net, rates, f, work, done)
+        _cycles_of_transpose(net, rates, work, more, done)
         if _accumulate(n, size, f, more, lengths):
             return True
         done, fall = 2 * done, fall * fall

@@ -4,7 +4,7 @@ A subclass of `Record` lists its fields as annotations. Arrays appear in kernels
 """
 
 import functools
-from typing import Annotated, Any, ClassVar, Self, get_type_hints
+from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -43,12 +43,12 @@ register_model(RecordType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 @functools.cache
-def _layout(record: type, scalar: str) -> tuple[Any, RecordType]:
+def _layout(record: Any, scalar: str) -> tuple[Any, RecordType]:
     formats, kinds = {}, {}
     for name, hint in get_type_hints(record, include_extras=True).items():
         if name.startswith("_"):
             continue
-        if isinstance(hint, type) and issubclass(hint, Record):
+        if Record in getattr(hint, "__bases__", ()):
             formats[name], kinds[name] = "uintp", _layout(hint, scalar)[1]
             continue
         code = {int: "int64", float: "float64"}.get(hint) or hint.__metadata__[0].replace("scalar", scalar)
@@ -68,7 +68,7 @@ class Record:
     _numba_type_: ClassVar[RecordType]
 
     def __init__(self, scalar: str = "float64", /, **fields: Any) -> None:
-        dtype, kind = _layout(type(self), scalar)
+        dtype, kind = _layout(cast(Any, type(self)), scalar)
         header = np.zeros((), dtype)
         vars(self).update(_header=header, _address=header.ctypes.data, _numba_type_=kind, _scalar=scalar)
         for name, value in fields.items():

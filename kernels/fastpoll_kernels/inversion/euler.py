@@ -4,7 +4,7 @@
 
 The period P is the power of two for which P/6 < t ≤ P/3, so all times in an octave share their nodes, and no value
 depends on which others are asked for. The node count doubles until the error estimate is small. That estimate is the
-amplitude, whatever its phase, of the highest frequencies in the sum, and of any ripple that the model allows above them.
+amplitude, whatever its phase, of the sum's highest frequencies, and of any ripple that the model allows above them.
 """
 
 import math
@@ -16,6 +16,7 @@ from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
 from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
 from fastpoll_kernels.inversion.structure import cell, lattice, nudge
 from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.net import Part
 
 _SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
 _STENCIL = 8
@@ -40,10 +41,10 @@ def _gain(line: Line, t: float) -> float:
 
 
 @routine
-def _sum(job: Job, line: Line, doublings: int, t: float) -> tuple[float, float, float]:
+def _sum(job: Job, line: Line, doublings: int, t: float, steep: bool) -> tuple[float, float, float]:
     """The series at t, the amplitude of its highest frequencies, and its rounding error."""
     count = FIRST_NODES << doublings
-    weights, band = tapers(job, doublings)
+    weights, band = tapers(job, doublings, steep)
     values, size = spectrum(job, line, count)
     value, amplitude = fourier_sums(values, count, weights, band, 2 * math.pi * t / line[1])
     gain = _gain(line, t)
@@ -103,7 +104,7 @@ def _one_sided(job: Job, line: Line, doublings: int, t: float) -> tuple[float, f
             if k != i:
                 weight *= (x - other) / (node - other)
                 last = (node - other) / (x - other) if k == farthest else last
-        sample, amplitude, noise = _sum(job, line, doublings, middle + 0.5 * span * node)
+        sample, amplitude, noise = _sum(job, line, doublings, middle + 0.5 * span * node, False)
         value, shorter = value + weight * sample, shorter + weight * last * sample
         doubt += abs(weight) * (amplitude + 0.3 * noise)
     return value, doubt + 12 * abs(value - shorter)
@@ -120,6 +121,8 @@ def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float
         scale = t = np.floor((t + nudge(job, t)) / step) * step
     period = period_for(scale, step)
     line = (curve, period, damping(job) / period - tilt, 0.0, step)
+    kinked = job.generator_count > 0 or (job.rough and job.query.part == Part.WHOLE)
+    smooth = not kinked and job.probe_count == 0 and step == 0 and scale == t
     best, least = 0.0, math.inf
     for doublings in range(DOUBLINGS):
         count = FIRST_NODES << doublings
@@ -129,13 +132,13 @@ def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float
             break
         if count < min(job.scan * period / (2 * math.pi), job.most_nodes) <= _CHEAP:
             continue
-        value, amplitude, noise = _sum(job, line, doublings, t)
+        value, amplitude, noise = _sum(job, line, doublings, t, smooth)
         goal = max(aim * min(job.grace, max(1.0, (count / 6144) ** 2)), 3 * noise)
         error = _SAFETY * amplitude + noise
         ripple = beyond = 0.0
         if job.probe_count and (error < least or error <= goal):
             ripple, beyond = _ripples(job, line, t, count)
-        if error > goal and step == 0 and (job.rough or scale > t):
+        if error > goal and step == 0 and not smooth:
             sided, doubt = _one_sided(job, line, doublings, t)
             if doubt < error:
                 value, error, ripple, beyond = sided, doubt, 0.0, 0.0

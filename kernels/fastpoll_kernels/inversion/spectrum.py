@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fastpoll_kernels.compiler import call, routine
-from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, Curve, Job
+from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, MOST_NODES, Curve, Job
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Mass
@@ -131,34 +131,38 @@ def bell(x: float) -> float:
 
 
 @routine
-def _add_taper(out: Any, length: int, sign: float) -> None:
+def _add_taper(out: Any, length: int, fall: float, sign: float) -> None:
     """Add weights that fall from 1 to 0 as the running sum of a bell, as Euler's do of the binomial coefficients."""
-    middle, half, mass = 0.525 * length, 0.475 * length, 0.0
+    middle, mass = length - 0.5 * fall, 0.0
     for k in range(length):
-        mass += bell((k - middle) / half)
+        mass += bell(2 * (k - middle) / fall)
     tail = 0.0
     for k in range(length - 1, -1, -1):
-        tail += bell((k - middle) / half)
+        tail += bell(2 * (k - middle) / fall)
         out[k] += sign * min(tail / mass, 1.0)
 
 
 @routine
-def tapers(job: Job, doublings: int) -> tuple[Any, Any]:
-    """The weights of the sum over FIRST_NODES·2^doublings nodes, and those of its error estimate."""
+def tapers(job: Job, doublings: int, steep: bool) -> tuple[Any, Any]:
+    """The weights of the sum over FIRST_NODES·2^doublings nodes, and those of its error estimate.
+
+    A gentle fall keeps the effect of a kink local. With no kink but at 0, a steep one gets more from the same nodes.
+    """
     count = FIRST_NODES << doublings
-    weights = offset(job.tapers, 2 * count - FIRST_NODES)
+    weights = offset(job.tapers, 2 * count - FIRST_NODES + 4 * MOST_NODES * steep)
     band = offset(weights, count)
-    if not job.tapers_ready[doublings]:
+    if not job.tapers_ready[2 * doublings + steep]:
         for k in range(2 * count):
             weights[k] = 0.0
-        _add_taper(weights, count, 1.0)
+        fall = 0.95 * (max(FIRST_NODES, count // 4) if steep else count)
+        _add_taper(weights, count, fall, 1.0)
         for k in range(count):
             band[k] = weights[k]
-        _add_taper(band, int(SHORTER * count), -1.0)
+        _add_taper(band, count - round((1 - SHORTER) * fall / 0.95), min(fall, 0.95 * SHORTER * count), -1.0)
         weights[0] *= 0.5
         for k in range(FIRST_NODES):
             job.tapers[k] = bell((k - 0.5 * FIRST_NODES) / (0.5 * FIRST_NODES))
-        job.tapers_ready[doublings] = 1
+        job.tapers_ready[2 * doublings + steep] = 1
     return weights, band
 
 

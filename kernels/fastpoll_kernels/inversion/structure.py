@@ -1,4 +1,4 @@
-"""What constant times do to a law: its shifts, its lattice, its kinks and jumps, and the frequencies where they hide."""
+"""What constant times do to a law: its shifts, lattice, kinks and jumps, and the frequencies where they hide."""
 
 import math
 from typing import Any
