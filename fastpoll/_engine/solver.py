@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,10 @@ class Solver:
             packing.give_room(net, net.size * (net.size + 1))
             transforms.set_up(net)
         self._spare: list[Query] = []
+        self._model = model._with_queues(list(model.queues))  # not the one that holds this solver: no cycle to collect
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._model,)
 
     def _own_net(self) -> Net:
         net = self.net.copy(weight=self.net.weight.copy(), tail=self.net.tail.copy(), waits=self.net.waits.copy())

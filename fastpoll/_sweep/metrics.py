@@ -52,7 +52,7 @@ def parse(text: str) -> Metric:
         if method in LAWS:
             remedy = f"Did you mean '{method}.mean'?"
         elif re.fullmatch(r"p\d+", method) or method == "median":
-            remedy = f"Did you mean 'ppf(0.{'5' if method == 'median' else method[1:]})'?"
+            remedy = f"Did you mean 'ppf(0.{'5' if method == 'median' else method[1:].zfill(2)})'?"
         raise ModelError(f"{place}: a law has no method {show(method)}. {remedy}")
     if method == "pdf" and law == "queue_length":
         raise ModelError(f"{place}: a queue length has no density. Use cdf or sf.")

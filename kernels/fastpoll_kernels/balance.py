@@ -12,6 +12,7 @@ HIGHEST_LOAD = 1 - 4 * 2.0**-52
 # With no switch-over time at all, results are the limit r → 0. Complements keep their relative accuracy however small
 # r is, so the limit is reached by one constant switch-over of this many mean services.
 INSTANT = 1e-130
+VANISHING_LOAD = 1e-30  # stands for a load of 0 in sweeps, so that the routes keep their weights
 
 
 @routine

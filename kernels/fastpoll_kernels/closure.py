@@ -46,7 +46,7 @@ def _linear_cycle(net: Net, y: Any) -> Any:
             new += net.shares[route] * y[net.targets[route]]
         if net.exhaustive[v]:
             new *= 1 / (1 - own_load(net, v))
-        y[j] = new = new * (net.flow[j].real > 0)
+        y[j] = new = new * (net.flow[j] != 0)
         s += net.rate[j] * (new - old)
         x += net.weight[j] * new
     return x

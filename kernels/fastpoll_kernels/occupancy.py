@@ -200,8 +200,31 @@ def _accumulate(n: int, size: int, f: Any, more: Any, lengths: Any) -> bool:
 
 
 @routine
+def _fill_up(net: Net, rates: Any, x: Any, count: int) -> None:
+    """The mean lengths, so many cycles after the network was empty."""
+    for i in range(net.size + EXTRA_ROWS):
+        x[i] = 0.0
+    for _ in range(count):
+        for v in range(net.size):
+            _advance(net, rates, v, x, 1, 1, 1)
+            x[net.size] += net.mean[net.size + v]
+        _reset_clock(net, rates, x, 1, 1)
+
+
+@routine
+def _dot(n: int, x: Any, y: Any) -> Any:
+    total = x[0] * 0.0
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+@routine
 def _sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> bool:
-    """Double the number of cycles summed in `f`, from `done`, by powers of M (Smith's method)."""
+    """Double the number of cycles summed in `f`, from `done`, by powers of M (Smith's method).
+
+    In heavy traffic the rounding of M scales the sum. It scales that of the means alike, whose true value is known.
+    """
     n, size = net.size, net.size + EXTRA_ROWS
     power, work, more = offset(f, size * size), offset(f, 2 * size * size), offset(f, 3 * size * size)
     for k in range(3 * size * size):
@@ -209,10 +232,22 @@ def _sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> b
     for i in range(n):
         power[i * size + i] = 1.0
     _cycles(net, rates, power, size, n, done)
+    heavy, means, added = net.load.real > 0.99, offset(net.vectors, 4 * n), offset(net.vectors, 3 * n)
+    _fill_up(net, rates, means, done * heavy)
     for _ in range(64):
+        for i in range(n * heavy):
+            added[i] = _dot(n, offset(power, i * size), means)
+        for i in range(n * heavy):
+            means[i] += added[i]
         _multiply(n, size, power, f, work)
         _multiply(n, size, work, power, more)
-        if _accumulate(n, size, f, more, lengths):
+        if _accumulate(n, size, f, more, lengths) and (
+            not heavy or _dot(n, added, added).real <= 1e-18 * _dot(n, means, means).real
+        ):
+            if heavy and _dot(n, means, means).real > 0:
+                scale = _dot(n, lengths, means) / _dot(n, means, means)
+                for k in range(n * size):
+                    f[k] *= scale
             return True
         _transpose(n, size, power, work)
         _multiply(n, size, power, work, more)
@@ -248,7 +283,9 @@ def _sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
         done, fall = 2 * done, fall * fall
     for i in range(n):
         right[i] /= overlap
-    strength *= fall / (1 - xi * xi)
+    _fill_up(net, rates, work, 1)
+    gap = _dot(n, left, work) / _dot(n, left, lengths)  # 1 − ξ, without cancellation
+    strength *= fall / (gap * (1 + xi))
     for i in range(n):
         for k in range(n):
             f[i * size + k] += strength * right[i] * right[k]
@@ -261,7 +298,7 @@ def _solve(net: Net, visits: int) -> Status:
     n, f = net.size, net.matrices
     rates, flows, lengths = net.vectors, offset(net.vectors, n), offset(net.vectors, 2 * n)
     for j in range(n):
-        trickle = 1e-30 / net.unit * (net.flow[j] == 0)  # so that a queue that no one enters has a wait too
+        trickle = 1e-60 / net.unit * (net.flow[j] == 0)  # so that a queue that no one enters has a wait too
         rates[j], flows[j], net.waits[j] = net.rate[j] + trickle, net.flow[j] + trickle, 0.0
     mean_lengths(net, rates, flows, lengths)
     for k in range((n + EXTRA_ROWS) ** 2):
@@ -272,7 +309,7 @@ def _solve(net: Net, visits: int) -> Status:
     _walk(net, rates, flows, f, lengths, visits, True)
     for j in range(n):
         wait = net.waits[j] / flows[j] / net.cycle  # Little's law
-        net.waits[j] = 0.0 if net.instant and wait.real < 1e-100 * net.unit else wait
+        net.waits[j] = 0.0 if net.instant and wait.real < 1e-50 * net.unit else wait
     return Status.OK
 
 

@@ -89,6 +89,9 @@ class Record:
             vars(self)[name], value = value, value._address
         self._header[name] = value
 
+    def __reduce__(self) -> Any:
+        raise TypeError("a record holds addresses, and cannot be pickled")
+
     def copy(self, **changes: Any) -> Self:
         """A record with its own numbers, pointing to the same arrays."""
         twin = object.__new__(type(self))

@@ -1,9 +1,10 @@
 """One scenario of a sweep: a base network with a row of parameter values applied, as `Network.replace` would."""
 
+import math
 from enum import IntEnum
 from typing import Any
 
-from fastpoll_kernels.balance import balance, solve_flows
+from fastpoll_kernels.balance import VANISHING_LOAD, balance, solve_flows
 from fastpoll_kernels.compiler import routine, variant
 from fastpoll_kernels.lanes.binding import STEP
 from fastpoll_kernels.net import Family, Net
@@ -12,7 +13,7 @@ from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import expand
 from fastpoll_kernels.traffic import leaving
 
-VANISHING_LOAD = 1e-30  # stands for a load of 0, so that the routes keep their weights
+_CLEARANCE = 1e-8
 
 
 class Change(IntEnum):
@@ -82,7 +83,7 @@ def _change_time(scenario: Scenario, change: int, k: int, value: Any) -> bool:
             ends[end] = value if net.family[k] == Family.CONSTANT else ends[end] * (value / old)
         net.mean[k] = value
     elif change == Change.RATE:
-        if not number > 0:
+        if not 0 < number < math.inf:
             return False
         if old.real == 0:
             net.family[k], net.scv[k] = Family.EXPONENTIAL.value, 1.0
@@ -130,14 +131,30 @@ def _scale_to(net: Net, load: Any) -> Status:
 
 
 @routine
-def load_scenario(scenario: Scenario, row: Any, seed: int) -> Status:
-    """Make `scenario.net` the network for a row of values. Column `seed` gets a derivative, if the net can hold one."""
+def clearance(scenario: Scenario, row: Any, column: int) -> float:
+    """What to add to a column before differentiating in it, given the scenario itself in `scenario.net`.
+
+    Where the load or the total switch-over time vanishes, results are limits of 0/0, and their derivatives cancel to
+    nothing. A step of the square root of the rounding error costs as little as can be, on both counts.
+    """
+    net = scenario.net
+    for c in range(scenario.count):
+        if scenario.columns[c] == column and scenario.changes[c] == Change.LOAD:
+            return max(_CLEARANCE - row[column], 0.0)
+        if scenario.columns[c] == column and scenario.changes[c] == Change.MEAN and scenario.places[c] >= net.size:
+            return max(_CLEARANCE * (net.unit - net.cycle) - net.cycle, 0.0) * (1 - net.load)
+    return 0.0
+
+
+@routine
+def load_scenario(scenario: Scenario, row: Any, seed: int, added: float) -> Status:
+    """Make `scenario.net` the network for a row of values. Column `seed` gets `added`, and a derivative if it can."""
     net = scenario.net
     _reset(scenario)
     valid, rerouted, scaled, load = True, False, False, net.load
     for c in range(scenario.count):
         change, place, column = scenario.changes[c], scenario.places[c], scenario.columns[c]
-        value = _parameter(row[column], column == seed, load)
+        value = _parameter(row[column] + added * (column == seed), column == seed, load)
         if change == Change.LOAD:
             scaled, load = True, value
         elif change == Change.ARRIVAL_RATE:

@@ -16,7 +16,7 @@ from fastpoll_kernels.inversion.tails import TILTED_SLACK
 from fastpoll_kernels.lanes.binding import STEP
 from fastpoll_kernels.net import Kind, Query
 from fastpoll_kernels.records import Floats, Ints, Record, offset, start_of
-from fastpoll_kernels.scenarios import Scenario, expand_changed, load_scenario, step_size
+from fastpoll_kernels.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms import variance
 
@@ -65,8 +65,8 @@ class Sweep(Record):
 
 
 @routine
-def _prepare(sweep: Sweep, row: Any, seed: int) -> int:
-    status = load_scenario(sweep.scenario, row, seed).value
+def _prepare(sweep: Sweep, row: Any, seed: int, added: float) -> int:
+    status = load_scenario(sweep.scenario, row, seed, added).value
     if status == _OK and sweep.mean_waits:
         status = call(sweep.mean_waits, sweep.scenario.net)
     if status == _OK and sweep.close_tail:
@@ -142,7 +142,7 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
 @routine
 def _evaluate(sweep: Sweep, row: Any, values: Any, statuses: Any, for_derivatives: bool) -> int:
     """Fill in one scenario's cells, metric by metric."""
-    status = _prepare(sweep, row, -1)
+    status = _prepare(sweep, row, -1, 0.0)
     for q in range(sweep.queue_count):
         for position in range(sweep.metrics):
             m = sweep.order[position]
@@ -197,7 +197,8 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Any, values: Any, statuses: Any,
         row, found = offset(start_of(x), s * x.shape[1]), offset(start_of(statuses), s * cells)
         status = _evaluate(sweep, row, offset(start_of(values), s * cells), found, True)
         for p in range(x.shape[1] * (status == _OK)):
-            status = _prepare(twin, row, p)
+            added = clearance(sweep.scenario, row, p)
+            status = _prepare(twin, row, p, added)
             for q in range(sweep.queue_count * (status != Status.NEEDS_ROOM.value)):
                 for position in range(sweep.metrics):
                     m = sweep.order[position]
@@ -205,7 +206,8 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Any, values: Any, statuses: Any,
                     if status == _OK and found[cell] != _NOT_CONVERGED:
                         _select(twin, m, sweep.queues[q])
                         change, error = _derivative(sweep, twin, m, cell)
-                    jacobian[s, m, q, p] = change / step_size(row[p])
+                        error *= (row[p] + added) ** -1 if added else 1.0
+                    jacobian[s, m, q, p] = change / step_size(row[p] + added)
                     found[cell] = max(found[cell], _status(sweep, change, error))
             if status == Status.NEEDS_ROOM.value:
                 break

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fastpoll_kernels.balance import VANISHING_LOAD
 from fastpoll_kernels.compiler import inline, rare, routine, variant
 from fastpoll_kernels.lanes import functions as fn
 from fastpoll_kernels.lanes.algebra import Dual, Secant, Series, where
@@ -161,6 +162,8 @@ def _erlang(x: Any, phases: int) -> Any:
 
 @rare
 def _guarded(net: Net, k: int, x: Any) -> Any:
+    if k < net.size and net.load.real < 10 * VANISHING_LOAD:  # in the limit, no one waits for a service
+        return x * 0.0
     return fn.nan_unless_above(x, x, -pole(net, k))
 
 

@@ -8,6 +8,7 @@ from fastpoll_kernels.inversion.spectrum import at_points, forget
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Kind
 from fastpoll_kernels.records import offset
+from fastpoll_kernels.times import pole
 
 _OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
 TILTED_SLACK = 30.0  # left of the axis the factors are large, and so is their rounding
@@ -43,7 +44,8 @@ def decay_rate(job: Job, rounds: int) -> float:
                 break
             low = job.tilts[k]
     job.net.guard = 0
-    return math.inf if high == top else low
+    rate, i = math.inf if high == top else low, job.query.queue
+    return min(rate, pole(job.net, i) / job.net.mean[i]) if job.query.served else rate
 
 
 @routine

@@ -100,7 +100,7 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
 
     def apart(x: Any, y: Any, scale: Any, floor: Any) -> Any:
         if isinstance(x, Secant):
-            floor = 0.0 if x.formal else 1.0
+            floor = x.size() if x.formal else 1.0  # one end may be nothing but rounding
             return functools.reduce(
                 llvm.either, (apart(*pair, scale, floor) for pair in zip(x.parts, y.parts, strict=True))
             )
