@@ -70,7 +70,11 @@ def polling(n, discipline):
 
 
 def sparse(n):
-    """Both disciplines, and three routes from each queue to any others, at load 0.9."""
+    """Both disciplines, and three random routes from and to each queue, at load 0.9.
+
+    A queue's cost grows with the routes into it, so sizes compare only if their number is the same.
+    """
     rng = np.random.default_rng(n)
-    routing = {i: {int(j): rng.uniform(0.05, 0.25) for j in rng.choice(n, 3, replace=False)} for i in range(n)}
+    places = rng.permutation(n)
+    routing = {i: {int(places[(i + k) % n]): rng.uniform(0.05, 0.25) for k in (0, 7, 31)} for i in range(n)}
     return fp.Network(_random_queues(rng, rng.choice(DISCIPLINES, n).tolist()), routing).with_load(0.9).to_dict()

@@ -13,7 +13,7 @@ from fastpoll._model.distributions import (
 )
 from fastpoll._model.queue import Queue
 from fastpoll._network import Network, example
-from fastpoll._simulation import simulate
+from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep
 from fastpoll._threads import set_workers
 

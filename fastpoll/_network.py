@@ -127,7 +127,8 @@ class Network(Model):
             return [law.mean(), law.std(), *law.ppf([0.5, 0.9, 0.99])]
 
         chosen = list(range(len(self)) if queues is None else queues)
-        rows = np.array(list(spread(row, [self.waiting_time(q) for q in chosen])))
+        first, *rest = (self.waiting_time(q) for q in chosen)
+        rows = np.array([row(first), *spread(row, rest)])  # the first may compile, and Ctrl-C must reach that
         loads, throughputs = self.loads[chosen], self.throughputs[chosen]
         return {
             "load": loads,

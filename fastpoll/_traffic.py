@@ -13,12 +13,14 @@ def throughputs(
     from fastpoll_kernels.status import Status
     from fastpoll_kernels.traffic import DENSE_QUEUES, solve_traffic
 
-    n = len(rates)
-    rates, starts, targets, shares = map(np.array, (rates, starts, targets, shares))  # writable: one compiled form
-    out = np.empty(n)
-    status = solve_traffic(rates, starts, targets, shares, out, np.empty(n * (min(n, DENSE_QUEUES) + 1)))
+    n, out = len(rates), np.empty(len(rates))
+
+    def solve(room: int) -> int:  # on copies, since Numba would compile anew for read-only arrays
+        return solve_traffic(rates.copy(), starts.copy(), targets.copy(), shares.copy(), out, np.empty(room))
+
+    status = solve(n * (min(n, DENSE_QUEUES) + 1))
     if status == Status.NEEDS_ROOM:
-        status = solve_traffic(rates, starts, targets, shares, out, np.empty(n * (n + 1)))
+        status = solve(n * (n + 1))
     if status != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     return out

@@ -29,10 +29,10 @@ Encoding = Annotated[
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from fastpoll import __version__
 
         with reporting():
-            print("fastpoll", version("fastpoll"))
+            print("fastpoll", __version__)
         raise typer.Exit
 
 

@@ -38,9 +38,9 @@ def analyze(net: Network, queues: list[int], form: Format, plot: str | None, dia
 
 
 def simulate(net: Network, queues: list[int], form: Format, customers: int, seed: int | None) -> None:
-    from fastpoll import _simulation
+    from fastpoll._simulation.run import simulate as run_simulation
 
-    run = _simulation.simulate(net, customers=customers, seed=seed)
+    run = run_simulation(net, customers=customers, seed=seed)
     columns = {name: column[queues] for name, column in run._columns().items()}
     names = [net.names[i] for i in queues]
     if form is Format.table:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastpoll._engine import tables
+from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll_kernels.closure import room_needed
 from fastpoll_kernels.lanes.algebra import TERMS
 from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.mean_cycle import matrix_room
 from fastpoll_kernels.motion import FACTOR_CELLS
 from fastpoll_kernels.net import TAYLOR, Family, Net, Query
-from fastpoll_kernels.occupancy import matrix_room
 from fastpoll_kernels.records import aligned
 from fastpoll_kernels.traffic import DENSE_QUEUES
 
@@ -76,6 +77,8 @@ def give_scratch(net: Net) -> None:
 
 
 def give_matrices(net: Net) -> None:
+    remedy = "Ask for the queues that matter one by one, as in waiting_time(q).mean()."
+    limits.require_at_most(net.size, limits.QUEUES_AT_ONCE, "All second moments at once", "queues", remedy)
     net.matrices = aligned(matrix_room(net.size) * net.rate.itemsize // 8).view(net.rate.dtype)
 
 

@@ -1,8 +1,9 @@
-"""The largest input that is accepted. docs/model-files.md lists the same figures."""
+"""The largest input that is accepted. The manual lists the same figures."""
 
 from fastpoll._errors import ModelError
 
 QUEUES = 20_000
+QUEUES_AT_ONCE = 10_000  # for results that need N x N matrices
 ROUTES = 5_000_000
 NAME_LENGTH = 200
 SAMPLES = 1_000_000  # of a Discrete, and branches of a HyperExponential

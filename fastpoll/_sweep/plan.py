@@ -167,7 +167,9 @@ class Plan:
         scenario, metrics = self._scenario(scalar), self.parsed
         net, cells = scenario.net, len(metrics) * len(self.queues)
         # All means at once cost about as much as a twentieth of them one by one.
-        little = 20 * len(self.queues) >= net.size and not (derivatives and self._may_open_a_queue())
+        little = net.size <= min(20 * len(self.queues), limits.QUEUES_AT_ONCE) and not (
+            derivatives and self._may_open_a_queue()
+        )
         tasks = [Statistic.LITTLE if little and m.follows_from_mean_wait else m.task for m in metrics]
         sweep = Sweep(
             scalar,
@@ -202,6 +204,5 @@ class Plan:
 
     def _may_open_a_queue(self) -> bool:
         """Little's law is 0/0 where a parameter at 0 is all that keeps customers out of a queue."""
-        opened = {t.queue for targets in self.targets for t in targets if t.field == "arrival_rate"}
-        rerouted = any(targets[0].field == "routing" for targets in self.targets)
-        return bool(opened) or (rerouted and not self.model._rates.all())
+        fields = {targets[0].field for targets in self.targets}
+        return "arrival_rate" in fields or ("routing" in fields and not self.model._rates.all())

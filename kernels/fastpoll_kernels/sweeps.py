@@ -177,16 +177,19 @@ def run(sweep: Sweep, x: Any, values: Any, statuses: Any) -> int:
 
 
 @routine
-def _derivative(sweep: Sweep, twin: Sweep, m: int, cell: int) -> tuple[float, float]:
+def _derivative(sweep: Sweep, twin: Sweep, m: int, cell: int, from_zero: bool) -> tuple[float, float]:
+    """A parameter that leaves 0 may bring a heavier tail with it, for which the value's tilt is too large."""
     task = sweep.tasks[m]
     if task < 0:
         return _statistic(twin, m).imag / STEP, 0.0
     if sweep.slopes[cell] == math.inf:
         return 0.0, 0.0
-    twin.scenario.net.slack = TILTED_SLACK
-    change, error = _ask(twin, Task.SF.value if task >= Task.PPF else task, sweep.times[cell], sweep.tilts[cell])
+    tilt = 0.0 if from_zero else sweep.tilts[cell]
+    twin.scenario.net.slack = TILTED_SLACK if tilt > 0 else 1.0
+    change, error = _ask(twin, Task.SF.value if task >= Task.PPF else task, sweep.times[cell], tilt)
     twin.scenario.net.slack = 1.0
-    return change / sweep.slopes[cell], error
+    tail = min(1.0, 1e3 * (sweep.arguments[m] if task == Task.ISF else 1 - sweep.arguments[m] * (task == Task.PPF)))
+    return change / sweep.slopes[cell], error / tail
 
 
 @kernel
@@ -205,7 +208,7 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Any, values: Any, statuses: Any,
                     cell, change, error = m * sweep.queue_count + q, math.nan, 0.0
                     if status == _OK and found[cell] != _NOT_CONVERGED:
                         _select(twin, m, sweep.queues[q])
-                        change, error = _derivative(sweep, twin, m, cell)
+                        change, error = _derivative(sweep, twin, m, cell, row[p] == 0)
                         error *= (row[p] + added) ** -1 if added else 1.0
                     jacobian[s, m, q, p] = change / step_size(row[p] + added)
                     found[cell] = max(found[cell], _status(sweep, change, error))

@@ -1,6 +1,5 @@
 """Degenerate and extreme networks, odd arguments, threads and processes."""
 
-import contextlib
 import math
 import multiprocessing
 import pickle
@@ -322,9 +321,7 @@ def test_a_self_loop_near_1(leaving, load, discipline):
 def test_a_cycle_of_one_gamma_switchover(scv):
     law, truth = single(0, 1, fp.Gamma(mean=2, scv=scv)).cycle_time(0), stats.gamma(1 / scv, scale=2 * scv)
     t = truth.ppf([0.01, 0.5, 0.99]) if scv < 1 else np.array([1e-6, 1, scv])
-    with pytest.warns(fp.AccuracyWarning) if scv == 1e-9 else contextlib.nullcontext():
-        values, errors = law.cdf(t, return_error=True)
-    assert (abs(values - truth.cdf(t)) <= np.maximum(errors, 1e-6)).all()
+    assert_allclose(law.cdf(t), truth.cdf(t), rtol=0, atol=1e-6)
     assert law.std() == pytest.approx(truth.std(), rel=1e-6)
 
 

@@ -206,7 +206,11 @@ def test_a_quantile_on_a_jump_is_refused():
     ids=str,
 )
 def test_parameters_that_empty_the_network_at_0(point, metrics):
-    assert_jacobian(fp.example("polling"), point, metrics, step=0.005)
+    if metrics == ["sf(2.1)"] and ("load" in point or "*.switchover.mean" in point):  # 0/0, and inverted as well
+        with pytest.warns(fp.AccuracyWarning, match="time of 0"):
+            fp.example("polling").evaluator(list(point), metrics).jacobian([0])
+    else:
+        assert_jacobian(fp.example("polling"), point, metrics, step=0.005)
 
 
 @pytest.mark.parametrize("metrics", [["mean"], ["moment(2)"]], ids=str)

@@ -5,8 +5,9 @@ import math
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
+from fastpoll_kernels.inversion.kinks import nudge
 from fastpoll_kernels.inversion.spectrum import limit, total_mass
-from fastpoll_kernels.inversion.structure import lattice, nudge, only_atoms
+from fastpoll_kernels.inversion.structure import lattice, only_atoms
 from fastpoll_kernels.inversion.tails import TILTED_SLACK, best_tilt
 from fastpoll_kernels.net import Kind, Mass, Part
 
@@ -94,7 +95,14 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
         return 1.0 * (curve == Curve.CDF.value), 0.0
     value, error = tilted(job, curve, t, 0.0, aim)
     small = abs(value) * (t if density else 1.0) < 1e-3 and (t > 0.1 * net.unit * (1 - net.load) or not density)
-    if relative > 0 and curve != Curve.CDF.value and error > relative * value and small and t > 0 and not job.failed:
+    if (
+        relative > 0
+        and curve != Curve.CDF.value
+        and error > 0.03 * relative * value
+        and small
+        and t > 0
+        and not job.failed
+    ):
         tilt, bound = best_tilt(job, t, damping(job) / period_for(t, lattice(job)))
         bound *= tilt + 1 / t if density else 1.0
         if tilt > 0:

@@ -7,9 +7,10 @@ from typing import Any
 from fastpoll_kernels.compiler import kernel
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
 from fastpoll_kernels.inversion.job import Curve, Job
+from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.quantiles import quantile
 from fastpoll_kernels.inversion.spectrum import forget
-from fastpoll_kernels.inversion.structure import cell, survey
+from fastpoll_kernels.inversion.structure import survey
 from fastpoll_kernels.inversion.tails import decay_rate
 from fastpoll_kernels.inversion.talbot import talbot
 from fastpoll_kernels.records import Floats, Record

@@ -13,8 +13,9 @@ import numpy as np
 
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
+from fastpoll_kernels.inversion.kinks import cell, nudge
 from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
-from fastpoll_kernels.inversion.structure import cell, lattice, nudge
+from fastpoll_kernels.inversion.structure import lattice
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Part
 

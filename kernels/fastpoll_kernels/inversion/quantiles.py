@@ -7,7 +7,8 @@ import numpy as np
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate
 from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.structure import cell, lattice
+from fastpoll_kernels.inversion.kinks import cell
+from fastpoll_kernels.inversion.structure import lattice
 from fastpoll_kernels.net import Kind
 
 _JUST_LEFT = 1 - 1e-13

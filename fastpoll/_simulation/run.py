@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._model.model import Model
 from fastpoll._model.words import show
-from fastpoll._simulation_result import SLICES, Simulation
+from fastpoll._simulation.result import SLICES, Simulation
 
 MOST_CUSTOMERS = 10**8
 _MOST_STAGES = 10_000  # the mean number of phases that one draw of a phase-type time may pass through
@@ -88,7 +88,7 @@ class _Simulator:
     """The memory of one run, which starts with an empty network."""
 
     def __init__(self, net: Model, bits: NDArray[np.uint64]) -> None:
-        from fastpoll._simulation_tables import Tables
+        from fastpoll._simulation.tables import Tables
         from fastpoll_kernels.simulator import CUSTOMER, NONE, QUEUE, RUN
 
         tables, n, stages = Tables(), len(net), 1.0

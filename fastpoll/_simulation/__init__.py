@@ -1,0 +1,1 @@
+"""The event simulator: an independent check of the exact results."""
