@@ -9,6 +9,7 @@ import contextlib
 import functools
 import gc
 import hashlib
+import itertools
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import codegen, compiler, cpu_options, registry
+from numba.core import caching, codegen, compiler, cpu_options, registry
+from numba.core.runtime import rtsys
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -25,6 +27,7 @@ Lowering = Callable[[Any, Any, Any, Any], Any]
 
 # Full fastmath would remove the NaN checks through which failures travel.
 _FASTMATH = {"contract"}
+_IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting")
 
 
 def _sources_hash() -> str:
@@ -43,11 +46,38 @@ def _announce() -> None:
         print("fastpoll: compiling kernels for this processor; later runs start from the cache.", file=sys.stderr)
 
 
-class _AnnouncedCompiler(compiler.Compiler):
+class _Pipeline(compiler.Compiler):
+    """Numba's passes, less those for array expressions and closures, which no kernel has."""
+
+    def define_pipelines(self) -> Any:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [item for item in pipeline.passes if item[0].name() not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _KernelLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """One round of optimisation. Numba's first is for reference counts, and there are none."""
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it can compile, SciPy too, which is a third of a short run."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+class _KernelPipeline(_Pipeline):
     """Numba builds a pipeline only when the cache misses."""
 
     def compile_extra(self, function: Any) -> Any:
         _announce()
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         collecting = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, and scanning them again and again takes seconds
         try:
@@ -67,10 +97,10 @@ def kernel(function: F) -> F:
         fastmath=_FASTMATH,
         _nrt=False,
         no_cfunc_wrapper=True,
-        pipeline_class=_AnnouncedCompiler,
+        pipeline_class=_KernelPipeline,
     )(function)
     with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
-        dispatcher.enable_caching()
+        dispatcher._cache = _Cache(function)
     return cast(F, dispatcher)
 
 
@@ -95,11 +125,17 @@ class _LinkOnly(codegen.JITCodeLibrary):
     Numba would do both again at every level of the call tree, which makes compiling several times slower.
     """
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+    @functools.cached_property
+    def with_callees(self) -> list[Any]:
+        """This library and all that it needs, each after one that calls it, as the linker requires."""
+        needed = (getattr(library, "with_callees", [library]) for library in self._linking_libraries)
+        return list(dict.fromkeys(itertools.chain([self], *needed)))
 
 
 def _emit_call(context: Any, builder: Any, function: Any, signature: Any, values: Any, attributes: Any = ()) -> Any:
@@ -126,11 +162,13 @@ def _internal(function: F, *attributes: str) -> F:
         flags.fastmath = cpu_options.FastMathOptions(_FASTMATH)
         typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
         library = _LinkOnly(target.codegen(), chosen.__name__)
-        return compiler.compile_extra(typing, target, chosen, args, None, flags, {}, library=library)
+        return compiler.compile_extra(
+            typing, target, chosen, args, None, flags, {}, library=library, pipeline_class=_Pipeline
+        )
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = compiled(*signature.args)
-        context.add_linking_libs([callee.library])
+        context.add_linking_libs(callee.library.with_callees)
         declared = context.declare_function(builder.module, callee.fndesc)
         return _emit_call(context, builder, declared, signature, values, attributes)
 

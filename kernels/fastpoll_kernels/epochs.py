@@ -11,6 +11,7 @@ from fastpoll_kernels.net import Net
 from fastpoll_kernels.times import complement_once
 
 _STEPS = 2e7  # visits that any infinite product may take
+_WELL_APART = 20.0  # the most by which a plain quotient may magnify errors
 _AGREEMENT, _ROUNDING = 2e-12, 4e-15  # the first is divided by the cycles so far: slow iterations creep
 
 
@@ -90,11 +91,34 @@ def visit_end(net: Net, v: int, u: Any) -> Any:
 
 
 @routine
+def _divided_difference(net: Net, v: int, u: Any, other: Any) -> Any:
+    """Of 1 − LB^(V_j), between u[j] and `other`, over E[C].
+
+    The two often coincide, so the slope is carried through the infinite product as a `Secant`, which never divides by
+    their distance. Only where that distance is large in every lane is the plain quotient as good, and cheaper.
+    """
+    j = net.queue[v]
+    scale = net.flow[j].real if net.flow[j].real > 0 else 1 / net.unit
+    distance, size = (u[j] - other) * net.cycle, weighted(net, net.weight, u) * net.tail[1]
+    if net.slack == 1 and not net.guard and fn.exceeds(distance * (_WELL_APART * scale), size):
+        point = cells(net.pair, other)
+        copy(net, u, point)
+        first = visit_start(net, v, point)
+        copy(net, u, point)
+        point[j] = other
+        return (first - visit_start(net, v, point)) / distance
+    seed = fn.secant(other, u[j], 1 / (scale * net.cycle))
+    pair = cells(net.pair, seed)
+    copy(net, u, pair)
+    pair[j] = seed
+    return visit_start(net, v, pair).slope * scale
+
+
+@routine
 def service_start(net: Net, v: int, u: Any, gate: Any) -> tuple[Any, Any]:
     """γ_j·LB^(B_j)/z_j by Eisenberg's relation, and Σ_j(z). Overwrites `u`.
 
-    The relation is a divided difference of LB^(V_j), between z_j and what a customer turns into. These often coincide,
-    so the slope is carried through the infinite product as a `Secant`, and nothing is ever divided by their distance.
+    The relation is a divided difference of LB^(V_j), between z_j and what a customer turns into.
     """
     j = net.queue[v]
     ahead = u[j]
@@ -102,12 +126,7 @@ def service_start(net: Net, v: int, u: Any, gate: Any) -> tuple[Any, Any]:
         u[j] = gate
     s = weighted(net, net.rate, u)
     visit_once(net, v, u, s)
-    scale = net.flow[j].real if net.flow[j].real > 0 else 1 / net.unit
-    seed = fn.secant(ahead, u[j], 1 / (scale * net.cycle))
-    pair = cells(net.pair, seed)
-    copy(net, u, pair)
-    pair[j] = seed
-    starts = visit_start(net, v, pair).slope * scale
+    starts = _divided_difference(net, v, u, ahead)
     if net.own_rate[v] != 0 or net.own_share[v] != 0:  # the visit goes on until the queue is empty
         service = complement_once(net, j, fn.secant(s, weighted(net, net.rate, u), 1.0))
         rest = 1.0 - own_gain(net, v, service, routing(net, j, u))

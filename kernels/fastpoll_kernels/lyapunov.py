@@ -3,16 +3,15 @@
 from typing import Any
 
 from fastpoll_kernels.closure import leading_mode, weigh
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiler import inline, routine
 from fastpoll_kernels.lanes.binding import STEP
 from fastpoll_kernels.mean_cycle import EXTRA_ROWS, cycles, cycles_of_transpose, fill_up
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.records import offset
 
 
-@routine
-def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
-    """out ← a·bᵀ."""
+@inline
+def _product(n: int, size: int, a: Any, b: Any, out: Any) -> None:
     for i in range(n):
         for k in range(0, n, 3):  # the extra rows take the overshoot
             left, right = offset(a, i * size), offset(b, k * size)
@@ -25,6 +24,19 @@ def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
 
 
 @routine
+def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
+    """out ← a·bᵀ. For the smallest networks the loops would cost more than the arithmetic, so they are unrolled."""
+    if n == 2:
+        _product(2, 2 + EXTRA_ROWS, a, b, out)
+    elif n == 3:
+        _product(3, 3 + EXTRA_ROWS, a, b, out)
+    elif n == 4:
+        _product(4, 4 + EXTRA_ROWS, a, b, out)
+    else:
+        _product(n, size, a, b, out)
+
+
+@routine
 def _transpose(n: int, size: int, a: Any, out: Any) -> None:
     for i in range(n):
         for k in range(n):
@@ -33,7 +45,7 @@ def _transpose(n: int, size: int, a: Any, out: Any) -> None:
 
 @routine
 def _accumulate(n: int, size: int, f: Any, more: Any, lengths: Any) -> bool:
-    """f += more. Returns whether the next such term, about the square of this one, is negligible."""
+    """f += more. Returns whether that made no difference."""
     negligible = True
     for i in range(n):
         for k in range(n):
@@ -95,7 +107,7 @@ def sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
     work, more, left = offset(f, size * size), offset(f, 2 * size * size), offset(net.vectors, 3 * n)
     right = offset(net.vectors, 4 * n)
     weigh(net)
-    xi, _, needed = leading_mode(net, left, right, 1e-14)
+    xi, _, needed = leading_mode(net, left, right, 1e-11)
     for i in range(size):
         work[i * size] = rates[i] * net.unit + lengths[i] if i < n else 0.0
     cycles(net, rates, work, size, 1, needed)

@@ -16,6 +16,7 @@ from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import second_moment
 
 _FEW_QUEUES = 12
+_BAND = 16  # rows whose scattered entries stay in the cache together
 
 
 @routine
@@ -70,7 +71,8 @@ def _walk(net: Net, rates: Any, flows: Any, f: Any, lengths: Any, visits: int, w
         f[work * size + work] = flows[j] * net.cycle * second_moment(net, j)
         f[work * size + routed] = f[routed * size + work] = flows[j] * net.cycle * net.mean[j]
         advance(net, rates, v, f, size, 1, size)
-        advance(net, rates, v, f, 1, size, n + 1)
+        for first in range(0, n + 1, _BAND):
+            advance(net, rates, v, offset(f, first * size), 1, size, min(_BAND, n + 1 - first))
         if net.exhaustive[v] and (flows[j] * net.mean[j]).real > 0.5:  # its 0 must not be a difference of giants
             _settle(net, rates, f)
             for k in range(n):

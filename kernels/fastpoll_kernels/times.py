@@ -168,8 +168,7 @@ def _guarded(net: Net, k: int, x: Any) -> Any:
 
 
 @inline
-def complement(net: Net, k: int, s: Any) -> Any:
-    """1 − E[exp(−sT)] for time k."""
+def _complement(net: Net, k: int, s: Any) -> Any:
     x, family = s * net.mean[k], net.family[k]
     if net.guard:
         x = _guarded(net, k, x)
@@ -192,12 +191,23 @@ def complement(net: Net, k: int, s: Any) -> Any:
     return _constant(x) if family == Family.CONSTANT else _closed_form(net, k, x)
 
 
-@variant(complement, having(Series))
+@variant(_complement, having(Series))
 def _complement_of_series(net: Net, k: int, s: Any) -> Any:
     return _taylor(net, k, s * net.mean[k], net.terms)
 
 
-@routine
+@inline
+def complement(net: Net, k: int, s: Any) -> Any:
+    """1 − E[exp(−sT)] for time k."""
+    return _complement(net, k, s)
+
+
+@rare
 def complement_once(net: Net, k: int, s: Any) -> Any:
     """`complement` outside the hot loop, where one copy of the code serves all callers."""
-    return complement(net, k, s)
+    return _complement(net, k, s)
+
+
+@variant(complement, having(Secant))
+def _complement_of_secant(net: Net, k: int, s: Any) -> Any:
+    return complement_once(net, k, s)

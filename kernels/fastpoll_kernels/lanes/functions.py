@@ -76,6 +76,12 @@ def all_within(x: Any, bound: Any) -> Any:
 
 
 @formula
+def exceeds(x: Any, y: Any) -> Any:
+    """Whether x is larger than y in every lane. Never so for series, which vanish at 0."""
+    return ir.IntType(1)(0) if x.formal else llvm.none(llvm.builder().not_(x.size() > y.size()))
+
+
+@formula
 def any_nan(x: Any) -> Any:
     size = x.size().value
     return llvm.builder().not_(llvm.none(llvm.builder().fcmp_unordered("uno", size, size)))
