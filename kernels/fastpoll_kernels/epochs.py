@@ -99,14 +99,14 @@ def _divided_difference(net: Net, v: int, u: Any, other: Any) -> Any:
     """
     j = net.queue[v]
     scale = net.flow[j].real if net.flow[j].real > 0 else 1 / net.unit
-    distance, size = (u[j] - other) * net.cycle, weighted(net, net.weight, u) * net.tail[1]
-    if net.slack == 1 and not net.guard and fn.exceeds(distance * (_WELL_APART * scale), size):
+    distance, size = u[j] - other, weighted(net, net.weight, u) * net.tail[1]
+    if net.slack == 1 and not net.guard and fn.exceeds(distance * (_WELL_APART * scale * net.cycle), size):
         point = cells(net.pair, other)
         copy(net, u, point)
         first = visit_start(net, v, point)
         copy(net, u, point)
         point[j] = other
-        return (first - visit_start(net, v, point)) / distance
+        return (first - visit_start(net, v, point)) / distance / net.cycle
     seed = fn.secant(other, u[j], 1 / (scale * net.cycle))
     pair = cells(net.pair, seed)
     copy(net, u, pair)

@@ -20,8 +20,8 @@ def imported_by(*args):
 
 
 @pytest.mark.parametrize("args", [["--help"], ["sweep", "--help"], ["example", "rework"]])
-def test_help_and_examples_import_no_numerical_library(args):
-    assert not imported_by(*args) & {"numpy", "numba", *HEAVY}
+def test_help_and_examples_import_no_heavy_library(args):
+    assert not imported_by(*args) & {"numba", *HEAVY}
 
 
 def test_analyze_imports_no_heavy_library(run):

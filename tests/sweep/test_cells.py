@@ -28,7 +28,7 @@ def assert_cell(value, net, q, metric, place):
     name, _, method = call.rpartition(".")
     law = getattr(net, name or "waiting_time")(q)
     expected = getattr(law, method)(*([float(argument)] if argument else []))
-    if method == "mean" and name in ("", "sojourn_time", "queue_length") and net.load > 0.9999:
+    if method == "mean" and name in ("", "sojourn_time", "queue_length") and getattr(net, "load", 0) > 0.9999:
         # Two methods give these means, and this near 1 the rounding of the parameters sets them 1e-10 apart.
         assert value == pytest.approx(expected, rel=1e-15 / (1 - net.load)), place
         expected = net.mean_waiting_times()[q] + (net.queues[q].service.mean if name else 0)

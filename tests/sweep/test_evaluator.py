@@ -23,9 +23,9 @@ def random_network(seed, **arguments):
 
 
 def derivative(f, x, p, step, points=7):
-    """That of a sextic through points that lie on one side if the parameter is 0. More points average out noise."""
+    """That of a polynomial through points that lie on one side if the parameter is 0. Many average out noise."""
     nodes = np.linspace(0, 6, points) - 3 * (x[p] != 0)
-    weights = np.linalg.pinv(np.vander(nodes / 3, 7, increasing=True))[1] / 3
+    weights = np.linalg.pinv(np.vander(nodes / 3, min(points, 13), increasing=True))[1] / 3
     values = f(x + step * np.outer(nodes, np.eye(len(x))[p]))
     return np.tensordot(weights, values - values[0], 1) / step
 
@@ -126,9 +126,8 @@ def test_moments_of_random_networks(seed, load):
         point[f"{name}.arrival_rate"] = queue.arrival_rate
         point |= {f"{name}.{time}.mean": getattr(queue, time).mean for time in ("service", "switchover")}
     point = {path: value for path, value in point.items() if value}
-    metrics = [metric for metric in MOMENTS if load < 0.9 or metric != "moment(3)"]
     for path, value in (point | {"load": load}).items():
-        assert_jacobian(net, {path: value}, metrics, step=0.01 if "switchover" in path else 0.002 * (1 - load))
+        assert_jacobian(net, {path: value}, MOMENTS, step=0.01 if "switchover" in path else 0.002 * (1 - load))
 
 
 @pytest.mark.parametrize("load", [0.6, 0.999])
@@ -137,10 +136,9 @@ def test_tails_and_quantiles_of_random_networks(seed, load):
     net = random_network(seed, queues=1 + seed % 3, load=load, laws=networks.SMOOTH)
     q, busiest = seed % len(net), net.loads.argmax()
     t = net.waiting_time(q).mean()
-    metrics = [f"sf({t})", f"cdf({t / 2})", f"sf({4 * t})", "ppf(0.9)", "isf(1e-5)"]
+    metrics = [f"sf({t})", f"cdf({t / 2})", f"sf({4 * t})", "ppf(0.9)", "isf(1e-5)", "cycle_time.isf(1e-4)"]
     for point in {"load": load}, {f"q{busiest}.service.mean": net.queues[busiest].service.mean}:
-        assert_jacobian(net, point, metrics, step=0.003 * (1 - load), queues=[q])
-        assert_jacobian(net, point, ["cycle_time.isf(1e-4)"], step=0.01 * (1 - load), queues=[q], points=401)
+        assert_jacobian(net, point, metrics, step=0.08 * (1 - load), queues=[q], points=201)
 
 
 @pytest.mark.parametrize("metrics", [MOMENTS, INVERTED], ids=["moments", "inverted"])

@@ -26,8 +26,13 @@ def _part(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
         return atom, spread + job.noise * abs(atom)
     t = scale = max(t, _EARLIEST * unit)
     value, error = invert(job, curve, t, scale, 0.0, aim)
-    while curve == Curve.PDF.value and error > max(aim, TAIL_AIM * 0.01 * abs(value)) and scale < 0.01 * unit:
-        scale = max(16 * scale, 1e-7 * unit)  # next to an atom, a short period magnifies rounding
+    while error > aim:  # a longer period takes more nodes, but magnifies rounding less
+        if curve == Curve.PDF.value and scale < 0.01 * unit and error > 0.01 * TAIL_AIM * abs(value):
+            scale = max(16 * scale, 1e-7 * unit)
+        elif job.noisy and scale == t:
+            scale = 4 * t
+        else:
+            break
         other, doubt = invert(job, curve, t, scale, 0.0, aim)
         value, error = (other, doubt) if doubt < error else (value, error)
     if curve == Curve.PDF.value:
@@ -93,7 +98,7 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
     job.tilt = 0.0
     if t > _LATEST * (1.0 if job.query.kind >= Kind.ANY else net.unit):
         return 1.0 * (curve == Curve.CDF.value), 0.0
-    value, error = tilted(job, curve, t, 0.0, aim)
+    value, error = tilted(job, curve, t, 0.0, aim / max(t, 1.0) if density else aim)  # long times have low densities
     small = abs(value) * (t if density else 1.0) < 1e-3 and (t > 0.1 * net.unit * (1 - net.load) or not density)
     if (
         relative > 0
@@ -114,6 +119,10 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
             if doubt < error and not job.failed:
                 value, error, job.tilt = far, doubt, tilt
             net.slack, job.failed = 1.0, job.cancel[0]
+        if error > 0.1 * relative * value > 1e-16 and not job.rough:  # a tail that is not yet exponential
+            near, doubt = tilted(job, curve, t, 0.0, 0.1 * relative * value)
+            if doubt < error:
+                value, error, job.tilt = near, doubt, 0.0
     rare = abs(value) if density else min(abs(value), abs(1 - value))
     spread = rare * (3.0 if density else 1 + abs(math.log(rare + 1e-300)))
     return value, error + spread * INPUT_ROUNDING / (1 - net.load)

@@ -27,7 +27,7 @@ _CHEAP = 1536  # nodes
 @routine
 def period_for(t: float, step: float) -> float:
     base = step if step > 0 else 1.0
-    return base * 2.0 ** np.ceil(math.log2(3 * max(t / base, step > 0)))
+    return base * 2.0 ** np.ceil(math.log2(3 * max(t / base, 1.0 if step > 0 else 0.0)))
 
 
 @routine
@@ -124,7 +124,7 @@ def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float
     line = (curve, period, damping(job) / period - tilt, 0.0, step)
     kinked = job.generator_count > 0 or (job.rough and job.query.part == Part.WHOLE)
     smooth = not kinked and job.probe_count == 0 and step == 0 and scale == t
-    best, least = 0.0, math.inf
+    best, least, job.noisy = 0.0, math.inf, 0
     for doublings in range(DOUBLINGS):
         count = FIRST_NODES << doublings
         if step > 0 and period / step <= min(4 * count, 2 * job.most_nodes):
@@ -144,7 +144,7 @@ def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float
             if doubt < error:
                 value, error, ripple, beyond = sided, doubt, 0.0, 0.0
         if error + ripple + beyond < least:
-            best, least = value, error + ripple + beyond
+            best, least, job.noisy = value, error + ripple + beyond, error + ripple + beyond <= 3 * noise
         if error + ripple <= max(goal, beyond):
             break
     return best, least

@@ -54,6 +54,8 @@ class Job(Record):
     tilted: int  # whether these two are filled in
     tilt: float  # as used last
 
+    noisy: int  # whether rounding was the larger part of the last error
+
     # The transform's values so far: see `spectrum`.
     arena: Complexes
     top: int
