@@ -20,7 +20,7 @@ from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
 import fastpoll as fp
 
-from . import line
+from . import line, peak
 from .baseline import Baseline
 from .cases import CUSTOMERS, MEAN_SCENARIOS, POINTS, QUANTILE_SCENARIOS, SUITES, compile_for_memory, nodes, prepare
 from .measure import peak_bytes, processor, seconds
@@ -147,6 +147,12 @@ def corners():
         yield ratio(shape, point_cost(shape), point_cost("rework 0.7"), most=8)
 
 
+def arithmetic():
+    """The hot loop on ten queues 0.7, beside a loop of nothing but multiply-adds"""
+    ours, most = peak.hot_loop_rate(), peak.peak_rate()
+    yield Row("percent of the arithmetic peak", 100 * ours / most, f"{ours / 1e9:.3g} / {most / 1e9:.3g} GFLOP/s")
+
+
 def threads():
     """Times faster on two threads than on one"""
     yield ratio("sweep of means", cost("long sweep, one thread"), cost("long sweep, two threads"), least=1.7)
@@ -185,6 +191,7 @@ SECTIONS = {
     "heavy-traffic": heavy_traffic,
     "growth": growth,
     "corners": corners,
+    "arithmetic": arithmetic,
     "threads": threads,
     "memory": memory,
     "start-up": start_up,

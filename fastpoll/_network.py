@@ -96,7 +96,7 @@ class Network(Model):
         """The joint probability generating function of all queue lengths.
 
         Args:
-            z: Points of shape `(..., N)` in the unit disc.
+            z: Points of shape `(..., N)`, in the unit disc or as far outside it as the PGF converges.
             at: `"any"`, `"visit_start"`, `"visit_end"`, `"service_start"`, `"service_end"` (without the customer just
                 served), `"during_visit"` or `"during_switchover"`.
             queue: The queue that the epoch belongs to. `"any"` has none.

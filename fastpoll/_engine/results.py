@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.solver import Solver, Variable
-from fastpoll._errors import ModelError
+from fastpoll._errors import ConvergenceError, ModelError
 from fastpoll._laws.base import Law, numbers, shaped
 from fastpoll._laws.counts import QueueLength
 from fastpoll._laws.exact import ExactLaw
@@ -106,10 +106,16 @@ class Results:
         rows = np.empty((*shape, n + 1), np.complex128)
         rows[..., :n], rows[..., n] = points, gates
         rows = rows.reshape(-1, n + 1)
-        if (outside := abs(rows) > 1 + 1e-12).any():
-            raise ModelError(f"z or gate = {rows[outside][0]:g} is outside the unit disc. Keep |z| at most 1.")
         values, known = np.full(len(rows), np.nan, np.complex128), ~np.isnan(rows).any(axis=1)
-        values[known] = self.checked_solver().joint_pgf(epoch, j, rows[known])
+        radii = np.maximum(abs(rows[known]), 1.0)
+        radii = radii[(radii > 1 + 1e-12).any(axis=1)]
+        try:
+            self._solver.joint_pgf(epoch, j, radii.astype(np.complex128), tilted=True, guard=True)
+        except ConvergenceError:
+            raise ModelError(
+                f"z: the PGF diverges this far outside the unit disc, with |z| up to {radii.max():g}. Stay nearer."
+            ) from None
+        values[known] = self.checked_solver().joint_pgf(epoch, j, rows[known], tilted=len(radii) > 0)
         return shaped(
             values if np.iscomplexobj(z) or np.iscomplexobj(0 if gate is None else gate) else values.real.copy(), shape
         )

@@ -16,6 +16,7 @@ from fastpoll_kernels import occupancy, transforms
 from fastpoll_kernels.inversion import entry
 from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Task
+from fastpoll_kernels.inversion.tails import TILTED_SLACK
 from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Kind, Net, Query
 from fastpoll_kernels.status import Status
@@ -78,7 +79,7 @@ class Solver:
         return max(1, min(int(_BATCH_WORK / jobs.point_cost(self.net)), 16384) // 32) * 32
 
     @contextmanager
-    def _query(self, variable: Variable) -> Iterator[Query]:
+    def _query(self, variable: Variable, tilted: bool = False, guard: bool = False) -> Iterator[Query]:
         closed = self._closed
         try:
             query = self._spare.pop()
@@ -87,6 +88,7 @@ class Solver:
             packing.give_room(query.net, packing.room_needed(query.net.size))
             packing.give_scratch(query.net)
         query.kind, query.queue, query.other, query.served = variable
+        query.net.slack, query.net.guard = TILTED_SLACK if tilted else 1.0, guard
         yield query
         self._spare.append(query)
 
@@ -102,14 +104,15 @@ class Solver:
                 f"results by a share of {self.rounding:.0e}. Use heavy_traffic() this close to the limit."
             )
 
-    def lst(self, variable: Variable, omega: Complexes) -> Complexes:
+    def lst(self, variable: Variable, omega: Complexes, tilted: bool = False) -> Complexes:
+        """`tilted` says that some points are left of the imaginary axis."""
         count = len(omega)
         if count % WIDTH:
             omega = np.concatenate([omega, np.full(-count % WIDTH, omega[-1])])
         omega, values = np.ascontiguousarray(omega), np.empty(len(omega), np.complex128)
 
         def batch(first: int) -> None:
-            with self._query(variable) as query:
+            with self._query(variable, tilted) as query:
                 query.omega, query.values = omega[first:], values[first:]
                 query.count = min(self._batch, len(omega) - first)
                 status = transforms.transform(query)
@@ -126,8 +129,8 @@ class Solver:
             _require(transforms.moments(query))
             return query.moments[1 : order + 1].copy()
 
-    def joint_pgf(self, epoch: Kind, queue: int, z: Complexes) -> Complexes:
-        """`z` has a row for each point, with the gate last."""
+    def joint_pgf(self, epoch: Kind, queue: int, z: Complexes, tilted: bool, guard: bool = False) -> Complexes:
+        """`z` has a row for each point, with the gate last. With `guard`, this only raises where the PGF diverges."""
         values = np.empty(len(z) + -len(z) % WIDTH, np.complex128)
         size = max(1, self._batch // self.net.size // WIDTH) * WIDTH if epoch == Kind.ANY else self._batch
 
@@ -135,7 +138,7 @@ class Solver:
             out = values[first : first + size]
             rows = z[np.minimum(np.arange(first, first + len(out)), len(z) - 1)]
             blocks = np.ascontiguousarray(rows.reshape(-1, WIDTH, z.shape[1]).transpose(0, 2, 1)).ravel()
-            with self._query(Variable(epoch, queue)) as query:
+            with self._query(Variable(epoch, queue), tilted, guard) as query:
                 _require(transforms.joint_pgfs(query.net, int(epoch), queue, blocks, out))
 
         list(spread(batch, range(0, len(z), size)))

@@ -39,12 +39,13 @@ class ExactLaw(Law):
 
     def _lst(self, omega: Complexes) -> Complexes:
         self._solver.warn_if_too_heavy()
-        if len(omega) and (leftmost := omega.real.min()) < 0 and -leftmost >= self.decay_rate():
+        leftmost = omega.real.min(initial=0.0)
+        if leftmost < 0 and -leftmost >= self.decay_rate():
             raise ModelError(
                 f"omega: the transform diverges at real part {leftmost:g}. Stay above {-self.decay_rate():.9g}, "
                 "which is minus the decay rate."
             )
-        return self._solver.lst(self._variable, omega)
+        return self._solver.lst(self._variable, omega, leftmost < 0)
 
     def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
         if method == "talbot" and self._kinked:
@@ -110,6 +111,8 @@ class ExactLaw(Law):
         return np.array(times)
 
     def _remedy(self) -> str:
+        if self._solver.rounding > 0.1 * Tolerance().alarm:
+            return "The load is too near 1 for parameters in double precision. Use heavy_traffic(), or a larger tol."
         if self._kinked:
             return (
                 "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "

@@ -187,7 +187,7 @@ class Plan:
             queue_count=len(self.queues),
             queues=np.array(self._indices, np.int64),
         )
-        sweep.times, sweep.slopes, sweep.tilts = np.empty((3, cells))
+        sweep.times, sweep.slopes, sweep.tilts, sweep.levels = np.empty((4, cells))
         if Statistic.LITTLE in tasks:
             packing.give_matrices(net)
             sweep.mean_waits = address_of(occupancy.mean_waits, net)

@@ -12,7 +12,7 @@ from fastpoll_kernels.times import complement_once
 
 _STEPS = 2e7  # visits that any infinite product may take
 _WELL_APART = 20.0  # the most by which a plain quotient may magnify errors
-_AGREEMENT, _ROUNDING = 2e-12, 4e-15  # the first is divided by the cycles so far: slow iterations creep
+_AGREEMENT, _ROUNDING = 2e-12, 4e-15
 
 
 @routine
@@ -29,6 +29,12 @@ def _most_cycles(net: Net) -> int:
     """Enough for plain iteration, which needs a multiple of 1/(1 − ρ), if that ends within seconds."""
     plain = min(100 / (1 - net.load.real), 20 * _STEPS / net.size)
     return int(max(_STEPS / net.size, 10 * net.size, plain))
+
+
+@routine
+def _tolerance(net: Net, cycle: int) -> float:
+    """A slow iteration creeps, so its steps must be smaller. Slack is for totals that only rounding keeps apart."""
+    return max(_AGREEMENT / max(cycle, 10), _ROUNDING) * (net.slack if cycle > 25 else 1.0)
 
 
 @rare
@@ -73,7 +79,7 @@ def visit_start(net: Net, v: int, u: Any) -> Any:
         total = factor(net, u, _tail(net, x))
         if (
             last_cycle == cycle - 1
-            and fn.agree(total, last, max(_AGREEMENT / max(cycle, 10), _ROUNDING) * net.slack, net.terms)
+            and fn.agree(total, last, _tolerance(net, cycle), net.terms)
             and (cycle > net.size + 1 or fn.moved(x, last_x, 0.01 * net.gap))
         ):
             net.cycles[slot] = cycle if cycle > first + 1 or cycle < 20 else cycle // 2

@@ -59,6 +59,7 @@ class Sweep(Record):
     times: Floats
     slopes: Floats
     tilts: Floats
+    levels: Floats  # by how much a far tail tightens the aim
 
     moments_known: int
     surveyed: int
@@ -125,7 +126,7 @@ def _status(sweep: Sweep, value: float, error: float) -> int:
 @routine
 def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: float) -> None:
     """A quantile t has F(t) = q, so its derivative is that of the tail at t, over the density there."""
-    sweep.times[cell], sweep.slopes[cell] = argument, 1.0
+    sweep.times[cell], sweep.slopes[cell], tail = argument, 1.0, value if task == Task.SF else 1.0
     if task >= Task.PPF:
         tail = _ask(sweep, Task.SF.value, value, 0.0)[0]
         target, tilt = 1 - argument if task == Task.PPF else argument, sweep.request.job.tilt
@@ -136,7 +137,7 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
         else:
             sweep.slopes[cell] = _ask(sweep, Task.PDF.value, value, 0.0)[0]
         sweep.times[cell], sweep.request.job.tilt = value, tilt
-    sweep.tilts[cell] = sweep.request.job.tilt
+    sweep.tilts[cell], sweep.levels[cell] = sweep.request.job.tilt, min(1.0, 100 * abs(tail) + 1e-300)
 
 
 @routine
@@ -184,12 +185,11 @@ def _derivative(sweep: Sweep, twin: Sweep, m: int, cell: int, from_zero: bool) -
         return _statistic(twin, m).imag / STEP, 0.0
     if sweep.slopes[cell] == math.inf:
         return 0.0, 0.0
-    tilt = 0.0 if from_zero else sweep.tilts[cell]
-    twin.scenario.net.slack = TILTED_SLACK if tilt > 0 else 1.0
+    tilt, level, aim = 0.0 if from_zero else sweep.tilts[cell], sweep.levels[cell], twin.request.aim
+    twin.scenario.net.slack, twin.request.aim = TILTED_SLACK if tilt > 0 else 1.0, aim * level
     change, error = _ask(twin, Task.SF.value if task >= Task.PPF else task, sweep.times[cell], tilt)
-    twin.scenario.net.slack = 1.0
-    tail = min(1.0, 1e3 * (sweep.arguments[m] if task == Task.ISF else 1 - sweep.arguments[m] * (task == Task.PPF)))
-    return change / sweep.slopes[cell], error / tail
+    twin.scenario.net.slack, twin.request.aim = 1.0, aim
+    return change / sweep.slopes[cell], error / min(1.0, 10 * level) if task >= Task.PPF else error
 
 
 @kernel

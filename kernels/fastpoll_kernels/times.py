@@ -3,8 +3,6 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from fastpoll_kernels.balance import VANISHING_LOAD
 from fastpoll_kernels.compiler import inline, rare, routine, variant
 from fastpoll_kernels.lanes import functions as fn
@@ -20,7 +18,7 @@ ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
 @routine
 def half_width(net: Net, k: int) -> Any:
     """Of a uniform time, over its mean."""
-    return np.sqrt(3 * net.scv[k])
+    return fn.square_root(3 * net.scv[k])
 
 
 @routine

@@ -119,7 +119,7 @@ def test_a_queue_that_no_one_enters_is_the_limit_of_a_quiet_one(switchover, disc
         (lambda net: net.queue_length(0, "visit_strat"), "visit_start"),
         (lambda net: net.joint_pgf([0.5, 0.5], "visit_start"), "Give queue"),
         (lambda net: net.joint_pgf([0.5]), "shape"),
-        (lambda net: net.joint_pgf([0.5, 2]), "unit disc"),
+        (lambda net: net.joint_pgf([2000, 0.5]), "unit disc"),
         (lambda net: net.with_load(0).mean_time_in_system(), "No one enters"),
     ],
 )

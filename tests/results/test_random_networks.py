@@ -169,13 +169,19 @@ def test_all_means_of_large_networks(n, load):
 @pytest.mark.parametrize("seed", range(15))
 def test_covariances_are_those_of_the_joint_pgf(seed):
     _, net = random_network(700 + seed, queues=1 + seed % 4, load=0.5)
-    n, v, turns = len(net), seed % len(net), np.exp(2j * np.pi * np.arange(128) / 128)
+    n, v, circle = len(net), seed % len(net), 0.02 * np.exp(2j * np.pi * np.arange(32) / 32)
     covariance = net.queue_length_covariance(v)
     assert covariance[v, v] == pytest.approx(net.queue_length(v, "visit_start").var(), rel=1e-11)
     for i, k in itertools.combinations_with_replacement(range(n), 2):
-        z = np.ones((128, n), complex)
-        z[:, i] *= turns
-        z[:, k] *= turns
-        masses = np.fft.fft(net.joint_pgf(z, "visit_start", v)).real / 128  # of X_i + X_k
-        variance = masses @ np.arange(128) ** 2 - (masses @ np.arange(128)) ** 2
-        assert variance == pytest.approx(covariance[i, i] + covariance[k, k] + 2 * covariance[i, k], rel=1e-3, abs=1e-9)
+        z = np.exp(np.outer(circle, np.eye(n)[i] + np.eye(n)[k]))
+        variance = 2 * np.mean(np.log(net.joint_pgf(z, "visit_start", v)) / circle**2).real  # of X_i + X_k, by Cauchy
+        assert variance == pytest.approx(
+            covariance[i, i] + covariance[k, k] + 2 * covariance[i, k], rel=1e-8, abs=1e-10
+        )
+
+
+def test_a_joint_pgf_is_refused_where_it_diverges():
+    net = fp.Network([fp.Queue(arrival_rate=0.5, service=fp.Exponential(mean=1), discipline="gated")])
+    assert net.joint_pgf([1.9]) == pytest.approx(0.5 / (1 - 0.5 * 1.9), rel=1e-10)
+    with pytest.raises(fp.ModelError, match="diverges"):
+        net.joint_pgf([2.1j])

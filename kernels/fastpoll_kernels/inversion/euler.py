@@ -80,7 +80,7 @@ def _ripples(job: Job, line: Line, t: float, count: int) -> tuple[float, float]:
             frequency = abs(frequency - 2 * math.pi / step * np.floor(frequency * step / (2 * math.pi) + 0.5))
         if frequency > 0.25 * count * spacing and frequency > 0.5 * FIRST_NODES * spacing:
             values, _ = spectrum(job, (curve, period, real, frequency - 0.5 * FIRST_NODES * spacing, step), FIRST_NODES)
-            size = 3 * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
+            size = 6 * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
             reachable = frequency < 0.25 * job.most_nodes * spacing
             near, far = near + size * reachable, far + size * (not reachable)
     return near, far

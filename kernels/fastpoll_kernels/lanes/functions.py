@@ -24,6 +24,14 @@ def log1p(x: Any) -> Any:
 
 
 @formula
+def square_root(parameter: Any) -> Any:
+    """Of a scalar, as one instruction."""
+    value = parameter.a if rank(parameter) else parameter
+    root = Real(llvm.intrinsic("sqrt", llvm.DOUBLE, value.value))
+    return parameter.chain(root, llvm.select(root > 0.0, 0.5 / root, 0.0)) if rank(parameter) else root
+
+
+@formula
 def saturate(x: Any) -> Any:
     """x/(1 + x)."""
     return x.saturate()

@@ -1,0 +1,52 @@
+"""The hot loop's arithmetic rate beside the processor's, both on one core."""
+
+import numba
+import numpy as np
+
+import fastpoll as fp
+from fastpoll_kernels.lanes import functions as fn
+from fastpoll_kernels.lanes.binding import cells
+from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.motion import clear, unwind
+
+from .measure import seconds
+from .models import MODELS
+
+ROUNDS = 20_000
+CYCLES = 10
+# A gated visit with exponential times, for one ω: two transforms of 11 (one a division), 9 for the product, 10 for Σ.
+VISIT_OPERATIONS = 41
+
+
+@numba.njit
+def _multiply_add(rounds, factor):
+    """Sixteen independent chains of fused multiply-adds, in registers."""
+    x, y = fn.line(factor, 0.1, 0.01), fn.line(-factor, 0.2, 0.02)
+    step = fn.line(factor * factor, 0.3, 0.03)
+    for _ in range(rounds):
+        x, y = x * factor + step, y * factor + step
+    return fn.total(x * y)[0]
+
+
+@numba.njit
+def _cycles(net, rounds):
+    start = fn.line(0.3, 0.1, 0.01)
+    u = cells(net.star, start)
+    for _ in range(rounds):
+        clear(net, u)
+        u[0] = start
+        for _ in range(CYCLES):
+            unwind(net, net.size, u)
+    return fn.total(u[0])[0]
+
+
+def peak_rate():
+    """Floating-point operations a second."""
+    rounds = 100 * ROUNDS
+    return 8 * WIDTH * rounds / seconds(lambda: _multiply_add(rounds, 0.5))
+
+
+def hot_loop_rate():
+    net = fp.Network.from_dict(MODELS["ten queues 0.7"])._results._solver._closed
+    assert np.isfinite(_cycles(net, 1))
+    return VISIT_OPERATIONS * WIDTH * net.size * CYCLES * ROUNDS / seconds(lambda: _cycles(net, ROUNDS))
