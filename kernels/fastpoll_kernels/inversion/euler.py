@@ -49,7 +49,8 @@ def _sum(job: Job, line: Line, doublings: int, t: float, steep: bool) -> tuple[f
     values, size = spectrum(job, line, count)
     value, amplitude = fourier_sums(values, count, weights, band, 2 * math.pi * t / line[1])
     gain = _gain(line, t)
-    return gain * value, gain * amplitude, gain * size * job.noise * job.net.slack
+    noise = job.noise * job.net.slack + 1e-13 * job.derivative  # the infinite products end sooner for derivatives
+    return gain * value, gain * amplitude, gain * size * noise
 
 
 @routine
