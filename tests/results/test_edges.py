@@ -343,3 +343,10 @@ def test_a_hundred_connected_phases_with_one_exit_rate_are_an_exponential_time()
     law, t = single(0.5, service).waiting_time(0), np.array([0, 1, 40])
     assert_allclose(law.sf(t), 0.5 * np.exp(-t / 2), rtol=1e-6)
     assert_allclose(law.moment([1, 2]), [1, 4], rtol=1e-10)
+
+
+def test_an_iteration_that_does_not_settle_raises():
+    queue = fp.Queue(arrival_rate=1e-11, service=fp.Exponential(mean=1), switchover=1e-3, discipline="gated")
+    net = fp.Network([queue, queue], {0: {0: 1 - 1e-9}, 1: {1: 1 - 2e-9}})  # two modes that last 10⁹ cycles
+    with pytest.raises(fp.ConvergenceError, match="simulate"):
+        net.waiting_time(0).lst(1.0)
