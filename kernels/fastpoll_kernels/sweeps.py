@@ -154,6 +154,7 @@ def _evaluate(sweep: Sweep, row: Any, values: Any, statuses: Any, for_derivative
             _select(sweep, m, sweep.queues[q])
             if task < 0:
                 value = _statistic(sweep, m)
+                error = math.inf if math.isinf(value) else 0.0  # beyond the range of a double
             else:
                 value, error = _ask(sweep, task, sweep.arguments[m], 0.0)
                 value = 0.0 if value < 0 else 1.0 if value > 1 and task <= Task.SF else value
@@ -210,6 +211,8 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Any, values: Any, statuses: Any,
                         _select(twin, m, sweep.queues[q])
                         change, error = _derivative(sweep, twin, m, cell, row[p] == 0)
                         error *= (row[p] + added) ** -1 if added else 1.0
+                        if added and sweep.tasks[m] == Statistic.STD and values[s, m, q] == 0 and change != 0:
+                            error = math.inf  # it may rise as a square root, whose slope at 0 is infinite
                     jacobian[s, m, q, p] = change / step_size(row[p] + added)
                     found[cell] = max(found[cell], _status(sweep, change, error))
             if status == Status.NEEDS_ROOM.value:

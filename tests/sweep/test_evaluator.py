@@ -241,3 +241,17 @@ def test_the_elasticities_of_mm1_with_feedback():
     assert table["q0"].to_dict() == pytest.approx({"q0.arrival_rate": 2, "q0.service.mean": 3, "routing.q0.q0": 4 / 3})
     for path, expected in {"load": 2, "q0.service.rate": -3}.items():
         assert net.sensitivity("mean", [path]).loc[path, "q0"] == pytest.approx(expected)
+
+
+def test_an_infinite_slope_at_load_0_warns():
+    with pytest.warns(fp.AccuracyWarning, match="time of 0"):  # the third queue's std rises as the root of the load
+        fp.example("katayama").evaluator(["load"], ["std"]).jacobian([0])
+
+
+def test_a_moment_beyond_the_range_of_a_double_warns():
+    with pytest.warns(fp.AccuracyWarning, match="overflows"):
+        single(5e-31, fp.Exponential(mean=1e30)).evaluator(["load"], ["moment(14)"])([0.5])
+
+
+def test_empty_queues_have_no_tail():
+    assert (REWORK.evaluator(["load"], ["queue_length.decay_rate"])([0]) == np.inf).all()

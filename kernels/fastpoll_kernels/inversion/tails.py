@@ -2,6 +2,7 @@
 
 import math
 
+from fastpoll_kernels.balance import VANISHING_LOAD
 from fastpoll_kernels.compiler import routine
 from fastpoll_kernels.inversion.job import TILTS, Job
 from fastpoll_kernels.inversion.spectrum import at_points, forget
@@ -30,6 +31,8 @@ def decay_rate(job: Job, rounds: int) -> float:
     if job.net.instant and job.query.kind in _OF_A_CYCLE:  # nearly all cycles are empty, so the limit law is 0
         return math.inf
     counting = job.query.kind >= Kind.ANY
+    if counting and 0 < job.net.load < 10 * VANISHING_LOAD:  # in the limit, the queues are empty
+        return math.inf
     unit = 1.0 if counting else job.net.unit
     low, high = 1e-20 / unit, (200.0 if counting else 1e18) / unit
     top = high
