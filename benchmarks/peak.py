@@ -4,9 +4,9 @@ import numba
 import numpy as np
 
 import fastpoll as fp
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.binding import cells
-from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.binding import cells
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.motion import clear, unwind
 
 from .measure import seconds

@@ -108,7 +108,7 @@ def test_editing_a_file_that_a_kernel_does_not_use_invalidates_its_cache(site):
 def test_every_kernel_file_is_part_of_the_cache_key(site):
     edit_each = """
 import sys
-from fastpoll_kernels.compiler import _sources_hash
+from fastpoll_kernels.compiling.cache import _sources_hash
 
 print(_sources_hash())
 for path in sys.argv[1:]:

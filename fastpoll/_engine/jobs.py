@@ -7,7 +7,7 @@ import numpy as np
 
 from fastpoll._laws.base import Tolerance
 from fastpoll_kernels import transforms
-from fastpoll_kernels.compiler import address_of
+from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.inversion import job as sizes
 from fastpoll_kernels.inversion.entry import Request
 from fastpoll_kernels.inversion.job import Job

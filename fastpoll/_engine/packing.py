@@ -8,12 +8,12 @@ from fastpoll._engine import tables
 from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll_kernels.closure import room_needed
-from fastpoll_kernels.lanes.algebra import TERMS
-from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.lanes.algebra import TERMS
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.mean_cycle import matrix_room
 from fastpoll_kernels.motion import FACTOR_CELLS
 from fastpoll_kernels.net import TAYLOR, Family, Net, Query
-from fastpoll_kernels.records import aligned
 from fastpoll_kernels.traffic import DENSE_QUEUES
 
 PARAMETERS = ("exhaustive", "rate", "shares", "family", "mean", "scv")  # the arrays that a scenario may change

@@ -13,11 +13,11 @@ from fastpoll._laws.base import Complexes, Floats, Tolerance
 from fastpoll._model.model import Model
 from fastpoll._threads import spread
 from fastpoll_kernels import occupancy, transforms
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion import entry
 from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.inversion.tails import TILTED_SLACK
-from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Kind, Net, Query
 from fastpoll_kernels.status import Status
 

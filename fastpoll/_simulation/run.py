@@ -89,7 +89,7 @@ class _Simulator:
 
     def __init__(self, net: Model, bits: NDArray[np.uint64]) -> None:
         from fastpoll._simulation.tables import Tables
-        from fastpoll_kernels.simulator import CUSTOMER, NONE, QUEUE, RUN
+        from fastpoll_kernels.simulation.simulator import CUSTOMER, NONE, QUEUE, RUN
 
         tables, n, stages = Tables(), len(net), 1.0
         switchovers = np.array([queue.switchover.mean for queue in net.queues])
@@ -121,7 +121,7 @@ class _Simulator:
 
     def record(self, waits: NDArray[np.float64], places: NDArray[np.int32]) -> tuple[float, NDArray[np.float64]]:
         """Run on until the arrays are full. Return the time that passed, and the service time at each queue."""
-        from fastpoll_kernels.simulator import NONE, advance
+        from fastpoll_kernels.simulation.simulator import NONE, advance
 
         run = self._runs[0]
         run["served"], run["origin"], self._queues["busy"] = 0, -run["now"], 0.0
@@ -139,7 +139,7 @@ def _by_queue(
     waits: NDArray[np.float64], places: NDArray[np.int32], n: int
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
     """The waits grouped by queue, and for each queue the positions at which the slices of the run begin and end."""
-    from fastpoll_kernels.simulator import group
+    from fastpoll_kernels.simulation.simulator import group
 
     slices = list(zip(np.array_split(waits, SLICES), np.array_split(places, SLICES), strict=True))
     totals = sum((np.bincount(where, minlength=n) for _, where in slices), np.zeros(n, np.int64))

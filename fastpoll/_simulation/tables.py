@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._model import distributions as laws
-from fastpoll_kernels.sampling import ENTRY, NONE, STAGE, Source
+from fastpoll_kernels.simulation.sampling import ENTRY, NONE, STAGE, Source
 
 
 class Time(NamedTuple):

@@ -16,7 +16,7 @@ from fastpoll._model.paths import Target, resolve
 from fastpoll._model.words import show, suggest
 from fastpoll._sweep.metrics import parse
 from fastpoll_kernels import occupancy, sweeps, transforms
-from fastpoll_kernels.compiler import address_of
+from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.inversion import entry
 from fastpoll_kernels.scenarios import Change, Scenario
 from fastpoll_kernels.status import Status

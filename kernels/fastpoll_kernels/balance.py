@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.net import Family, Net
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.traffic import throughputs, total_load

@@ -13,13 +13,13 @@ import math
 from typing import Any
 
 from fastpoll_kernels.balance import mean_lengths, own_load
-from fastpoll_kernels.compiler import routine
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.algebra import TERMS
-from fastpoll_kernels.lanes.binding import STEP, cells, like
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.algebra import TERMS
+from fastpoll_kernels.compiling.lanes.binding import STEP, cells, like
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.motion import LOG, PRODUCT, copy, unwind, weighted
 from fastpoll_kernels.net import Net
-from fastpoll_kernels.records import offset
 
 _MAX_STEPS = 20_000_000
 _SPLIT_FROM = 0.6  # the ξ from which the logarithm is split off

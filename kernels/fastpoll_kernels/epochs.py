@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fastpoll_kernels.compiler import rare, routine
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.binding import cells, like
+from fastpoll_kernels.compiling.compiler import rare, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.binding import cells, like
 from fastpoll_kernels.motion import PRODUCT, copy, factor, own_gain, routing, unwind, visit_once, weighted
 from fastpoll_kernels.net import Net
 from fastpoll_kernels.times import complement_once

@@ -3,11 +3,11 @@
 from typing import Any
 
 from fastpoll_kernels.closure import leading_mode, weigh
-from fastpoll_kernels.compiler import inline, routine
-from fastpoll_kernels.lanes.binding import STEP
+from fastpoll_kernels.compiling.compiler import inline, routine
+from fastpoll_kernels.compiling.lanes.binding import STEP
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.mean_cycle import EXTRA_ROWS, cycles, cycles_of_transpose, fill_up
 from fastpoll_kernels.net import Net
-from fastpoll_kernels.records import offset
 
 
 @inline

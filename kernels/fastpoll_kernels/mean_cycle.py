@@ -8,12 +8,12 @@ customers routed.
 from typing import Any
 
 from fastpoll_kernels.balance import own_load
-from fastpoll_kernels.compiler import inline, routine, variant
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.binding import cells
-from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.compiler import inline, routine, variant
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.binding import cells
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.net import Net
-from fastpoll_kernels.records import offset
 
 EXTRA_ROWS = 3
 _MATRICES = 4

@@ -8,11 +8,11 @@ After its N cells, each `u` holds the product of the switch-over factors that it
 import math
 from typing import Any
 
-from fastpoll_kernels.compiler import inline, routine, variant
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes import llvm
-from fastpoll_kernels.lanes.algebra import Secant, Series, where
-from fastpoll_kernels.lanes.binding import formula, having, like
+from fastpoll_kernels.compiling.compiler import inline, routine, variant
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes import llvm
+from fastpoll_kernels.compiling.lanes.algebra import Secant, Series, where
+from fastpoll_kernels.compiling.lanes.binding import formula, having, like
 from fastpoll_kernels.net import Family, Net
 from fastpoll_kernels.times import complement, complement_once, second_moment
 

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from fastpoll_kernels.records import Complexes, Floats, Ints, Record, Scalar, Scalars
+from fastpoll_kernels.compiling.records import Complexes, Floats, Ints, Record, Scalar, Scalars
 
 TAYLOR = 32  # coefficients kept for each time
 

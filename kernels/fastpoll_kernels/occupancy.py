@@ -7,11 +7,11 @@ one cycle, and Q the noise that it adds.
 from typing import Any
 
 from fastpoll_kernels.balance import mean_lengths, own_load
-from fastpoll_kernels.compiler import kernel, routine
+from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.lyapunov import sum_by_squaring, sum_by_sweeps
 from fastpoll_kernels.mean_cycle import EXTRA_ROWS, advance, reset_clock
 from fastpoll_kernels.net import Net
-from fastpoll_kernels.records import offset
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import second_moment
 

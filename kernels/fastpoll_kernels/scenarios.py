@@ -5,10 +5,10 @@ from enum import IntEnum
 from typing import Any
 
 from fastpoll_kernels.balance import VANISHING_LOAD, balance, solve_flows
-from fastpoll_kernels.compiler import routine, variant
-from fastpoll_kernels.lanes.binding import STEP
+from fastpoll_kernels.compiling.compiler import routine, variant
+from fastpoll_kernels.compiling.lanes.binding import STEP
+from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalars
 from fastpoll_kernels.net import Family, Net
-from fastpoll_kernels.records import Floats, Ints, Record, Scalars
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import expand
 from fastpoll_kernels.traffic import leaving

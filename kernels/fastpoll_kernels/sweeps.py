@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from fastpoll_kernels.compiler import call, kernel, routine
+from fastpoll_kernels.compiling.compiler import call, kernel, routine
+from fastpoll_kernels.compiling.lanes.binding import STEP
+from fastpoll_kernels.compiling.records import Floats, Ints, Record, offset, start_of
 from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Request, Task
 from fastpoll_kernels.inversion.tails import TILTED_SLACK
-from fastpoll_kernels.lanes.binding import STEP
 from fastpoll_kernels.net import Kind, Query
-from fastpoll_kernels.records import Floats, Ints, Record, offset, start_of
 from fastpoll_kernels.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms import variance

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from fastpoll_kernels.balance import VANISHING_LOAD
-from fastpoll_kernels.compiler import inline, rare, routine, variant
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.algebra import Dual, Secant, Series, where
-from fastpoll_kernels.lanes.binding import cells, formula, having, like
-from fastpoll_kernels.lanes.elementary import EXPREL, horner
+from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.algebra import Dual, Secant, Series, where
+from fastpoll_kernels.compiling.lanes.binding import cells, formula, having, like
+from fastpoll_kernels.compiling.lanes.elementary import EXPREL, horner
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.net import TABLE_HEAD, TAYLOR, Family, Net
-from fastpoll_kernels.records import offset
 
 ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastpoll_kernels.compiler import kernel, routine
+from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.status import Status
 
 DENSE_QUEUES = 64  # up to here elimination is the quicker way

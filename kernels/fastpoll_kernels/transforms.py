@@ -4,15 +4,15 @@ from typing import Any
 
 from fastpoll_kernels.balance import balance, solve_flows
 from fastpoll_kernels.closure import close
-from fastpoll_kernels.compiler import kernel, rare, routine
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.algebra import TERMS, Complex, where
-from fastpoll_kernels.lanes.binding import cells, formula
-from fastpoll_kernels.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.compiler import kernel, rare, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, where
+from fastpoll_kernels.compiling.lanes.binding import cells, formula
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import start_of
 from fastpoll_kernels.lengths import EVERY_QUEUE, joint_pgf
 from fastpoll_kernels.motion import clear
 from fastpoll_kernels.net import Kind, Mass, Net, Query
-from fastpoll_kernels.records import start_of
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.times import complement_once, expand
 from fastpoll_kernels.waits import conditional_wait, felt_by, period, waiting_time

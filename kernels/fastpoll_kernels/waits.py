@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.binding import cells, like
 from fastpoll_kernels.epochs import service_start, visit_end, visit_start
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.binding import cells, like
 from fastpoll_kernels.motion import LOG, clear, copy, factor, routing, switch_once, visit_once, weighted
 from fastpoll_kernels.net import Family, Kind, Mass, Net, Part, Query
 from fastpoll_kernels.times import ENDLESS, complement_once

@@ -5,9 +5,9 @@ import numba
 import numpy as np
 import pytest
 
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.llvm import WIDTH
-from fastpoll_kernels.records import start_of
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import start_of
 
 FUNCTIONS = [mpmath.expm1, mpmath.log1p, lambda x: x / (1 + x)]
 

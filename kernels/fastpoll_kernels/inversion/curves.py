@@ -2,7 +2,7 @@
 
 import math
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import nudge

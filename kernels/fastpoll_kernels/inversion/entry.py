@@ -4,7 +4,8 @@ import math
 from enum import IntEnum
 from typing import Any
 
-from fastpoll_kernels.compiler import kernel
+from fastpoll_kernels.compiling.compiler import kernel
+from fastpoll_kernels.compiling.records import Floats, Record
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
@@ -13,7 +14,6 @@ from fastpoll_kernels.inversion.spectrum import forget
 from fastpoll_kernels.inversion.structure import survey
 from fastpoll_kernels.inversion.tails import decay_rate
 from fastpoll_kernels.inversion.talbot import talbot
-from fastpoll_kernels.records import Floats, Record
 from fastpoll_kernels.status import Status
 
 

@@ -11,12 +11,12 @@ import math
 
 import numpy as np
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
 from fastpoll_kernels.inversion.kinks import cell, nudge
 from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
 from fastpoll_kernels.inversion.structure import lattice
-from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Part
 
 _SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case

@@ -2,8 +2,8 @@
 
 from enum import IntEnum
 
+from fastpoll_kernels.compiling.records import Complexes, Floats, Ints, Record
 from fastpoll_kernels.net import Net, Query
-from fastpoll_kernels.records import Complexes, Floats, Ints, Record
 
 FIRST_NODES = 96  # the node count doubles from here
 DOUBLINGS = 12

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.constants import FUZZ
 from fastpoll_kernels.inversion.job import BREAKS, GENERATORS, Job
 from fastpoll_kernels.net import Part

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.inversion.constants import common_step, corner, corners, matters
 from fastpoll_kernels.inversion.job import PROBES, Job
 from fastpoll_kernels.net import TABLE_HEAD, Family, Net
-from fastpoll_kernels.records import offset
 
 _REGULAR = 0.15  # the scv below which a row of services keeps its rhythm for long
 _RHYTHMS = 4

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from fastpoll_kernels.compiler import call, routine
+from fastpoll_kernels.compiling.compiler import call, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, MOST_NODES, Curve, Job
-from fastpoll_kernels.lanes import functions as fn
-from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Mass
-from fastpoll_kernels.records import offset
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms import LARGEST_OMEGA
 

@@ -1,12 +1,12 @@
 """The survey of a law before it is inverted: its constants, ripples, shifts and atoms."""
 
 from fastpoll_kernels.balance import own_load
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion.constants import corner, find_constants
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.ripples import find_probes
 from fastpoll_kernels.inversion.spectrum import at_points, forget
-from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Family, Kind, Mass, Part
 
 

@@ -3,12 +3,12 @@
 import math
 
 from fastpoll_kernels.balance import VANISHING_LOAD
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.inversion.job import TILTS, Job
 from fastpoll_kernels.inversion.spectrum import at_points, forget
-from fastpoll_kernels.lanes.llvm import WIDTH
 from fastpoll_kernels.net import Kind
-from fastpoll_kernels.records import offset
 from fastpoll_kernels.times import pole
 
 _OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)

@@ -6,7 +6,7 @@ outside it, so never with constant, uniform or discrete times.
 
 import math
 
-from fastpoll_kernels.compiler import routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.spectrum import at_points, forget, limit
 

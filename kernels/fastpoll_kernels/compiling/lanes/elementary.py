@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from fastpoll_kernels.lanes.llvm import Real, maximum, minimum, select
+from fastpoll_kernels.compiling.lanes.llvm import Real, maximum, minimum, select
 
 _ROUNDER = 1.5 * 2.0**52  # adding it pushes the fraction out of a double
 _LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)  # in two parts, the first short enough for exact multiples

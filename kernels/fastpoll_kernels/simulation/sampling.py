@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpoll_kernels.compiler import inline, routine
+from fastpoll_kernels.compiling.compiler import inline, routine
 
 NONE = -1  # no table, no stage, no queue or no customer
 

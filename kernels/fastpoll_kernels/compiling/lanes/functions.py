@@ -7,10 +7,10 @@ from typing import Any
 
 from llvmlite import ir
 
-from fastpoll_kernels.lanes import llvm
-from fastpoll_kernels.lanes.algebra import TERMS, Complex, Dual, Secant, Series, Tangent, rank, where
-from fastpoll_kernels.lanes.binding import formula
-from fastpoll_kernels.lanes.llvm import WIDTH, Real
+from fastpoll_kernels.compiling.lanes import llvm
+from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, Dual, Secant, Series, Tangent, rank, where
+from fastpoll_kernels.compiling.lanes.binding import formula
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH, Real
 
 
 @formula

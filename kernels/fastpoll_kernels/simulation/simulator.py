@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from fastpoll_kernels.compiler import inline, kernel, routine
-from fastpoll_kernels.sampling import NONE, Source, choose, draw, exponential, split
+from fastpoll_kernels.compiling.compiler import inline, kernel, routine
+from fastpoll_kernels.simulation.sampling import NONE, Source, choose, draw, exponential, split
 
 # `service`, `switchover`, `occupancy` and `routes` are tables; `switchover` is NONE if it takes no time.
 QUEUE = np.dtype(

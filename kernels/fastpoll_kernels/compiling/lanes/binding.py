@@ -11,10 +11,10 @@ from numba.core import cgutils
 from numba.core.typing import templates
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
 
-from fastpoll_kernels.compiler import define
-from fastpoll_kernels.lanes import algebra, llvm
-from fastpoll_kernels.lanes.algebra import Complex, Dual, Secant, Series, Tangent
-from fastpoll_kernels.lanes.llvm import Real
+from fastpoll_kernels.compiling.compiler import define
+from fastpoll_kernels.compiling.lanes import algebra, llvm
+from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Tangent
+from fastpoll_kernels.compiling.lanes.llvm import Real
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -5,22 +5,20 @@ code only, and is specialised for the types that it meets. No compiled code allo
 holds the GIL: callers pass the memory, and get a status back.
 """
 
-import contextlib
 import functools
 import gc
-import hashlib
 import itertools
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import caching, codegen, compiler, cpu_options, registry
-from numba.core.runtime import rtsys
+from numba.core import codegen, compiler, cpu_options, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
+
+from fastpoll_kernels.compiling.cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 Lowering = Callable[[Any, Any, Any, Any], Any]
@@ -28,16 +26,6 @@ Lowering = Callable[[Any, Any, Any, Any], Any]
 # Full fastmath would remove the NaN checks through which failures travel.
 _FASTMATH = {"contract"}
 _IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting")
-
-
-def _sources_hash() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
-_SOURCES = _sources_hash()
 
 
 @functools.cache
@@ -63,14 +51,6 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class _Cache(caching.FunctionCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """Numba would first import all that it can compile, SciPy too, which is a third of a short run."""
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
 class _KernelPipeline(_Pipeline):
     """Numba builds a pipeline only when the cache misses."""
 
@@ -89,8 +69,6 @@ class _KernelPipeline(_Pipeline):
 
 def kernel(function: F) -> F:
     """Compile an entry point on first use."""
-    # Numba's cache watches only the function's own file, so the name carries a hash of all of them.
-    function.__qualname__ += f"_{_SOURCES}"
     dispatcher = numba.njit(
         nogil=True,
         error_model="numpy",
@@ -99,8 +77,7 @@ def kernel(function: F) -> F:
         no_cfunc_wrapper=True,
         pipeline_class=_KernelPipeline,
     )(function)
-    with contextlib.suppress(RuntimeError):  # nowhere to write: compile in every process
-        dispatcher._cache = _Cache(function)
+    keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
 

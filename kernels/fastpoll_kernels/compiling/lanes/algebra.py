@@ -14,9 +14,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from fastpoll_kernels.lanes import elementary, llvm
-from fastpoll_kernels.lanes.elementary import ATANH, EXPREL, horner
-from fastpoll_kernels.lanes.llvm import Real
+from fastpoll_kernels.compiling.lanes import elementary, llvm
+from fastpoll_kernels.compiling.lanes.elementary import ATANH, EXPREL, horner
+from fastpoll_kernels.compiling.lanes.llvm import Real
 
 TERMS = 16
 

@@ -21,7 +21,7 @@ from numba.extending import (
     unbox,
 )
 
-from fastpoll_kernels.compiler import define
+from fastpoll_kernels.compiling.compiler import define
 
 # A `Scalar` is a model parameter or follows from one: a float, or complex where it carries a derivative.
 Scalar = Annotated[Any, "scalar"]

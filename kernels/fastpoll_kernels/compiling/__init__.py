@@ -1,0 +1,1 @@
+"""Decorators, the cache, records and lanes: all that touches LLVM or the internals of Numba."""

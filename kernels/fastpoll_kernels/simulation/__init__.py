@@ -1,0 +1,1 @@
+"""The event simulator. It shares no mathematics with the exact results."""
