@@ -1,0 +1,419 @@
+"""Every feature of the model, as a slow and obvious oracle on networks in dict form.
+
+A *line* holds the customers of one class and step at one queue. A *place* is a line together with the number of gates
+that its customers have passed. An array z has a row for each place, which says what each customer there contributes to
+a transform, and a column for each point at which the transform is wanted.
+
+Every result is a sum of terms (weight, step, z), each standing for weight times the steady-state PGF as that step of
+the cycle begins. That PGF is a plain infinite product. Arguments are numbers or arrays. Results are good to 1e-9.
+"""
+
+from typing import NamedTuple
+
+import naive
+import numpy as np
+
+# An analytic function equals its mean on a circle, which gives a quotient its value at 0/0. The radius balances the
+# rounding (1e-16 over the radius) against the error of taking six points (the radius to the sixth).
+CIRCLE = 1e-3 * np.exp(2j * np.pi * (np.arange(6) + 0.3) / 6)
+SETTLED = 1e-14  # a change in z that is rounding, added up over one cycle
+LONGEST_PERIOD = 200  # in cycles, of the permanent customers' positions
+MOST_ROUNDS = 100_000
+
+
+def lst(law, s):
+    """E exp(-sX), for a time or a count."""
+    if not isinstance(law, dict):
+        return np.exp(-s * law)
+    if law["type"] in ("geometric", "poisson"):
+        return pgf(law, np.exp(-s))
+    if law["type"] == "uniform":
+        return np.exp(-s * naive.mean(law)) * np.sinc(1j * s * (law["high"] - law["low"]) / (2 * np.pi))
+    return naive.lst(law, s, np)
+
+
+def pgf(law, z):
+    """E z^X, for a count."""
+    if not isinstance(law, dict):
+        return z ** int(law)
+    match law["type"]:
+        case "deterministic":
+            return z ** int(law["value"])
+        case "geometric":
+            return z / (z + law["mean"] * (1 - z))
+        case "poisson":
+            return np.exp(-law["mean"] * (1 - z))
+    weights = law.get("probabilities", [1] * len(law["values"]))
+    return naive.average([z ** int(value) for value in law["values"]], weights)
+
+
+def mean(law):
+    if not isinstance(law, dict):
+        return law
+    return law["mean"] if law["type"] in ("geometric", "poisson") else naive.mean(law)
+
+
+def members_of_batch(law, ahead, behind):
+    """E of the sum over the members of a batch of ahead^(those before him) behind^(those after him)."""
+    near = behind + CIRCLE[:, None] / max(1, mean(law))
+    return ((pgf(law, ahead) - pgf(law, near)) / (ahead - near)).mean(axis=0)
+
+
+def with_row(z, row, value):
+    z = z.copy()
+    z[row] = value
+    return z
+
+
+class Line(NamedTuple):
+    queue: str
+    customer_class: str | None
+    service: object
+    onward: dict  # the probability of each next line
+
+
+class Stream(NamedTuple):
+    rates: dict  # by ("visit" or "switchover", queue)
+    usual_rate: float
+    batch: dict  # a count for each place
+
+
+class Step(NamedTuple):
+    kind: str  # "gate", "overhead", "visit" or "switchover"
+    queue: str
+    law: object = None  # of an overhead or a switch-over
+    places: tuple = ()  # those that a visit serves, first to last, or the one that overhead customers join
+
+
+class NaiveGeneral:
+    """A network in dict form, with its rates as they stand (no `load` key). Queues are given by name or position."""
+
+    def __init__(self, spec):
+        assert "load" not in spec
+        self.slotted = spec.get("slotted", False)
+        self.queues = {queue.get("name", f"q{i}"): queue for i, queue in enumerate(spec["queues"])}
+        self.names = list(self.queues)
+        self._find_lines(spec)
+        places = [(key, passed) for key, line in self.lines.items() for passed in range(self._gates(line.queue) + 1)]
+        self.row = {place: row for row, place in enumerate(places)}
+        self.line_of = [self.lines[key] for key, _ in places]
+        self._find_customers(spec)
+        self._find_steps(spec)
+        takes_time = any(mean(step.law) for step in self.steps if step.kind == "switchover")
+        has_work = self.permanent or any(mean(step.law) for step in self.steps if step.kind == "overhead")
+        # Such a server is the limit of one whose switch-overs all take a unit of time with a tiny probability.
+        self.idles = not takes_time and not has_work
+
+    # Reading the dict
+
+    def _gates(self, q):
+        return self.queues[q].get("gates", 1)
+
+    def _find_lines(self, spec):
+        """In the order of priority."""
+        self.lines = {}
+        for group in spec.get("classes", []):
+            name, own = group["name"], group.get("service", {})
+            route = [step if isinstance(step, dict) else {"queue": step} for step in group.get("route", [])]
+            for k, step in enumerate(route):
+                goes_on = k + 1 < len(route) or "population" in group
+                service = step.get("service", own.get(step["queue"], self.queues[step["queue"]].get("service")))
+                onward = {(name, (k + 1) % len(route)): 1} if goes_on else {}
+                self.lines[name, k] = Line(step["queue"], name, service, onward)
+            if not route:
+                rows = group["routing"]
+                for q in dict.fromkeys([group["start"], *(target for row in rows.values() for target in row)]):
+                    onward = {(name, target): p for target, p in rows.get(q, {}).items()}
+                    self.lines[name, q] = Line(q, name, own.get(q, self.queues[q].get("service")), onward)
+        rows = spec.get("routing", {})
+        if not isinstance(rows, dict):
+            rows = {q: dict(zip(self.names, row, strict=True)) for q, row in zip(self.names, rows, strict=True)}
+        for q, queue in self.queues.items():
+            onward = {(None, target): p for target, p in rows.get(q, {}).items() if p}
+            self.lines[None, q] = Line(q, None, queue["service"], onward)
+
+    def _find_customers(self, spec):
+        """The streams in the order in which they join within a slot, and the permanent customers at each place."""
+        sources = [(queue, {(None, q): queue.get("batch", 1)}) for q, queue in self.queues.items()]
+        sources += [(order, {(None, q): n for q, n in order["batch"].items()}) for order in spec.get("arrivals", [])]
+        self.permanent, self.streams = {}, []
+        for group in spec.get("classes", []):
+            first = (group["name"], 0 if "route" in group else group["start"])
+            sources.append((group, {first: group.get("batch", 1)}))
+            if group.get("population"):
+                self.permanent[self.row[first, 0]] = group["population"]
+        for source, batch in sources:
+            kinds = ("visit", "switchover")
+            rates = {(kind, q): rate for kind in kinds for q, rate in source.get(f"rate_during_{kind}", {}).items()}
+            usual = source.get("arrival_rate", source.get("rate", 0))
+            if usual or rates:
+                self.streams.append(Stream(rates, usual, {self.row[key, 0]: n for key, n in batch.items()}))
+
+    def _find_steps(self, spec):
+        """`spans[q]` has, for each visit to q, the step at which it begins and the one after its last service."""
+        self.steps = [Step("gate", q) for q, queue in self.queues.items() if queue["discipline"] == "globally_gated"]
+        self.spans = {q: [] for q in self.names}
+        for entry in spec.get("visits", self.names):
+            entry = entry if isinstance(entry, dict) else {"queue": entry}
+            q, begins = entry["queue"], len(self.steps)
+            visit = {**self.queues[q], **entry}
+            if "overhead" in visit:
+                self.steps.append(Step("overhead", q, visit["overhead"], (self.row[(None, q), 0],)))
+            if visit["discipline"] == "gated":
+                self.steps.append(Step("gate", q))
+            passed = 0 if visit["discipline"] == "exhaustive" else self._gates(q)
+            served = tuple(self.row[key, passed] for key, line in self.lines.items() if line.queue == q)
+            self.steps.append(Step("visit", q, places=served))
+            self.spans[q].append((begins, len(self.steps)))
+            self.steps.append(Step("switchover", q, visit.get("switchover", 0)))
+        # After its gate has closed, each customer of a queue stands one row further on.
+        self.after_gate = {
+            q: [
+                row + (self.lines[key].queue == q and passed < self._gates(q))
+                for (key, passed), row in self.row.items()
+            ]
+            for q in self.names
+        }
+
+    # The laws of motion, backwards in time
+
+    def _rate(self, stream, step):
+        return stream.rates.get((step.kind, step.queue), stream.usual_rate)
+
+    def _loss(self, stream, step, z):
+        kept = 1
+        for row, count in stream.batch.items():
+            kept = kept * pgf(count, z[row])
+        return self._rate(stream, step) * (1 - kept)
+
+    def _sigma(self, step, z):
+        """The arrivals in a time t contribute exp(-t sigma)."""
+        losses = [self._loss(stream, step, z) for stream in self.streams]
+        return sum((-np.log(1 - loss) for loss in losses) if self.slotted else losses, np.zeros_like(z[0]))
+
+    def _routed(self, row, z):
+        return 1 - sum(p * (1 - z[self.row[key, 0]]) for key, p in self.line_of[row].onward.items())
+
+    def _one_service(self, step, row, z, omega):
+        return lst(self.line_of[row].service, omega + self._sigma(step, z)) * self._routed(row, z)
+
+    def _emptied(self, step, rows, z, omega):
+        """z before the server empties these places, and any who join them meanwhile."""
+        z = z.copy()
+        joined = any(self.row[key, 0] in rows for key in self.lines)
+        for _ in range(MOST_ROUNDS):
+            before, s = z.copy(), omega + self._sigma(step, z)
+            for row in rows:
+                z[row] = lst(self.line_of[row].service, s) * self._routed(row, z)
+            if not joined or abs(z - before).max() < SETTLED / 10:
+                return z
+        raise ArithmeticError("a busy period does not settle")
+
+    def _back(self, steps, z, omega=0):
+        """From after these steps to before them: z, and the factor of the switch-overs and the overhead customers."""
+        factor = np.ones_like(z[0])
+        for step in reversed(steps):
+            if step.kind == "gate":
+                z = z[self.after_gate[step.queue]]
+            elif step.kind == "overhead":
+                factor = factor * pgf(step.law, z[step.places[0]])
+            elif step.kind == "visit":
+                z = self._emptied(step, step.places, z, omega)
+            else:
+                factor = factor * lst(step.law, omega + self._sigma(step, z))
+        return z, factor
+
+    def _first_order(self, steps, z):
+        """`_back` for a server who idles: in place of the factor, its derivative by the tiny probability."""
+        change = np.zeros_like(z[0])
+        for step in reversed(steps):
+            if step.kind == "switchover":
+                sigma = self._sigma(step, z)
+                change = change - (1 - np.exp(-sigma) if self.slotted else sigma)
+            z, _ = self._back([step], z)
+        return z, change
+
+    def _steady_state(self, points):
+        """The PGF at each (step, z), as that step begins. For a server who idles, its first-order term."""
+        back, join = (self._first_order, np.add) if self.idles else (self._back, np.multiply)
+        starts = [back(self.steps[:s], z) for s, z in points]
+        z, total = np.hstack([z for z, _ in starts]), np.hstack([factor for _, factor in starts])
+        history = []
+        for _ in range(MOST_ROUNDS):
+            value = total * np.prod([z[row] ** n for row, n in self.permanent.items()], axis=0)
+            history = [(z, value), *history[: LONGEST_PERIOD if self.permanent else 0]]
+            z, factor = back(self.steps, z)
+            total = join(total, factor)
+            for period, (earlier, _) in enumerate(history, 1):
+                if abs(z[:, 0] - earlier[:, 0]).max() < SETTLED and abs(z - earlier).max() < SETTLED:
+                    values = np.mean([value for _, value in history[:period]], axis=0)
+                    return np.split(values, np.cumsum([z.shape[1] for _, z in points])[:-1])
+        raise ArithmeticError("the infinite product does not settle")
+
+    # Sums over the moments and the services of one cycle. A term is (weight, step, z); a step of None stands for a
+    # PGF of 1, which is that of the empty network that an idle server sees.
+
+    def _total(self, terms, size):
+        """The sum of the terms at `size` points. A wider term holds a circle around each point."""
+        known = [(weight, 1) for weight, s, _ in terms if s is None]
+        sought = [(weight, s, z) for weight, s, z in terms if s is not None]
+        values = self._steady_state([(s, z) for _, s, z in sought]) if sought else []
+        pairs = [*known, *zip([weight for weight, _, _ in sought], values, strict=True)]
+        return sum((weight * value).reshape(-1, size).mean(axis=0) for weight, value in pairs)
+
+    def _moments(self, law, past, rest):
+        """E of the sum over the moments of a time, or its slots, of exp(-past * elapsed - rest * remaining)."""
+        if not mean(law):
+            return np.zeros_like(past)
+        near = rest + CIRCLE[:, None] / mean(law)
+        gap = np.exp(-past) - np.exp(-near) if self.slotted else near - past
+        return ((lst(law, past) - lst(law, near)) / gap).mean(axis=0)
+
+    def _during_switchover(self, s, weight, z, past, rest):
+        if self.idles:
+            return [(weight, None, z)]
+        return [(weight * self._moments(self.steps[s].law, past, rest), s, z)]
+
+    def _at_service_starts(self, s, weights, z):
+        """The sum over the services of a visit of their place's weight times the PGF of all other customers.
+
+        Each service turns a factor z of its place into that of `_one_service`, and these changes add up to the change
+        over the visit. With the first k places at the values that their services leave as they are, only the others
+        count. That gives one equation for each k.
+        """
+        step, points = self.steps[s], z.shape[1]
+        if not np.any(weights):
+            return [(np.zeros(points), None, z)]
+        z, n = np.tile(z, len(CIRCLE)), len(step.places)
+        for k, row in enumerate(step.places):
+            z[row] += np.repeat(CIRCLE, points) * np.exp(2.4j * k)  # directions that no routing makes cancel
+        stages = [self._emptied(step, step.places[:k], z, 0) for k in range(n + 1)]
+        changes = np.zeros((z.shape[1], n, n), complex)
+        for k, y in enumerate(stages[:n]):
+            for j, row in enumerate(step.places[k:], k):
+                changes[:, j, k] = y[row] - self._one_service(step, row, y, 0)
+        shares = np.linalg.solve(changes, np.tile(weights, len(CIRCLE)).T[..., None])[..., 0].T
+        return [(share, s, y) for share, y in zip([*shares, -shares.sum(axis=0)], stages, strict=True)]
+
+    def _until_served(self, s, row, omega):
+        """For one who stands in `row` as step s begins: z, the value of each one ahead of him, and a factor."""
+        passed = []
+        while row not in (step := self.steps[(s + len(passed)) % len(self.steps)]).places or step.kind != "visit":
+            passed.append(step)
+            row = self.after_gate[step.queue][row] if step.kind == "gate" else row
+        z = np.ones((len(self.row), len(omega)), complex)
+        z = self._emptied(step, step.places[: step.places.index(row)], z, omega)
+        ahead = self._one_service(step, row, z, omega)
+        z, factor = self._back(passed, z, omega)
+        return z, ahead, factor
+
+    def _joining(self, step, row, before, after):
+        """The rate at which customers come to `row` from outside, weighted by those who come at the same instant."""
+        total = np.zeros_like(after[0])
+        for k, stream in enumerate(self.streams):
+            if row not in stream.batch:
+                continue
+            rate = self._rate(stream, step) * members_of_batch(stream.batch[row], before[row], after[row])
+            for other, count in stream.batch.items():
+                rate = rate * (1 if other == row else pgf(count, after[other]))
+            for j, rival in enumerate(self.streams):
+                if self.slotted and j != k:
+                    rate = rate * (1 - self._loss(rival, step, before if j < k else after))
+            total = total + rate
+        return total
+
+    def _waits(self, key, omega):
+        """The terms of the sum of exp(-omega * wait) over all who join a line in one cycle."""
+        row, terms = self.row[key, 0], []
+        for s, step in enumerate(self.steps):
+            if step.kind == "gate" or (step.kind == "overhead" and step.places != (row,)):
+                continue
+            after, ahead, factor = self._until_served(s if step.kind == "visit" else s + 1, row, omega)
+            before = with_row(after, row, ahead)
+            if step.kind == "overhead":
+                terms.append((factor * members_of_batch(step.law, ahead, after[row]), s, before))
+                continue
+            rate = self._joining(step, row, before, after)
+            past, rest = self._sigma(step, before), omega + self._sigma(step, after)
+            if step.kind == "switchover":
+                terms += self._during_switchover(s, factor * rate, before, past, rest)
+                continue
+            weights = []
+            for served in step.places:
+                line = self.line_of[served]
+                outside = rate * self._moments(line.service, past, rest) * self._routed(served, after)
+                weights.append(factor * (outside + line.onward.get(key, 0) * lst(line.service, past)))
+            terms += self._at_service_starts(s, np.array(weights), before)
+        return terms
+
+    # Results
+
+    def _name(self, q):
+        return q if isinstance(q, str) else self.names[q]
+
+    def _chosen(self, line, q, customer_class):
+        return self._name(q) in ("*", line.queue) and customer_class in (None, line.customer_class)
+
+    def _counting(self, q, customer_class, x):
+        return np.array([x if self._chosen(line, q, customer_class) else np.ones_like(x) for line in self.line_of])
+
+    def _normalised(self, terms_at, argument, neutral):
+        values = self._total(terms_at(np.append(argument, neutral).astype(complex)), np.size(argument) + 1)
+        return (values[:-1] / values[-1]).reshape(np.shape(argument))[()]
+
+    def _visits(self, q, visit):
+        """For each visit that is meant: the steps at which it begins and ends, and at which the next one begins."""
+        spans = self.spans[self._name(q)]
+        following = [*(begins for begins, _ in spans[1:]), spans[0][0] + len(self.steps)]
+        triples = [(*span, then) for span, then in zip(spans, following, strict=True)]
+        return triples if visit is None else [triples[visit]]
+
+    def _duration(self, stretches, omega):
+        def terms(omega):
+            ones = np.ones((len(self.row), len(omega)), complex)
+            starts = [(first, *self._back((2 * self.steps)[first:last], ones, omega)) for first, last in stretches]
+            return [(factor, None if self.idles else first, z) for first, z, factor in starts]
+
+        return self._normalised(terms, omega, 0)
+
+    def waiting_time(self, q, omega, customer_class=None):
+        """The LST of a wait at q, which may be "*"."""
+        keys = [key for key, line in self.lines.items() if self._chosen(line, q, customer_class)]
+        return self._normalised(lambda omega: [term for key in keys for term in self._waits(key, omega)], omega, 0)
+
+    def cycle_time(self, q, omega, visit=None):
+        """The LST of the time from the start of a visit to q to the start of the next. `visit` counts from 0."""
+        return self._duration([(begins, then) for begins, _, then in self._visits(q, visit)], omega)
+
+    def visit_time(self, q, omega, visit=None):
+        return self._duration([(begins, ends) for begins, ends, _ in self._visits(q, visit)], omega)
+
+    def intervisit_time(self, q, omega, visit=None):
+        """The LST of the time from the end of a visit to q to the start of the next."""
+        return self._duration([(ends, then) for _, ends, then in self._visits(q, visit)], omega)
+
+    def queue_length(self, q, x, customer_class=None):
+        """The PGF of the number at q, which may be "*", at a random moment. One in service counts."""
+
+        def terms(x):
+            z, found = self._counting(q, customer_class, x), []
+            for s, step in enumerate(self.steps):
+                past = self._sigma(step, z)
+                if step.kind == "switchover":
+                    found += self._during_switchover(s, np.ones_like(x), z, past, 0 * x)
+                elif step.kind == "visit":
+                    weights = [z[row] * self._moments(self.line_of[row].service, past, 0 * x) for row in step.places]
+                    found += self._at_service_starts(s, np.array(weights), z)
+            return found
+
+        return self._normalised(terms, x, 1)
+
+    def queue_length_at_visit_start(self, q, x, at=None, visit=None, customer_class=None, overhead=True):
+        """The PGF of the number at q as a visit to `at` (by default q) begins: with its overhead customers, or not."""
+
+        def terms(x):
+            z, visits = self._counting(q, customer_class, x), self._visits(q if at is None else at, visit)
+            starts = [ends - 1 if overhead else begins for begins, ends, _ in visits]
+            return [(np.ones_like(x), None if self.idles else s, z) for s in starts]
+
+        return self._normalised(terms, x, 1)
