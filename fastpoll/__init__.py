@@ -1,17 +1,22 @@
 """Exact waiting-time distributions for queueing networks with one cycling server."""
 
 from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
+from fastpoll._model.classes import CustomerClass
 from fastpoll._model.distributions import (
     Deterministic,
     Discrete,
     Erlang,
     Exponential,
     Gamma,
+    Geometric,
     HyperExponential,
     PhaseType,
+    Poisson,
     Uniform,
 )
+from fastpoll._model.orders import Arrivals
 from fastpoll._model.queue import Queue
+from fastpoll._model.visits import Visit
 from fastpoll._network import Network, example
 from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep
@@ -21,19 +26,24 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "Arrivals",
     "ConvergenceError",
+    "CustomerClass",
     "Deterministic",
     "Discrete",
     "Erlang",
     "Exponential",
     "Gamma",
+    "Geometric",
     "HyperExponential",
     "ModelError",
     "Network",
     "PhaseType",
+    "Poisson",
     "Queue",
     "Uniform",
     "UnstableError",
+    "Visit",
     "example",
     "set_workers",
     "simulate",

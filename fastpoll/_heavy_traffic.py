@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats, Law
-from fastpoll._model.model import Model
 from fastpoll._model.words import show
 
 Integers = NDArray[np.int64]
@@ -20,7 +20,7 @@ class HeavyTraffic:
     The network's own load plays no part. At a load ρ near 1, X is close to the limit divided by 1 − ρ.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: System) -> None:
         if not model.load:
             raise ModelError(
                 "load: the network has no work to scale, so it has no heavy-traffic limit. "

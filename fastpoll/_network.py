@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fastpoll._engine.system import System
 from fastpoll._laws.base import Floats, Law
 from fastpoll._model.bundled import example_text
-from fastpoll._model.model import Model
 from fastpoll._threads import spread
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ Epoch = Literal[
 ]  # fmt: skip
 
 
-class Network(Model):
+class Network(System):
     """Queues that one server visits in a cycle, and the routes that customers take between them.
 
     Networks are immutable, and compare by value. In every method, a queue is given by its name or its index from 0.

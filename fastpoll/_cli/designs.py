@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from fastpoll._cli import inputs
 from fastpoll._errors import ModelError
+from fastpoll._files.points import read_points
 from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll._model.paths import resolve, spell
-from fastpoll._model.points import read_points
 from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.values import real
 from fastpoll._model.words import show

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
-from fastpoll._model.output import whole_file
+from fastpoll._files.output import whole_file
 from fastpoll._model.words import show
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

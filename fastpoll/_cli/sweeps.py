@@ -12,7 +12,7 @@ from fastpoll._cli.sweep_rows import SweepRows
 from fastpoll._cli.tables import Format
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
-from fastpoll._model.output import whole_file
+from fastpoll._files.output import whole_file
 from fastpoll._network import Network
 
 _CONNECT_SECONDS = 10

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastpoll._engine import tables
+from fastpoll._engine.system import System
 from fastpoll._model import limits
-from fastpoll._model.model import Model
 from fastpoll_kernels.closure import room_needed
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
@@ -19,7 +19,7 @@ from fastpoll_kernels.traffic import DENSE_QUEUES
 PARAMETERS = ("exhaustive", "rate", "shares", "family", "mean", "scv")  # the arrays that a scenario may change
 
 
-def pack(model: Model, scalar: str = "float64", new_routes: Sequence[tuple[int, int]] = ()) -> Net:
+def pack(model: System, scalar: str = "float64", new_routes: Sequence[tuple[int, int]] = ()) -> Net:
     """The parameters, and room for what follows from them.
 
     With `complex128` they can carry derivatives. Any of `new_routes` that the model lacks gets a place, holding 0.

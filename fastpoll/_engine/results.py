@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.solver import Solver, Variable
+from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
 from fastpoll._laws.base import Law, numbers, shaped
 from fastpoll._laws.counts import QueueLength
 from fastpoll._laws.exact import ExactLaw
-from fastpoll._model.model import Model
 from fastpoll._model.words import show, suggest
 from fastpoll_kernels.net import Kind
 
@@ -39,7 +39,7 @@ def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
 
 
 class Results:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: System) -> None:
         self._solver = Solver(model)
         self._names, self._index = model.names, model._directory.index
 

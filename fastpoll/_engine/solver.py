@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastpoll._engine import jobs, packing
+from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Floats, Tolerance
-from fastpoll._model.model import Model
 from fastpoll._threads import spread
 from fastpoll_kernels import occupancy, transforms
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
@@ -48,7 +48,7 @@ def _require(status: int) -> None:
 class Solver:
     """Safe to share between threads: each call works in memory of its own."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: System) -> None:
         model._require_stable()
         self.net = net = packing.pack(model)
         if transforms.set_up(net) == Status.NEEDS_ROOM:

@@ -1,1 +1,1 @@
-"""The description of a network: distributions, queues, routing, parameter paths and files."""
+"""Networks as values, and their checks: distributions, queues, visits, arrivals, classes and parameter paths."""

@@ -1,7 +1,7 @@
 """Changing parameters by path. Values are gathered unchecked, so that only the final network has to be valid."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from fastpoll._errors import ModelError
 from fastpoll._model.distributions import (
@@ -14,16 +14,16 @@ from fastpoll._model.distributions import (
     HyperExponential,
     PhaseType,
     Uniform,
-    as_distribution,
 )
+from fastpoll._model.forms import as_distribution
+from fastpoll._model.model import Model
 from fastpoll._model.paths import TIMES, require_parameter, resolve
 from fastpoll._model.queue import Queue
-from fastpoll._model.routing import Row, expand
+from fastpoll._model.routing import expand
 from fastpoll._model.values import magnitude, real
 from fastpoll._model.words import inside, show
 
-if TYPE_CHECKING:
-    from fastpoll._model.model import Model
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 class _Draft:
@@ -86,8 +86,8 @@ class _Draft:
         return family(mean=mean, **self.shape)
 
 
-def apply_changes(model: "Model", changes: Mapping[str, Any]) -> tuple[list[Queue], list[Row] | None, float | None]:
-    """The new queues, the new routing if it changes, and the load if one is asked for."""
+def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel, float | None]:
+    """The changed network, and the load if one is asked for."""
     if not hasattr(changes, "items"):
         raise ModelError(f"{show(changes)} is not a dict. Give new values by path, as in {{'load': 0.9}}.")
     edits: dict[int, dict[str, Any]] = {}
@@ -106,7 +106,7 @@ def apply_changes(model: "Model", changes: Mapping[str, Any]) -> tuple[list[Queu
         queues[queue] = queues[queue]._with(
             **{key: x.build() if isinstance(x, _Draft) else x for key, x in edit.items()}
         )
-    return queues, rows, load
+    return model._with(queues=queues, **({} if rows is None else {"routing": rows})), load
 
 
 def _edit(edit: dict[str, Any], queue: Queue, field: str, value: Any) -> None:

@@ -1,7 +1,7 @@
-"""The distributions of service and switch-over times."""
+"""The distributions of times and of counts."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -13,11 +13,11 @@ from fastpoll._model import limits
 from fastpoll._model.frozen import Frozen, floats, read_only
 from fastpoll._model.graph import trapped
 from fastpoll._model.values import chances, is_list, magnitude, magnitudes, nonnegative, real, reals, rounding
-from fastpoll._model.words import Vocabulary, inside, show
+from fastpoll._model.words import show
 
 
 class Distribution(Frozen):
-    """The distribution of a service time or a switch-over time.
+    """The distribution of a service time, a switch-over time or a count of customers.
 
     Attributes:
         mean: The mean.
@@ -279,49 +279,40 @@ class Discrete(Distribution):
         return {"values": self.values} if equal else super()._arguments()
 
 
-def _form(family: Any, *optional: str) -> tuple[Any, Vocabulary, list[str]]:
-    """A family, the keys of its table, and those of them that are required."""
-    keys = Vocabulary(*dict.fromkeys((*family._fields, *optional)))
-    return family, keys, [field for field in family._fields if field not in optional]
+class Geometric(Distribution):
+    """The number of trials up to the first success: 1, 2, and so on. It serves as a count or as a time.
+
+    Args:
+        mean: The mean, 1 or more. A trial succeeds with probability one over it.
+    """
+
+    _type, _fields = "geometric", ("mean",)
+
+    def __init__(self, *, mean: float) -> None:
+        size = _mean_count(mean)
+        if size < 1:
+            raise ModelError(
+                f"mean: {show(mean)} is below 1, but a geometric distribution lies on 1, 2, and so on. "
+                "Give a mean of 1 or more, or use a poisson or discrete distribution, which may be 0."
+            )
+        self.__dict__.update(mean=size, scv=(size - 1) / size)
 
 
-_FORMS = {
-    form[0]._type: form
-    for form in (
-        _form(Deterministic),
-        _form(Exponential, "mean", "rate"),
-        _form(Erlang),
-        _form(Gamma),
-        _form(HyperExponential),
-        _form(Uniform),
-        _form(PhaseType),
-        _form(Discrete, "probabilities"),
-    )
-}
-_TYPES = Vocabulary(*_FORMS)
-_ANY_KEY = Vocabulary("type", *(key for _, keys, _ in _FORMS.values() for key in keys.words))
+class Poisson(Distribution):
+    """A Poisson number: 0, 1, and so on. It serves as a count or as a time.
+
+    Args:
+        mean: The mean, which is also the variance.
+    """
+
+    _type, _fields = "poisson", ("mean",)
+
+    def __init__(self, *, mean: float) -> None:
+        size = _mean_count(mean)
+        self.__dict__.update(mean=size, scv=size and 1 / size)
 
 
-def _from_table(table: Mapping[Any, Any]) -> Distribution:
-    arguments = dict(table) if "type" in table else _ANY_KEY.table(table)
-    if "type" not in arguments:
-        raise ModelError(f"type: this key is missing. Add it, as one of {', '.join(_FORMS)}.")
-    family, keys, required = _FORMS[_TYPES.choose(arguments.pop("type"), "type")]
-    return family(**keys.table(arguments, required))
-
-
-def as_distribution(value: Any, place: str) -> Distribution:
-    """A distribution, from itself, its dict form or a bare number."""
-    if isinstance(value, Distribution):
-        return value
-    if isinstance(value, dict | Mapping):
-        try:
-            return _from_table(value)
-        except ModelError as error:
-            raise inside(place, error) from None
-    if is_list(value) or value is None or callable(value) or hasattr(value, "rvs") or _TYPES.find(value):
-        raise ModelError(
-            f"{place}: {show(value)} is not a time. Give a number or a distribution: Exponential(mean=1.0) in Python, "
-            '{ type = "exponential", mean = 1.0 } in a file. For measured times, use the discrete distribution.'
-        )
-    return Deterministic(magnitude(value, place))
+def _mean_count(mean: float) -> float:
+    if nonnegative(mean, "mean") > limits.COUNT:
+        raise ModelError(f"mean: {show(mean)} is more than the limit of {limits.COUNT:,}. Count in larger units.")
+    return magnitude(mean, "mean")

@@ -1,10 +1,13 @@
 """The behaviour that distributions, queues and networks share."""
 
-from collections.abc import Hashable
-from typing import Any, NoReturn
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
 
 
 class Frozen:
@@ -28,6 +31,31 @@ class Frozen:
         raise AttributeError(
             f"{type(self).__name__}.{name} cannot be changed. Make a new object, or use Network.replace."
         )
+
+
+class FrozenMap(Mapping[Key, Value]):
+    """A read-only dict that can be hashed and pickled, which `types.MappingProxyType` cannot."""
+
+    def __init__(self, entries: dict[Key, Value]) -> None:
+        self._entries = entries
+
+    def __getitem__(self, key: Key) -> Value:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._entries.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+
+EMPTY: FrozenMap[Any, Any] = FrozenMap({})
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

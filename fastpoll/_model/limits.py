@@ -5,6 +5,12 @@ from fastpoll._errors import ModelError
 QUEUES = 20_000
 QUEUES_AT_ONCE = 10_000  # for results that need N x N matrices
 ROUTES = 5_000_000
+VISITS = 1_000_000  # in a polling table
+GATES = 1_000
+ORDERS = CLASSES = 10_000
+STOPS = 100_000  # of a class's route
+COUNT = 10**9  # a batch, an overhead or a limit on services, and the mean of a Geometric or a Poisson
+POPULATION = 10**9
 NAME_LENGTH = 200
 SAMPLES = 1_000_000  # of a Discrete, and branches of a HyperExponential
 PHASES = 200

@@ -1,7 +1,9 @@
-"""The names of queues, and finding a queue by its name or its index."""
+"""The names of queues, classes and orders, and finding one by its name or its index."""
 
 import re
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -9,31 +11,42 @@ from fastpoll._errors import ModelError
 from fastpoll._model import limits
 from fastpoll._model.words import fold, show, suggest
 
+Value = TypeVar("Value")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
-def checked_name(name: object) -> str:
-    """A queue's name, without spaces around it, and with ordinary spaces for no-break ones."""
+def checked_name(name: object, thing: str = "queue") -> str:
+    """A name, without spaces around it, and with ordinary spaces for no-break ones."""
     if not isinstance(name, str) or not (text := str.strip(name)):
-        raise ModelError(f"name: {show(name)} is not a name. Give some text, or leave the name out.")
+        raise ModelError(
+            f"name: {show(name)} is not a name. Give some text{'' if thing == 'class' else ', or leave the name out'}."
+        )
     if text == "*":
-        raise ModelError("name: '*' stands for every queue in a parameter path. Choose another name.")
+        raise ModelError(f"name: '*' stands for every {thing} in a parameter path. Choose another name.")
     if not text.isprintable() and _UNPRINTABLE.search(text):
         raise ModelError(f"name: {show(name)} holds a line break or another control character. Remove it.")
     limits.require_at_most(len(text), limits.NAME_LENGTH, "name", "characters", "Shorten it.")
     return text.replace("\xa0", " ").replace("\u202f", " ")
 
 
-class Directory:
-    """The positions of a network's queues. An exact name comes first, then a loose one, then an index in text."""
+def name_in_table(name: Any) -> Any:
+    """A name from a table, where `name = 1` means the text."""
+    return str(name) if type(name) is int and abs(name) < 10**30 else name
 
-    def __init__(self, names: tuple[str, ...]) -> None:
-        self.names = names
+
+class Directory:
+    """The positions of a network's queues, or of other `thing`s that it lists under a `key`.
+
+    An exact name comes first, then a loose one, then an index in text.
+    """
+
+    def __init__(self, names: tuple[str, ...], thing: str = "queue", key: str = "queues") -> None:
+        self.names, self._thing, self._key = names, thing, key
         self._exact = {name: position for position, name in enumerate(names)}
         if len(self._exact) < len(names):
             first, name = next((k, name) for k, name in enumerate(names) if self._exact[name] != k)
             raise ModelError(
-                f"queues[{self._exact[name]}].name: {name!r} is also the name of queues[{first}]. Rename one."
+                f"{key}[{self._exact[name]}].name: {name!r} is also the name of {key}[{first}]. Rename one."
             )
 
     @cached_property
@@ -62,10 +75,26 @@ class Directory:
             raise self.unknown(queue, place)
         return position
 
+    def name(self, queue: object, place: str) -> str:
+        """A queue's exact name."""
+        return self.names[self.index(queue, place)]
+
+    def by_position(self, items: Iterable[tuple[object, Value]], place: str) -> dict[int, Value]:
+        """Values that are given by queue, under each queue's position."""
+        result = {}
+        for queue, value in items:
+            position = self.index(queue, place)
+            if position in result:
+                raise ModelError(f"{place}.{self.names[position]}: this queue is given twice. Remove one.")
+            result[position] = value
+        return result
+
     def unknown(self, queue: object, place: str) -> ModelError:
         """The error for a queue that is not found."""
-        if isinstance(queue, str):
+        if not self.names:
+            remedy = f"The network has no {self._key}: add them under that key, or leave this out."
+        elif isinstance(queue, str):
             remedy = suggest(queue, self.names)
         else:
             remedy = f"Give a name, or an index from 0 to {len(self.names) - 1}."
-        return ModelError(f"{place}{': there' if place else 'There'} is no queue {show(queue)}. {remedy}")
+        return ModelError(f"{place}{': there' if place else 'There'} is no {self._thing} {show(queue)}. {remedy}")

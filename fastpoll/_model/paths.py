@@ -1,16 +1,14 @@
 """Parameter paths, such as `cut.service.mean`, `routing.cut.weld` and `*.switchover.mean`."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from fastpoll._errors import ModelError
 from fastpoll._model import limits
 from fastpoll._model.distributions import Deterministic, Distribution, Erlang, Exponential, Gamma, Uniform
+from fastpoll._model.model import Model
 from fastpoll._model.routing import require_few_routes
 from fastpoll._model.words import Vocabulary, label, show, squash, suggest
-
-if TYPE_CHECKING:
-    from fastpoll._model.model import Model
 
 TIMES = ("service", "switchover")
 _FAMILIES: dict[str, tuple[type[Distribution], ...]] = {
@@ -37,7 +35,7 @@ class Target(NamedTuple):
     other: int
 
 
-def resolve(model: "Model", path: str, *, whole_times: bool = False) -> list[Target]:
+def resolve(model: Model, path: str, *, whole_times: bool = False) -> list[Target]:
     """The parameters that a path names. With `whole_times`, the field may also be `service` or `switchover`."""
     targets = locate(model, path)
     for field, queue, _ in targets:
@@ -60,7 +58,7 @@ def require_parameter(time: Distribution, parameter: str, place: str) -> None:
         )
 
 
-def locate(model: "Model", path: str) -> list[Target]:
+def locate(model: Model, path: str) -> list[Target]:
     """What a path names, whether or not the distributions have such a parameter."""
     if not isinstance(path, str) or len(path) > _LONGEST:
         raise ModelError(f"{show(path)} is not a parameter path. {_FORMS}")
@@ -70,12 +68,12 @@ def locate(model: "Model", path: str) -> list[Target]:
     raise _mistyped_route(model, path, ends) if squash(head) == "routing" else _mistyped(model, path)
 
 
-def is_path(model: "Model", text: str) -> bool:
+def is_path(model: Model, text: str) -> bool:
     """Whether a text names anything. This is much quicker than the search for a suggestion."""
     return len(text) <= _LONGEST and bool(_match(model, text))
 
 
-def spell(model: "Model", path: str) -> str:
+def spell(model: Model, path: str) -> str:
     """A path with its names and keywords spelt as the network spells them."""
     targets = locate(model, path)
     (field, queue, other), last = targets[0], targets[-1]
@@ -93,14 +91,14 @@ def _splits(text: str) -> list[tuple[str, str]]:
     return [(text[:k], text[k + 1 :]) for k, character in enumerate(text) if character == "."]
 
 
-def _queues(model: "Model", name: str) -> Sequence[int]:
+def _queues(model: Model, name: str) -> Sequence[int]:
     if name.strip() == "*":
         return range(len(model))
     position = model._directory.find(name)
     return [] if position is None else [position]
 
 
-def _match(model: "Model", path: str) -> list[Target]:
+def _match(model: Model, path: str) -> list[Target]:
     if squash(path) == "load":
         return [Target("load", -1, -1)]
     for name, rest in _splits(path):
@@ -117,7 +115,7 @@ def _match(model: "Model", path: str) -> list[Target]:
     return [Target("routing", source, target) for source in sources for target in targets]
 
 
-def _mistyped_route(model: "Model", path: str, ends: str) -> ModelError:
+def _mistyped_route(model: Model, path: str, ends: str) -> ModelError:
     splits = _splits(ends)
     if not splits:
         return ModelError(f"{label(path)}: a route has two ends. Write 'routing.FROM.TO', with the queues' names.")
@@ -125,7 +123,7 @@ def _mistyped_route(model: "Model", path: str, ends: str) -> ModelError:
     return model._directory.unknown(target if _queues(model, source) else source, label(path))
 
 
-def _mistyped(model: "Model", path: str) -> ModelError:
+def _mistyped(model: Model, path: str) -> ModelError:
     splits = _splits(path)
     for name, rest in reversed(splits):
         if _queues(model, name):

@@ -98,18 +98,8 @@ def _sparse_rows(routing: Any, size: int) -> list[Row]:
     return expand(matrix.indptr, matrix.indices, matrix.data)
 
 
-def _by_position(items: Iterable[tuple[Any, Any]], directory: Directory, place: str) -> dict[int, Any]:
-    result = {}
-    for queue, value in items:
-        position = directory.index(queue, place)
-        if position in result:
-            raise ModelError(f"{place}.{directory.names[position]}: this queue is given twice. Remove one.")
-        result[position] = value
-    return result
-
-
 def _named_rows(items: Iterable[tuple[Any, Any]], directory: Directory) -> Iterable[Row]:
-    rows = _by_position(items, directory, "routing")
+    rows = directory.by_position(items, "routing")
     return (_row(rows[k], k, directory) if k in rows else {} for k in range(len(directory.names)))
 
 
@@ -119,7 +109,7 @@ def _row(row: Any, source: int, directory: Directory) -> Row:
         return {k: x for k, x in enumerate(row) if (type(x) is not float and type(x) is not int) or x}
     place = f"routing.{directory.names[source]}"
     if hasattr(row, "items"):
-        return dict(sorted(_by_position(row.items(), directory, place).items()))
+        return dict(sorted(directory.by_position(row.items(), place).items()))
     if not is_list(row):
         raise ModelError(f"{place}: {show(row)} is not a row. Give a table of probabilities, by the next queue's name.")
     if len(row) != size:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._model.frozen import read_only
 from fastpoll._model.limits import LARGEST, SMALLEST, require_at_most
-from fastpoll._model.words import show
+from fastpoll._model.words import fold, show
 
 EPSILON = 2.0**-52
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -58,6 +59,37 @@ def magnitude(value: Any, place: str) -> float:
             "Use another unit of time, or 0."
         )
     return number
+
+
+def whole(value: Any, place: str, least: int, most: int) -> int:
+    """A whole number from `least` to `most`."""
+    number = real(value, place)
+    if number > most:
+        raise ModelError(f"{place}: {show(value)} is more than the limit of {most:,}. Give a smaller number.")
+    if not number.is_integer():
+        raise ModelError(f"{place}: {show(value)} is not a whole number. Give a whole number of {least} or more.")
+    if number < least:
+        raise ModelError(f"{place}: {show(value)} is below {least}. Give a whole number of {least} or more.")
+    return int(number)
+
+
+def truth(value: object, place: str) -> bool:
+    """True or false, also in quotes."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and fold(value) in ("true", "false"):
+        return fold(value) == "true"
+    raise ModelError(f"{place}: {show(value)} is neither true nor false. Give one of the two.")
+
+
+def listed(values: Any, place: str, limit: int, remedy: str) -> list[Any]:
+    """A new list of at most `limit` entries, from anything that has an order. `remedy` is for what has none."""
+    if not isinstance(values, list | tuple):
+        if isinstance(values, str | bytes | Mapping | set | frozenset) or not np.iterable(values):
+            raise ModelError(f"{place}: {show(values)} is not a list. {remedy}")
+        values = list(islice(values, limit + 1))
+    require_at_most(len(values), limit, place, "queues" if place == "queues" else "entries", "Merge some of them.")
+    return list(values)
 
 
 def is_list(value: object) -> bool:

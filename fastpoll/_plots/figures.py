@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fastpoll._model.output import whole_file
+from fastpoll._files.output import whole_file
 from fastpoll._plots.lettering import fitted, write
 
 MOST_LINES = 10  # the colours that Matplotlib tells apart

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._model.model import Model
+from fastpoll._engine.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +26,7 @@ _LIMITS = tuple(f"{name}_{side}" for name in _ESTIMATES for side in ("low", "hig
 class Simulation:
     """The waits of a simulated network."""
 
-    def __init__(self, net: Model, waits: Floats, edges: NDArray[np.int64], duration: float, busy: Floats) -> None:
+    def __init__(self, net: System, waits: Floats, edges: NDArray[np.int64], duration: float, busy: Floats) -> None:
         self._net, self._duration, self._busy = net, duration, busy
         self._waits, self._edges = waits, edges  # slice k of the run at queue i is waits[edges[i, k]:edges[i, k + 1]]
         self._counts = edges[:, -1] - edges[:, 0]
@@ -133,7 +133,7 @@ class Simulation:
         return ""
 
 
-def _memory(net: Model) -> float:
+def _memory(net: System) -> float:
     """A low estimate of the number of services over which waits are correlated: a cycle, and the work's relaxation.
 
     A run much shorter than this need not look correlated, as its slices are then parts of single visits.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
-from fastpoll._model.model import Model
 from fastpoll._model.words import show
 from fastpoll._simulation.result import SLICES, Simulation
 
@@ -18,7 +18,7 @@ _STEPS = 1_000_000  # events between returns to Python, which can then see Ctrl-
 _RARE_ARRIVALS = 0.25  # with fewer arrivals in an empty cycle, skipping such cycles is quicker than running them
 
 
-def simulate(net: Model, customers: int = 10**6, seed: Any = None) -> Simulation:
+def simulate(net: System, customers: int = 10**6, seed: Any = None) -> Simulation:
     """Simulate a network event by event, as a check that shares no mathematics with the exact results.
 
     Args:
@@ -33,7 +33,7 @@ def simulate(net: Model, customers: int = 10**6, seed: Any = None) -> Simulation
     Warns:
         AccuracyWarning: If the run is evidently too short for its confidence intervals.
     """
-    if not isinstance(net, Model):
+    if not isinstance(net, System):
         raise ModelError(f"net: {show(net)} is not a network. Build one with Network, or with Network.from_file.")
     count, bits = _checked_count(customers), _seed_bits(seed)
     net._require_stable()
@@ -87,7 +87,7 @@ def _shorter_than_a_cycle(count: int, per_cycle: float) -> ModelError:
 class _Simulator:
     """The memory of one run, which starts with an empty network."""
 
-    def __init__(self, net: Model, bits: NDArray[np.uint64]) -> None:
+    def __init__(self, net: System, bits: NDArray[np.uint64]) -> None:
         from fastpoll._simulation.tables import Tables
         from fastpoll_kernels.simulation.simulator import CUSTOMER, NONE, QUEUE, RUN
 

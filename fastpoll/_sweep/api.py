@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from fastpoll import _threads
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._model.limits import require_at_most
-from fastpoll._model.model import Model
 from fastpoll._model.words import show
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    net: Model,
+    net: System,
     grid: Mapping[str, Any] | None = None,
     points: "Mapping[str, Any] | pandas.DataFrame | None" = None,
     metrics: str | Sequence[str] = ("mean",),
@@ -65,7 +65,7 @@ def sweep(
     from fastpoll._sweep.progress import Progress
     from fastpoll._sweep.store import Store
 
-    if not isinstance(net, Model):
+    if not isinstance(net, System):
         raise ModelError(f"net: {show(net)} is not a Network. Make one, with Network.from_file or Network.from_dict.")
     if client is not None and workers is not None:
         raise ModelError(f"workers = {show(workers)}: a cluster has threads of its own. Leave workers out.")

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._model.limits import require_at_most
-from fastpoll._model.model import Model
 from fastpoll._model.paths import resolve
 from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.values import is_list
@@ -113,7 +113,7 @@ class Request:
         for path, length in zip(self.paths, lengths, strict=True):
             require_at_most(length, capacity.VALUES, self._at(path), "values", "Split the sweep.")
 
-    def design(self, model: Model, plan: "Plan") -> Design:
+    def design(self, model: System, plan: "Plan") -> Design:
         columns = []
         for path, values in zip(self.paths, self._values, strict=True):
             if resolve(model, path)[0].field == "discipline":

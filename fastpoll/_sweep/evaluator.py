@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.solver import NO_CONVERGENCE
+from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Floats, numbers
-from fastpoll._model.model import Model
 from fastpoll._sweep.plan import Plan, Statuses
 from fastpoll._threads import spread
 from fastpoll_kernels.inversion.entry import Task
@@ -27,7 +27,7 @@ class Evaluator:
     """
 
     def __init__(
-        self, model: Model, paths: Sequence[str], metrics: Sequence[str], queues: Any, tol: float | None
+        self, model: System, paths: Sequence[str], metrics: Sequence[str], queues: Any, tol: float | None
     ) -> None:
         self._plan = Plan(model, paths, metrics, queues, tol)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastpoll._model.model import Model
+from fastpoll._engine.system import System
 from fastpoll._sweep.design import Column, Design
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _DIFFERENCES = {
 
 
 class Job:
-    def __init__(self, model: Model, plan: "Plan", design: Design, tol: float | None) -> None:
+    def __init__(self, model: System, plan: "Plan", design: Design, tol: float | None) -> None:
         self.model = model.to_dict()
         self.description = {
             "design": "grid" if design.crossed else "points",

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine import jobs, packing
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats, checked_tolerance
 from fastpoll._model import limits
-from fastpoll._model.model import Model
 from fastpoll._model.paths import Target, resolve
 from fastpoll._model.words import show, suggest
 from fastpoll._sweep.metrics import parse
@@ -48,7 +48,7 @@ class Plan:
     """Picklable, and safe to share between threads."""
 
     def __init__(
-        self, model: Model, paths: Sequence[str], metrics: Sequence[str], queues: Any = None, tol: float | None = None
+        self, model: System, paths: Sequence[str], metrics: Sequence[str], queues: Any = None, tol: float | None = None
     ) -> None:
         self.model, self.paths, self.metrics = model, _listed("paths", paths), _listed("metrics", metrics)
         self.targets = [resolve(model, path) for path in self.paths]

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
-from fastpoll._model.model import Model
 from fastpoll._model.paths import TIMES, Target, resolve
 from fastpoll._sweep.evaluator import Evaluator
 
 
-def _value(model: Model, target: Target) -> float:
+def _value(model: System, target: Target) -> float:
     queue = model.queues[target.queue]
     time, _, parameter = target.field.partition(".")
     if target.field == "routing":
@@ -22,7 +22,7 @@ def _value(model: Model, target: Target) -> float:
     return getattr(getattr(queue, time), parameter) if parameter else getattr(model if time == "load" else queue, time)
 
 
-def _all_paths(model: Model) -> list[str]:
+def _all_paths(model: System) -> list[str]:
     paths = []
     for name, queue in zip(model.names, model.queues, strict=True):
         paths += [f"{name}.arrival_rate"] * (queue.arrival_rate > 0)
@@ -34,7 +34,7 @@ def _all_paths(model: Model) -> list[str]:
     return paths
 
 
-def elasticities(model: Model, metric: str, paths: Sequence[str] | None) -> pd.DataFrame:
+def elasticities(model: System, metric: str, paths: Sequence[str] | None) -> pd.DataFrame:
     model._require_stable()
     evaluator = Evaluator(model, _all_paths(model) if paths is None else paths, [metric], None, None)
     x = []

@@ -1,7 +1,7 @@
 import pytest
 
+from fastpoll._engine.system import System as Model
 from fastpoll._model.distributions import Erlang, Exponential, Uniform
-from fastpoll._model.model import Model
 from fastpoll._model.queue import Queue
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fastpoll as fp
-from fastpoll._model.distributions import as_distribution
-from fastpoll._model.model import Model
+from fastpoll._engine.system import System as Model
+from fastpoll._model.forms import as_distribution
 
 MOMENTS = [
     (fp.Deterministic(2), 2, 0),

@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 from fastpoll import ModelError, Queue, UnstableError
+from fastpoll._engine.system import System as Model
 from fastpoll._model.bundled import example_names, example_text
-from fastpoll._model.model import Model
 
 MATRIX = [[0, 1.0], [0.2, 0]]
 
@@ -145,7 +145,7 @@ def test_bad_queues(queues, message):
 
 def test_building_imports_nothing_heavy(line):
     code = (
-        f"import sys; from fastpoll._model.model import Model; repr(Model.from_dict({line.to_dict()}));"
+        f"import sys; from fastpoll._engine.system import System as Model; repr(Model.from_dict({line.to_dict()}));"
         "print({'scipy', 'pandas', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

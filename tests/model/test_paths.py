@@ -1,7 +1,7 @@
 import pytest
 
 from fastpoll import Deterministic, Erlang, Exponential, Gamma, ModelError, Queue, Uniform
-from fastpoll._model.model import Model
+from fastpoll._engine.system import System as Model
 from fastpoll._model.paths import resolve
 
 

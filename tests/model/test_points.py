@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from fastpoll import ModelError, Queue
-from fastpoll._model.model import Model
-from fastpoll._model.points import read_points
+from fastpoll._engine.system import System as Model
+from fastpoll._files.points import read_points
 
 CLEAN = "load,cut.service.mean,weld.discipline\n0.5,1.125,gated\n0.75,2250.5,exhaustive\n"
 EUROPEAN = CLEAN.replace(",", ";").replace("0.", "0,").replace("1.", "1,")

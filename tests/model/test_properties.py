@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastpoll as fp
-from fastpoll._model.model import Model
-from fastpoll._model.points import read_points
+from fastpoll._engine.system import System as Model
+from fastpoll._files.points import read_points
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

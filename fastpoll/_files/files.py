@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from fastpoll._errors import ModelError
+from fastpoll._files.output import whole_file
+from fastpoll._files.text import read_text, require_western
 from fastpoll._model import limits
-from fastpoll._model.output import whole_file
-from fastpoll._model.text import read_text, require_western
 from fastpoll._model.words import label, show
 
 # Closing marks are optional in these patterns, so that a scan stays linear on a broken file.

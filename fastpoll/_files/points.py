@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
+from fastpoll._files.cells import CellError, NumberReader, looks_numeric, unwrap
+from fastpoll._files.text import ENCODING_REMEDY, naming_file, read_text
 from fastpoll._model import limits
-from fastpoll._model.cells import CellError, NumberReader, looks_numeric, unwrap
 from fastpoll._model.model import Model
 from fastpoll._model.paths import is_path, resolve, spell
 from fastpoll._model.queue import DISCIPLINES
-from fastpoll._model.text import ENCODING_REMEDY, naming_file, read_text
 from fastpoll._model.words import Vocabulary, show, suggest
 
 _DELIMITERS = "\t,;| "

@@ -1,0 +1,122 @@
+"""A network's description together with its load, and everything that needs the load."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._errors import ModelError, UnstableError
+from fastpoll._model.changes import apply_changes
+from fastpoll._model.description import arguments_of
+from fastpoll._model.model import Model
+from fastpoll._model.values import EPSILON, nonnegative
+
+if TYPE_CHECKING:
+    from fastpoll._engine.traffic import Traffic
+
+HIGHEST_LOAD = 1 - 4 * EPSILON  # anything above may be a rounded 1
+
+
+class System(Model):
+    """A model that knows its load, and so can be scaled, changed by path, and read from a dict or a file."""
+
+    @cached_property
+    def _traffic(self) -> "Traffic":
+        from fastpoll._engine.traffic import measure
+
+        return measure(self)
+
+    @property
+    def throughputs(self) -> NDArray[np.float64]:
+        """γᵢ: the rate at which customers enter each queue, from outside and from other queues."""
+        return self._traffic.throughputs
+
+    @property
+    def loads(self) -> NDArray[np.float64]:
+        """ρᵢ: the fraction of the time that the server spends serving each queue."""
+        return self._traffic.loads
+
+    @property
+    def load(self) -> float:
+        """ρ: one over the factor by which all arrival rates could grow. Results need it to be below 1.
+
+        Without overhead, permanent customers or rates by position, it is the fraction of the time spent serving.
+        """
+        return self._traffic.load
+
+    def with_load(self, load: float) -> Self:
+        """A copy with all arrival rates scaled by one factor, so that its load is `load`."""
+        load = nonnegative(load, "load")
+        if load and not self.load:
+            raise ModelError(
+                f"load: {load} cannot be reached, because the network has no work to scale. "
+                "Give some queue an arrival rate and a service time above 0."
+            )
+        factor, nudge = load and load / self.load, EPSILON
+        while True:
+            try:
+                scaled = self._scaled(factor)
+            except ModelError as error:
+                raise ModelError(f"load: {load} cannot be reached, because of {error}") from None
+            if load < 1 or scaled.load > HIGHEST_LOAD:  # rounding must not make an overloaded network stable
+                return scaled
+            factor, nudge = factor * (1 + nudge), 2 * nudge
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with parameters changed, such as `{"cut.service.mean": 2.0, "load": 0.9}`.
+
+        Args:
+            changes: New values by parameter path. They apply in the order given, and `load` last.
+                Only the final result has to be valid.
+        """
+        changed, load = apply_changes(self, changes)
+        return changed if load is None else changed.with_load(load)
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any]) -> Self:
+        """A network from its dict form, which has the keys of a model file."""
+        arguments, load = arguments_of(description)
+        model = cls(arguments.pop("queues"), arguments.pop("routing", None), **arguments)
+        return model if load is None else model.with_load(load)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, encoding: str | None = None) -> Self:
+        """A network from a TOML or JSON file.
+
+        Args:
+            path: The file.
+            encoding: Its text encoding, such as `"cp1251"`. It is needed only where the error message asks for it.
+        """
+        from fastpoll._files.files import read_description
+        from fastpoll._files.text import naming_file
+
+        with naming_file(path):
+            return cls.from_dict(read_description(path, encoding))
+
+    def to_file(self, path: str | os.PathLike[str]) -> None:
+        """Write the network to a file whose name ends in `.toml` or `.json`, whole or not at all."""
+        from fastpoll._files.files import write_description
+
+        write_description(self.to_dict(), path)
+
+    def _require_stable(self) -> None:
+        if self.load <= HIGHEST_LOAD:
+            return
+        if any(source.rate_during_visit for _, source in self._sources()):
+            cause = "With rates by position, the arrivals during the visits count, and not those during switch-overs."
+        elif any(queue.overhead.mean for queue in self.queues) or any(kind.population for kind in self.classes):
+            cause = "Every customer who arrives counts, at every visit; overhead and permanent customers do not."
+        else:
+            busiest = int(self.loads.argmax())
+            batches = any("batch" in source._written() for _, source in self._sources())
+            cause = (
+                f"The largest part, {self.loads[busiest]:.6g}, is at {self.names[busiest]!r}; rerouted customers count "
+                f"at every visit{', and an arrival rate counts whole batches' if batches else ''}."
+            )
+        raise UnstableError(
+            f"load: {self.load:.6g} is not below 1, so the queues grow without bound. {cause} "
+            "Lower the arrival rates or the service times, or set a load below 1."
+        )
