@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError, UnstableError
 from fastpoll._model.changes import apply_changes
-from fastpoll._model.description import arguments_of
+from fastpoll._model.description import build
 from fastpoll._model.model import Model
 from fastpoll._model.values import EPSILON, nonnegative
 
@@ -78,8 +78,7 @@ class System(Model):
     @classmethod
     def from_dict(cls, description: Mapping[str, Any]) -> Self:
         """A network from its dict form, which has the keys of a model file."""
-        arguments, load = arguments_of(description)
-        model = cls(arguments.pop("queues"), arguments.pop("routing", None), **arguments)
+        model, load = build(cls, description)
         return model if load is None else model.with_load(load)
 
     @classmethod

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._model.words import fold, show
 
+EMPTY_CELL = "the cell is empty. Give it a value, or remove the row."
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # the mark may be decimal, or may group thousands
 _PLAIN = re.compile(r"[+-]?(?:\d++[.,]?\d*+|[.,]\d++)(?:e[+-]?\d++)?")
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])(?:\d{2,3}\2)*\d{3})(?:(?!\2)([.,])(\d*))?")
@@ -78,7 +79,7 @@ class NumberReader:
         elif grouped := _GROUPED.fullmatch(text):
             text = f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or ''}"
         if not text:
-            raise ModelError("the cell is empty. Give it a value, or remove the row.")
+            raise ModelError(EMPTY_CELL)
         if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
             raise ModelError(f"{show(cell)} is not a finite number. Give a plain number, such as 0.5.")
         return float(f"{value / 100:.15g}") if "%" in fold(cell) else value

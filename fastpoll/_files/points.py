@@ -5,8 +5,9 @@ import io
 import os
 import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -14,13 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._files.cells import CellError, NumberReader, looks_numeric, unwrap
+from fastpoll._files.cells import EMPTY_CELL, CellError, NumberReader, looks_numeric, unwrap
 from fastpoll._files.text import ENCODING_REMEDY, naming_file, read_text
 from fastpoll._model import limits
 from fastpoll._model.model import Model
-from fastpoll._model.paths import is_path, resolve, spell
+from fastpoll._model.paths import is_path, is_textual, resolve, spell
 from fastpoll._model.queue import DISCIPLINES
-from fastpoll._model.words import Vocabulary, show, suggest
+from fastpoll._model.tables import table_text
+from fastpoll._model.words import Vocabulary, show
 
 _DELIMITERS = "\t,;| "
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
@@ -41,7 +43,7 @@ class _Header(NamedTuple):
 
 
 def read_points(path: str | os.PathLike[str], model: Model, encoding: str | None = None) -> dict[str, NDArray[Any]]:
-    """A column for each parameter path in the header, spelt as the network spells it: floats, or disciplines as text.
+    """A column for each parameter path in the header, spelt as the network spells it: floats, or else text.
 
     Whether the numbers make a valid network is left to the sweep, which judges each point by itself.
     """
@@ -53,12 +55,13 @@ def read_points(path: str | os.PathLike[str], model: Model, encoding: str | None
         for k, cells in enumerate(columns):
             if not header.cells[k]:
                 _require_unused(cells, k, lines)
-        textual = {k for k, name in paths.items() if resolve(model, name)[0].field == "discipline"}
+        textual = {k for k, name in paths.items() if is_textual(resolve(model, name)[0])}
         numbers = NumberReader((columns[k] for k in paths if k not in textual), header.delimiter)
         points = {}
         for k, name in paths.items():
             try:
-                points[name] = _disciplines(columns[k]) if k in textual else numbers.read(columns[k])
+                read_text_cell = partial(_table, model) if name == "visits" else _discipline
+                points[name] = _texts(columns[k], read_text_cell) if k in textual else numbers.read(columns[k])
             except CellError as error:
                 raise ModelError(f"line {lines[error.row]}, column {name!r}: {error}") from None
         return points
@@ -88,8 +91,8 @@ def _find_header(text: str, model: Model) -> _Header:
         for k, row in enumerate(rows):
             filled = [cell for cell in row.cells if cell]
             found = sum(is_path(model, cell) for cell in filled)
-            if delimiter == " " and not declared and found < len(filled):
-                continue  # a title that mentions a path is not a header
+            if delimiter == " " and not declared and (found < len(filled) or len(filled) == 1):
+                continue  # a title that mentions a path is not a header, and the cells of a lone column may hold spaces
             leads = not numeric[k] and numeric[k + 1 : k + 2] == [True]
             score = (found, leads, found > 0 and found == len(filled), len(row.cells) if found or leads else 0)
             if best is None or score > best[0]:
@@ -167,9 +170,26 @@ def _require_unused(cells: list[str], column: int, lines: Sequence[int]) -> None
             )
 
 
-def _disciplines(cells: list[str]) -> NDArray[np.str_]:
-    spelt = {cell: DISCIPLINES.find(unwrap(cell)) for cell in dict.fromkeys(cells)}
-    for cell, discipline in spelt.items():
-        if discipline is None:
-            raise CellError(f"{show(cell)} is not a discipline. {suggest(cell, DISCIPLINES.words)}", cells.index(cell))
+def _texts(cells: list[str], read: Callable[[str], str]) -> NDArray[np.str_]:
+    """A column of text, in which each distinct cell is read once."""
+    spelt = {}
+    for cell in dict.fromkeys(cells):
+        try:
+            spelt[cell] = read(cell)
+        except ModelError as error:
+            raise CellError(str(error), cells.index(cell)) from None
     return np.array([spelt[cell] for cell in cells], np.str_)
+
+
+def _discipline(cell: str) -> str:
+    if found := DISCIPLINES.find(unwrap(cell)):
+        return found
+    raise ModelError(f"{show(cell)} is not a discipline. {DISCIPLINES.remedy(unwrap(cell), 'discipline')}")
+
+
+def _table(model: Model, cell: str) -> str:
+    if not unwrap(cell):
+        raise ModelError(EMPTY_CELL)
+    with suppress(ModelError):  # a quote at the start holds a name together, or is a spreadsheet's mark for text
+        return table_text(model, cell)
+    return table_text(model, unwrap(cell))

@@ -1,9 +1,12 @@
 """Changing parameters by path. Values are gathered unchecked, so that only the final network has to be valid."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
 
 from fastpoll._errors import ModelError
+from fastpoll._model.counts import as_count, why_not_whole
 from fastpoll._model.distributions import (
     Deterministic,
     Discrete,
@@ -11,26 +14,30 @@ from fastpoll._model.distributions import (
     Erlang,
     Exponential,
     Gamma,
+    Geometric,
     HyperExponential,
     PhaseType,
+    Poisson,
     Uniform,
 )
 from fastpoll._model.forms import as_distribution
-from fastpoll._model.model import Model
+from fastpoll._model.model import AnyModel
 from fastpoll._model.paths import TIMES, require_parameter, resolve
-from fastpoll._model.queue import Queue
+from fastpoll._model.queue import COUNTS, Queue
 from fastpoll._model.routing import expand
+from fastpoll._model.sources import POSITIONS
+from fastpoll._model.targets import LISTED
 from fastpoll._model.values import magnitude, real
 from fastpoll._model.words import inside, show
 
-AnyModel = TypeVar("AnyModel", bound=Model)
+_ROUNDING = 1e-12  # how far, relatively, a rescaled value may miss a whole number through the rounding of two means
 
 
 class _Draft:
-    """A time whose parameters are being changed."""
+    """A time or a count whose parameters are being changed. If it is `whole`, it has to end on whole numbers."""
 
-    def __init__(self, original: Distribution, place: str) -> None:
-        self.original, self.place = original, place
+    def __init__(self, original: Distribution, place: str, *, whole: bool) -> None:
+        self.original, self.place, self.whole = original, place, whole
         self.family: type[Distribution] = type(original)
         self.mean = original.mean
         self.shape = {key: x for key, x in original._arguments().items() if key in ("phases", "scv", "low", "high")}
@@ -58,7 +65,7 @@ class _Draft:
             self.mean = (self.shape["low"] + self.shape["high"]) / 2
 
     def _rescale(self, mean: float) -> None:
-        if mean == 0 or self.mean == 0:
+        if (mean == 0 or self.mean == 0) and self.family not in (Geometric, Poisson):
             self.family, self.shape = Deterministic, {}
         elif self.family is Uniform:
             self.shape = {end: x * (mean / self.mean) for end, x in self.shape.items()}
@@ -66,9 +73,15 @@ class _Draft:
 
     def build(self) -> Distribution:
         try:
-            return self._build()
+            built = self._build()
         except ModelError as error:
             raise inside(self.place, error) from None
+        if self.whole and isinstance(built, Deterministic | Discrete) and (reason := why_not_whole(built)):
+            raise ModelError(
+                f"{self.place}.mean: {show(self.mean)} cannot be set, because then {reason}. Give a mean that leaves "
+                "whole numbers, or use a geometric or poisson distribution, which takes any mean."
+            )
+        return built
 
     def _build(self) -> Distribution:
         family: Any = self.family
@@ -82,7 +95,10 @@ class _Draft:
         if isinstance(old, PhaseType):
             return PhaseType(initial=old.initial, generator=old.generator / (mean / old.mean))
         if isinstance(old, Discrete):
-            return Discrete(values=old.values * (mean / old.mean), probabilities=old.probabilities)
+            values = old.values * (mean / old.mean)
+            if self.whole and np.allclose(values, np.rint(values), rtol=_ROUNDING, atol=0):
+                values = np.rint(values)
+            return Discrete(values=values, probabilities=old.probabilities)
         return family(mean=mean, **self.shape)
 
 
@@ -91,30 +107,48 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
     if not hasattr(changes, "items"):
         raise ModelError(f"{show(changes)} is not a dict. Give new values by path, as in {{'load': 0.9}}.")
     edits: dict[int, dict[str, Any]] = {}
-    rows, load = None, None
+    listed: dict[tuple[str, int], dict[str, Any]] = {}  # the edits of orders and classes
+    parts: dict[str, Any] = {}
+    load = None
     for path, value in changes.items():
         for field, queue, other in resolve(model, path, whole_times=True):
+            key, _, parameter = field.partition(".")
             if field == "load":
                 load = real(value, "load")
+            elif field == "visits":
+                parts["visits"] = model.names if value is None else value
             elif field == "routing":
-                rows = rows or expand(model._starts, model._targets, model._shares)
-                rows[queue][other] = value
+                if "routing" not in parts:
+                    parts["routing"] = expand(model._starts, model._targets, model._shares)
+                parts["routing"][queue][other] = value
+            elif key in LISTED:
+                listed[key, queue] = {parameter: real(value, path)}
+            elif field in POSITIONS:
+                edit = edits.setdefault(queue, {})
+                if field not in edit:
+                    edit[field] = dict(getattr(model.queues[queue], field))
+                edit[field][model.names[other]] = value
             else:
-                _edit(edits.setdefault(queue, {}), model.queues[queue], field, value)
-    queues = list(model.queues)
+                _edit(edits.setdefault(queue, {}), model.queues[queue], field, value, slotted=model.slotted)
+    parts["queues"] = queues = list(model.queues)
     for queue, edit in edits.items():
         queues[queue] = queues[queue]._with(
             **{key: x.build() if isinstance(x, _Draft) else x for key, x in edit.items()}
         )
-    return model._with(queues=queues, **({} if rows is None else {"routing": rows})), load
+    for (key, k), edit in listed.items():
+        sources = parts.setdefault(key, list(getattr(model, key)))
+        sources[k] = sources[k]._arguments() | edit  # as a table, so that the network checks it and names its place
+    return model._with(**parts), load
 
 
-def _edit(edit: dict[str, Any], queue: Queue, field: str, value: Any) -> None:
+def _edit(edit: dict[str, Any], queue: Queue, field: str, value: Any, *, slotted: bool) -> None:
     key, _, parameter = field.partition(".")
     place = f"{queue.name}.{key}"
-    if not parameter:
-        edit[key] = as_distribution(value, place) if key in TIMES else value
-        return
-    time = edit.get(key, getattr(queue, key))
-    edit[key] = draft = time if isinstance(time, _Draft) else _Draft(time, place)
-    draft.change(parameter, value)
+    if parameter:
+        law = edit.get(key, getattr(queue, key))
+        edit[key] = draft = law if isinstance(law, _Draft) else _Draft(law, place, whole=slotted or key in COUNTS)
+        draft.change(parameter, value)
+    elif key in TIMES:
+        edit[key] = as_distribution(value, place)
+    else:
+        edit[key] = as_count(value, place) if key in COUNTS else value

@@ -1,6 +1,8 @@
 """Classes of customers, each with its own way through the network."""
 
+import math
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
 from fastpoll._errors import ModelError
@@ -9,10 +11,12 @@ from fastpoll._model.counts import ONE, Count, as_count, brief_count
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.forms import Time, as_distribution
 from fastpoll._model.frozen import EMPTY, FrozenMap
+from fastpoll._model.graph import trapped_among
 from fastpoll._model.names import Directory, checked_name, name_in_table
 from fastpoll._model.references import ByQueue, Reference, by_queue, reference, spelt
+from fastpoll._model.routing import has_exit, require_no_trap
 from fastpoll._model.sources import POSITIONS, Source
-from fastpoll._model.values import is_list, listed, magnitude, nonnegative, whole
+from fastpoll._model.values import is_list, listed, magnitude, nonnegative, rounding, whole
 from fastpoll._model.words import Vocabulary, inside, show
 
 _STOP_KEYS = Vocabulary("queue", "service")
@@ -96,6 +100,44 @@ class CustomerClass(Source):
     def _place(self) -> str:
         return f"classes.{self.name}"
 
+    @property
+    def _origin(self) -> str:
+        """The key that says how many customers there are."""
+        return "arrival_rate" if self.population is None else "population"
+
+    def _moves(self) -> dict[str, set[str]]:
+        """Each queue that the customers can reach, with those to which they may go from there."""
+        moves: dict[str, set[str]] = {}
+        if self.route:
+            queues = [stop.queue for stop in self.route]
+            moves = {queue: set() for queue in queues}
+            for source, target in pairwise(queues if self.population is None else [*queues, queues[0]]):
+                moves[source].add(target)
+            return moves
+        rows, pending = self.routing or EMPTY, [str(self.start)]
+        while pending:
+            if (queue := pending.pop()) not in moves:
+                moves[queue] = set(rows.get(queue, ()))
+                pending += rows.get(queue, ())
+        return moves
+
+    def _require_sound_routing(self) -> None:
+        """Customers who arrive must be able to leave, and permanent ones must not. Queues go by their names here."""
+        rows = self.routing or EMPTY
+        full = {queue for queue, row in rows.items() if not has_exit(list(row.values()), queue)}
+        if self.population is None:
+            successors = {queue: () for row in rows.values() for queue in row} | dict(rows)
+            stuck = trapped_among(successors, successors.keys() - full)
+            require_no_trap(stuck, ", or give the class a population instead of arrivals")
+        elif self.routing is not None:
+            for queue in (*rows, *self._moves()):
+                shares = rows.get(queue, EMPTY).values()
+                if (total := math.fsum(shares)) < 1 - rounding(len(shares)):
+                    raise ModelError(
+                        f"routing.{queue}: the probabilities sum to {total:.15g}, so permanent customers could leave "
+                        "from there. Give that queue a row that sums to 1."
+                    )
+
     def _require_one_way(self) -> None:
         choice = "Give either a route, as a list of queues, or a start and a routing."
         if self.route is None and self.routing is None:
@@ -175,10 +217,11 @@ def classes_of(classes: object, directory: Directory) -> tuple[CustomerClass, ..
     for k, entry in enumerate(listed(classes, "classes", limits.CLASSES, "In TOML, start each with [[classes]].")):
         kind = entry if isinstance(entry, CustomerClass) else _from_table(entry, f"classes[{k}]")
         try:
-            references = kind._spelt_references(directory)
+            kind = kind._with(**kind._spelt_references(directory))
+            kind._require_sound_routing()
         except ModelError as error:
             raise inside(kind._place, error) from None
-        found.append(kind._with(**references))
+        found.append(kind)
     return tuple(found)
 
 

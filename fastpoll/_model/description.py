@@ -1,20 +1,59 @@
 """The dict form of a network, as model files hold it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fastpoll._errors import ModelError
+from fastpoll._model.model import AnyModel
 from fastpoll._model.queue import listed_queues, queue_from_dict
-from fastpoll._model.words import Vocabulary, show
+from fastpoll._model.values import is_list
+from fastpoll._model.words import Vocabulary, fold, label, show
 
 _KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted")
+_LOOSE_KEYS = Vocabulary("load", "visits", "slotted")  # they have no heading in TOML, so they can land in a table
+_NAME_KEY = Vocabulary("name")
+_DEEPEST = 4  # the deepest table that a file has a reason to end with is classes[k].routing.QUEUE
 
 
-def arguments_of(description: object) -> tuple[dict[str, Any], Any]:
-    """The arguments that build a network from its dict form, and the load that it asks for, if any."""
+def build(kind: type[AnyModel], description: object) -> tuple[AnyModel, Any]:
+    """A network from its dict form, and the load that it asks for, if any."""
     if not isinstance(description, dict | Mapping):
         raise ModelError(f"{show(description)} is not a network. Give a table with the key 'queues'.")
     parts = _KEYS.table(description, ("queues",))
-    parts["queues"] = [queue_from_dict(table, k) for k, table in enumerate(listed_queues(parts["queues"]))]
-    load = parts.pop("load", None)
-    return {key: value for key, value in parts.items() if value is not None}, load
+    options = {key: x for key, x in parts.items() if key not in ("load", "queues", "routing") and x is not None}
+    try:
+        queues = [queue_from_dict(table, k) for k, table in enumerate(listed_queues(parts["queues"]))]
+        return kind(queues, parts.get("routing"), **options), parts.get("load")
+    except ModelError:
+        _require_keys_at_top(parts)
+        raise
+
+
+def _require_keys_at_top(parts: dict[str, Any]) -> None:
+    """Find a key of the whole network that was added at the end of a TOML file, and so belongs to its last table."""
+    tables = [table for _, table in _tables(parts["queues"], "queues", 1)]
+    names = {fold(str(x)) for table in tables for key, x in table.items() if _NAME_KEY.find(key) and type(x) is str}
+    for part, contents in parts.items():
+        for place, table in _tables(contents, part, _DEEPEST):
+            for key, value in table.items():
+                if not (word := _LOOSE_KEYS.find(key)):
+                    continue
+                is_row = isinstance(value, Mapping) or is_list(value)
+                if word not in names or (place == "routing" and not is_row):
+                    raise ModelError(
+                        f"{place}.{label(key)}: {word} is a key of the whole network, but here {show(value)} is inside "
+                        f"{part}. Move it to the top of the file: in TOML, a key belongs to the last heading above it."
+                    ) from None
+
+
+def _tables(value: object, place: str, depth: int) -> Iterator[tuple[str, Mapping[Any, Any]]]:
+    """The tables in a value, down to a depth, each with its place."""
+    if depth >= 0 and isinstance(value, Mapping):
+        yield place, value
+        for key, inner in value.items():
+            if isinstance(inner, dict | list):
+                yield from _tables(inner, f"{place}.{label(key)}", depth - 1)
+    elif depth > 0 and isinstance(value, list):
+        for k, inner in enumerate(value):
+            if isinstance(inner, dict):
+                yield from _tables(inner, f"{place}[{k}]", depth - 1)

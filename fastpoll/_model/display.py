@@ -1,79 +1,79 @@
-"""A network as text and as a notebook table. Neither computes anything, so printing is quick and cannot fail."""
+"""A network as text and as notebook tables. Neither computes anything, so printing is quick and cannot fail."""
 
-from typing import Any, Protocol
+from collections.abc import Iterable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
+from fastpoll._model.parts import Part, describe, more
+from fastpoll._model.view import ModelView
 
-from fastpoll._model.parts import describe, more
-from fastpoll._model.queue import Queue
-
-_QUEUES_SHOWN = 20
+_ROWS_SHOWN = 20
 _ROUTES_SHOWN = 10
+_RATES = ("arrival_rate", "rate")
 
 
-class Shown(Protocol):
-    """What is shown of a network."""
-
-    queues: tuple[Queue, ...]
-    names: tuple[str, ...]
-    _starts: NDArray[np.int64]
-    _targets: NDArray[np.int64]
-    _shares: NDArray[np.float64]
-
-    def _options(self) -> dict[str, Any]: ...
-
-    def __len__(self) -> int: ...
-
-
-def _routes(model: Shown, source: int) -> list[str]:
+def _routes(model: ModelView, source: int) -> list[str]:
     start, end = model._starts[source : source + 2].tolist()
     shown = range(start, min(end, start + _ROUTES_SHOWN))
     routes = [f"{model.names[model._targets[k]]!r}: {float(model._shares[k])!r}" for k in shown]
     return routes + more(end - start - _ROUTES_SHOWN)
 
 
-def as_text(model: Shown) -> str:
+def _lines(parts: Sequence[Part]) -> list[str]:
+    return [f"        {part}," for part in (*parts[:_ROWS_SHOWN], *more(len(parts) - _ROWS_SHOWN))]
+
+
+def as_text(model: ModelView) -> str:
     """The call that builds the network, abridged if it is large."""
-    queues, hidden = model.queues[:_QUEUES_SHOWN], more(len(model) - _QUEUES_SHOWN)
-    lines = [f"{type(model).__name__}(", "    [", *(f"        {q}," for q in (*queues, *hidden)), "    ],"]
+    lines = [f"{type(model).__name__}(", "    [", *_lines(model.queues), "    ],"]
     if len(model._targets):
-        rows = [f"{q.name!r}: {{{', '.join(routes)}}}" for k, q in enumerate(queues) if (routes := _routes(model, k))]
-        if model._starts[len(queues)] < len(model._targets):
+        names = model.names[:_ROWS_SHOWN]
+        rows = [f"{name!r}: {{{', '.join(routes)}}}" for k, name in enumerate(names) if (routes := _routes(model, k))]
+        if model._starts[len(names)] < len(model._targets):
             rows.append("...")
         lines += ["    routing={", *(f"        {row}," for row in rows), "    },"]
     for key, value in model._options().items():
         if key in ("arrivals", "classes"):
-            parts = [*value[:_QUEUES_SHOWN], *more(len(value) - _QUEUES_SHOWN)]
-            lines += [f"    {key}=[", *(f"        {part}," for part in parts), "    ],"]
+            lines += [f"    {key}=[", *_lines(value), "    ],"]
         else:
             lines.append(f"    {key}={describe(value)},")
     return "\n".join([*lines, ")"])
 
 
-def as_html(model: Shown) -> str:
-    """A table with a row for each queue, abridged if it is large."""
+def as_html(model: ModelView) -> str:
+    """A table of the queues, and one each of the visits, orders and classes that it has, abridged if they are large."""
+    size = f"{len(model):,} queue{'s' if len(model) > 1 else ''}"
+    caption = f"{type(model).__name__} of {size}{', in slots' if model.slotted else ''}"
+    routes = [", ".join(_routes(model, k)) for k in range(min(len(model), _ROWS_SHOWN))]
+    others = [
+        ("The visits of one cycle", "queue", model._own_visits),
+        ("Orders", "name", model.arrivals),
+        ("Classes, from the highest priority", "class", model.classes),
+    ]
+    tables = [_table(title, first, parts) for title, first, parts in others if parts]
+    return "".join([_table(caption, "queue", model.queues, routing=routes), *tables])
+
+
+def _table(caption: str, first: str, parts: Sequence[Part], **further: list[str]) -> str:
+    """A row for each part, a column for each key that any of them has, and `further` columns."""
     from html import escape
 
-    def row(tag: str, *cells: object) -> str:
-        return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(str(x))}</{tag}>' for x in cells) + "</tr>"
+    def row(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(x)}</{tag}>' for x in cells) + "</tr>"
 
-    head = row("th", "queue", "arrival rate", "service", "switch-over", "discipline", "routing")
+    written, words = [part._written() for part in parts[:_ROWS_SHOWN]], parts[0]._keys.words
+    keys = [key for key in words[1:] if any(key in table for table in written)]
+    head = row("th", [first, *(key.replace("_", " ").replace("switchover", "switch-over") for key in keys), *further])
     body = [
-        row(
-            "td",
-            queue.name,
-            f"{queue.arrival_rate:.6g}",
-            describe(queue.service),
-            describe(queue.switchover),
-            queue.discipline,
-            ", ".join(_routes(model, k)),
-        )
-        for k, queue in enumerate(model.queues[:_QUEUES_SHOWN])
+        row("td", [*(_cell(key, table.get(key, "")) for key in (words[0], *keys)), *(x[k] for x in further.values())])
+        for k, table in enumerate(written)
     ]
-    body += [row("td", rest) for rest in more(len(model) - _QUEUES_SHOWN)]
-    caption = f"{type(model).__name__} of {len(model):,} queue{'s' if len(model) > 1 else ''}"
+    body += [row("td", [rest]) for rest in more(len(parts) - _ROWS_SHOWN)]
     return (  # the classes keep MathJax from reading a name such as $x_1$ as a formula
         f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(caption)}</caption>'
         f"<thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
     )
+
+
+def _cell(key: str, value: object) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.6g}" if key in _RATES else describe(value)

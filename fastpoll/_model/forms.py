@@ -60,6 +60,8 @@ def as_distribution(value: Any, place: str) -> Distribution:
     """A distribution, from itself, its dict form or a bare number."""
     if isinstance(value, Distribution):
         return value
+    if type(value) in (float, int):
+        return Deterministic(magnitude(value, place))
     if isinstance(value, dict | Mapping):
         try:
             return _from_table(value)

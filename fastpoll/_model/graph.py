@@ -1,6 +1,6 @@
 """The search for states that can never be left, shared by routing and phase-type distributions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 
 def trapped(successors: Sequence[Iterable[int]], exits: Sequence[int]) -> list[int]:
@@ -18,3 +18,11 @@ def trapped(successors: Sequence[Iterable[int]], exits: Sequence[int]) -> list[i
                 free.add(node)
                 pending.append(node)
     return [node for node in range(len(successors)) if node not in free]
+
+
+def trapped_among(successors: Mapping[str, Iterable[str]], exits: Iterable[str]) -> list[str]:
+    """The same for nodes that have names. Every node is a key of `successors`."""
+    names = list(successors)
+    number = {name: k for k, name in enumerate(names)}
+    numbered = [[number[target] for target in targets] for targets in successors.values()]
+    return [names[k] for k in trapped(numbered, [number[name] for name in exits])]

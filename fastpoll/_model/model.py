@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._model import display
+from fastpoll._model.checks import check
 from fastpoll._model.classes import CustomerClass, classes_of
 from fastpoll._model.frozen import Frozen, floats, read_only
 from fastpoll._model.names import Directory
@@ -62,7 +63,7 @@ class Model(Frozen):
         queues: Iterable[Queue],
         routing: Any = None,
         *,
-        visits: Iterable[GivenVisit] | None = None,
+        visits: Iterable[GivenVisit] | str | None = None,
         arrivals: Iterable[Arrivals | Mapping[str, Any]] = (),
         classes: Iterable[CustomerClass | Mapping[str, Any]] = (),
         slotted: bool = False,
@@ -89,22 +90,13 @@ class Model(Frozen):
             visits, state["_table"] = polling_table(parts["visits"], directory)
             usual = np.array_equal(self._table, np.arange(len(self))) and not any(x._overrides for x in visits)
             state["_own_visits"] = None if usual else visits
-        if parts.get("arrivals") is not None:
+        if _is_given(parts.get("arrivals")):
             state["arrivals"] = orders_of(parts["arrivals"], directory)
-        if parts.get("classes") is not None:
+        if _is_given(parts.get("classes")):
             state["classes"] = classes_of(parts["classes"], directory)
-        self._check()
-
-    def _check(self) -> None:
         if self.arrivals or self.classes:
             _ = self._order_directory, self._class_directory  # they refuse a name that is given twice
-        for place, source in self._sources() if self.slotted else ():
-            for key, rate in source._all_rates():
-                if rate > 1:
-                    raise ModelError(
-                        f"{place}.{key}: {rate} is more than 1, but in slots a rate is the probability that a batch "
-                        "comes in a slot. Lower it, and use a batch for several customers in one slot."
-                    )
+        check(self)
 
     def _with(self, **parts: Any) -> Self:
         """A copy with some of the constructor's arguments replaced. The queues keep their names."""
@@ -190,6 +182,13 @@ class Model(Frozen):
 
     def _repr_html_(self) -> str:
         return display.as_html(self)
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+def _is_given(parts: object) -> bool:
+    return parts is not None and not (isinstance(parts, tuple) and not parts)
 
 
 def _spelt(queue: Queue, directory: Directory) -> Queue:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastpoll._errors import ModelError
 from fastpoll._model import limits
-from fastpoll._model.words import fold, show, suggest
+from fastpoll._model.words import explain_key, fold, meant, show, suggest
 
 Value = TypeVar("Value")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -76,25 +76,33 @@ class Directory:
         return position
 
     def name(self, queue: object, place: str) -> str:
-        """A queue's exact name."""
+        """The exact name of a queue that a table of visits or a route lists."""
+        if isinstance(queue, int) and abs(queue) < 10**30 and self._exact.get(str(queue), queue) != queue:
+            raise ModelError(
+                f"{place}: {queue} is ambiguous, because a bare number is an index from 0, and '{queue}' is the name "
+                f"of {self._key}[{self._exact[str(queue)]}]. Give names, in quotes."
+            )
         return self.names[self.index(queue, place)]
 
     def by_position(self, items: Iterable[tuple[object, Value]], place: str) -> dict[int, Value]:
         """Values that are given by queue, under each queue's position."""
         result = {}
         for queue, value in items:
-            position = self.index(queue, place)
+            position = self.find(queue)
+            if position is None:
+                raise self.unknown(queue, place, explain_key(queue))
             if position in result:
                 raise ModelError(f"{place}.{self.names[position]}: this queue is given twice. Remove one.")
             result[position] = value
         return result
 
-    def unknown(self, queue: object, place: str) -> ModelError:
-        """The error for a queue that is not found."""
+    def unknown(self, queue: object, place: str, otherwise: str | None = None) -> ModelError:
+        """The error for a queue that is not found. `otherwise` is a remedy in case no name is near."""
         if not self.names:
             remedy = f"The network has no {self._key}: add them under that key, or leave this out."
         elif isinstance(queue, str):
             remedy = suggest(queue, self.names)
+            remedy = otherwise if otherwise and not meant(queue, self.names) else remedy
         else:
             remedy = f"Give a name, or an index from 0 to {len(self.names) - 1}."
         return ModelError(f"{place}{': there' if place else 'There'} is no {self._thing} {show(queue)}. {remedy}")

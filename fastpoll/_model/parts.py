@@ -8,7 +8,7 @@ from fastpoll._model.distributions import Deterministic, Distribution
 from fastpoll._model.frozen import Frozen
 from fastpoll._model.words import Vocabulary
 
-_ENTRIES_SHOWN = 40
+_ENTRIES_SHOWN = 200
 
 
 class Part(Frozen):

@@ -94,6 +94,11 @@ class Queue(Source):
     def _arguments(self) -> dict[str, Any]:
         return self.__dict__.copy() if self._is_plain else super()._arguments()
 
+    def _to_dict(self) -> dict[str, Any]:
+        if not self._is_plain:
+            return super()._to_dict()
+        return self.__dict__ | {"service": self.service._to_dict(), "switchover": self.switchover._to_dict()}
+
     def _written(self) -> dict[str, Any]:
         return {key: brief_count(x) if key in COUNTS else x for key, x in self._arguments().items()}
 

@@ -16,6 +16,7 @@ from fastpoll._model.words import show
 
 Row = dict[int, Any]  # shares by target, not yet checked
 Compressed = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+_NO_TARGETS, _NO_SHARES = read_only(np.empty(0, np.int64)), floats([])
 
 
 def require_few_routes(count: int, place: str = "routing") -> None:
@@ -26,9 +27,10 @@ def require_few_routes(count: int, place: str = "routing") -> None:
 def compress(routing: Any, directory: Directory) -> Compressed:
     """Where each row starts, and the targets and shares of all routes."""
     names = directory.names
+    if routing is None:
+        return read_only(np.zeros(len(names) + 1, np.int64)), _NO_TARGETS, _NO_SHARES
     starts, targets, shares, exits = [0], [], [], []
     for source, row in enumerate(_rows(routing, directory)):
-        rest = 1.0  # subtracted in the kernels' order, so that both agree on which rows are full
         for target, share in row.items():
             if type(share) is not float or not 0 < share <= 1:
                 share = nonnegative(share, f"routing.{names[source]}.{names[target]}")
@@ -36,20 +38,14 @@ def compress(routing: Any, directory: Directory) -> Compressed:
                     continue
             targets.append(target)
             shares.append(share)
-            rest -= share
-        slack = (len(targets) - starts[-1]) * EPSILON
-        if rest < -slack:
-            raise ModelError(
-                f"routing.{names[source]}: the probabilities {show(shares[starts[-1] :])} sum to {1 - rest:.16g}. "
-                "Lower them to a sum of at most 1; what is left over is the probability of leaving."
-            )
-        if rest > slack:
+        if not row or has_exit(shares[starts[-1] :], names[source]):
             exits.append(source)
         starts.append(len(targets))
         if len(targets) > limits.ROUTES:
             require_few_routes(len(targets))
     if len(exits) < len(names):
-        _require_exit([targets[starts[k] : starts[k + 1]] for k in range(len(names))], exits, names)
+        stuck = trapped([targets[starts[k] : starts[k + 1]] for k in range(len(names))], exits)
+        require_no_trap([names[k] for k in stuck])
     return read_only(np.array(starts, np.int64)), read_only(np.array(targets, np.int64)), floats(shares)
 
 
@@ -60,18 +56,32 @@ def expand(starts: NDArray[Any], targets: NDArray[Any], shares: NDArray[Any]) ->
     return [dict(zip(columns[row], values[row], strict=True)) for row in rows]
 
 
-def _require_exit(successors: list[list[int]], exits: list[int], names: Sequence[str]) -> None:
-    if stuck := trapped(successors, exits):
+def has_exit(shares: list[float], source: str) -> bool:
+    """Whether a row leaves some probability of leaving, beyond rounding. A sum above 1 is refused."""
+    rest, slack = 1.0, len(shares) * EPSILON
+    for share in shares:
+        rest -= share  # in the kernels' order, so that both agree on which rows are full
+    if rest < -slack:
         raise ModelError(
-            f"routing: customers can never leave from {show([names[k] for k in stuck])[1:-1]}. "
-            "Make a routing row on their way sum to less than 1."
+            f"routing.{source}: the probabilities {show(shares)} sum to {1 - rest:.16g}. "
+            "Lower them to a sum of at most 1; what is left over is the probability of leaving."
+        )
+    return rest > slack
+
+
+def require_no_trap(stuck: list[str], alternative: str = "") -> None:
+    """Refuse the queues from which customers can never leave, if there are any."""
+    if stuck:
+        raise ModelError(
+            f"routing: customers can never leave from {show(stuck)[1:-1]}. "
+            f"Make a routing row on their way sum to less than 1{alternative}."
         )
 
 
 def _rows(routing: Any, directory: Directory) -> Iterable[Row]:
     """One row for each queue, in order, and each sorted by target."""
     size = len(directory.names)
-    if routing is None or (isinstance(routing, list | tuple) and not routing):
+    if isinstance(routing, list | tuple) and not routing:
         return [{}] * size
     if hasattr(routing, "tocsr") and hasattr(routing, "nnz"):  # scipy.sparse; its DOK format is also a dict
         return _sparse_rows(routing, size)

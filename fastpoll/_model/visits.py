@@ -1,6 +1,8 @@
 """The server's round: the visits of one cycle."""
 
+import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -52,11 +54,15 @@ GivenVisit = Visit | Mapping[str, Any] | str | int
 
 def polling_table(visits: object, directory: Directory) -> tuple[tuple[Visit, ...], NDArray[np.int64]]:
     """The visits under the network's own names, and the position of each one's queue."""
+    if isinstance(visits, str):
+        visits = _words(visits, directory)
+    elif isinstance(visits, np.ndarray):
+        visits = visits.tolist()
     entries = listed(visits, "visits", limits.VISITS, 'List the queues in the order of one cycle: ["a", "b", "a"].')
     known: dict[object, tuple[Visit, int]] = {}  # a long table repeats a few entries, and each is checked once
     found = []
     for k, entry in enumerate(entries):
-        key = entry if isinstance(entry, str) else id(entry)
+        key = entry if type(entry) in (str, int) else (id(entry),)
         if key not in known:
             known[key] = _visit(entry, directory, f"visits[{k}]")
         found.append(known[key])
@@ -76,9 +82,21 @@ def _visit(entry: object, directory: Directory, place: str) -> tuple[Visit, int]
         except ModelError as error:
             raise inside(place, error) from None
     visit = entry if isinstance(entry, Visit) else Visit(reference(entry, place))
-    queue = directory.index(visit.queue, place)
-    name = directory.names[queue]
-    return visit if visit.queue == name else visit._with(queue=name), queue
+    name = directory.name(visit.queue, place)
+    return visit if visit.queue == name else visit._with(queue=name), directory.index(name)
+
+
+def _words(text: str, directory: Directory) -> list[str]:
+    """The entries of a table that is written as text. Quotes hold a name together, as in a shell."""
+    words = text.split()
+    if any(mark in text for mark in "'\"\\"):
+        with suppress(ValueError):  # a quote that is never closed is part of a name, such as O'Brien
+            words = shlex.split(text)
+    for word in dict.fromkeys(words):
+        if directory.find(word) is None:
+            form = "Put spaces between the queues, and quotes around a name that has spaces, as in: a 'big saw' a c."
+            raise ModelError(f"{directory.unknown(word, 'visits')} {form}")
+    return words
 
 
 def brief_visits(visits: Sequence[Visit]) -> list[Visit | str]:

@@ -1,0 +1,104 @@
+"""Words that other tools use, and what fastpoll has or lacks in their place.
+
+The nearest spelling would lead to another model: `servers` is not a mistyped `service`.
+"""
+
+
+def _each(words: str, answer: str) -> dict[str, str]:
+    return dict.fromkeys(words.split(), answer)
+
+
+KEYS = {
+    **_each(
+        "servers server num_servers n_servers number_of_servers server_count channels machines operators workers",
+        "fastpoll has one server, which visits all the queues, and no model with more. Remove the key.",
+    ),
+    **_each(
+        "capacity capacities queue_capacity queue_capacities system_capacity buffer buffer_size queue_size max_length "
+        "max_queue_length waiting_room blocking",
+        "Queues in fastpoll have unlimited room, so nobody is blocked or lost. Remove the key. For a fixed number of "
+        "customers in the network, give a class a population.",
+    ),
+    **_each(
+        "patience impatience reneging renege reneging_time reneging_time_distributions abandonment abandonment_rate "
+        "balking baulking baulking_functions timeout deadline retrial retrials jockeying",
+        "Customers in fastpoll always join, and wait until they are served. Remove the key.",
+    ),
+    **_each(
+        "priority priorities priority_class priority_classes preemptive preemption preempt",
+        "Priorities in fastpoll are classes: at each queue they are served in the order in which they are listed "
+        "under classes, and a service is never interrupted. To favour a queue, list it more often in visits.",
+    ),
+    **_each(
+        "batch_size batch_sizes batching batching_distributions bulk bulk_size group_size lot_size",
+        "For customers who arrive together, give a queue, an order or a class the key batch. Customers are served "
+        "one at a time: fastpoll has no service in batches.",
+    ),
+    **_each(
+        "service_rate service_rates mu",
+        'fastpoll takes a service time, not a rate. Write service = { type = "exponential", rate = 2.0 } if it is '
+        "exponential.",
+    ),
+    **_each(
+        "service_time service_times service_distribution service_distributions processing_time process_time",
+        "The time of a service is the key service, of a queue or a class.",
+    ),
+    **_each(
+        "arrival_time interarrival interarrival_time interarrival_times arrival_distribution arrival_distributions "
+        "arrival_process arrival_scv",
+        "Arrivals in fastpoll are Poisson, or Bernoulli in slots. Give arrival_rate, which is one over the mean time "
+        "between them.",
+    ),
+    **_each(
+        "setup setup_time changeover changeover_time switchover_time switch_time walk_time walking_time travel_time "
+        "vacation vacations",
+        "The server's time between two visits is the key switchover, of the queue that it leaves. It is taken in "
+        "every cycle, even if the next queue is empty.",
+    ),
+    **_each(
+        "breakdown breakdowns failure_rate repair repair_time mtbf mttf mttr schedule shifts",
+        "The server in fastpoll never fails or rests. Remove the key, or count such stops into the service times.",
+    ),
+    **_each(
+        "scheduling sched service_order service_discipline service_disciplines queue_discipline policy",
+        "The key discipline says when a visit ends. Within a class, the order is always first come, first served.",
+    ),
+    **_each("polling_table polling_order visit_order", "The order of the server's visits is the network's key visits."),
+    **_each(
+        "routing routing_matrix transition_matrix transitions",
+        "The probabilities of going on are the key routing, of the network or of a class. In TOML, start the "
+        "network's with [routing].",
+    ),
+    **_each(
+        "scv cv std sd stdev stddev std_dev sigma var variance",
+        "The spread of a time goes in a distribution that takes it, as scv, cv or std: "
+        '{ type = "gamma", mean = 2.0, std = 0.6 }.',
+    ),
+}
+
+VALUES = {
+    "discipline": {
+        **_each(
+            "limited k_limited 1_limited one_limited",
+            "For at most k services a visit, give a gated or exhaustive queue the key limit, and use simulate.",
+        ),
+        **_each(
+            "fcfs fifo lcfs lifo siro random ps processor_sharing sjf srpt priority",
+            "The discipline says when a visit ends: 'gated', 'exhaustive' or 'globally_gated'. The order of service "
+            "is first come, first served, and classes give priorities.",
+        ),
+    },
+    "type": {
+        **_each(
+            "normal norm gaussian gauss truncated_normal truncnorm",
+            "fastpoll has no normal distribution, since a time cannot be negative. A gamma time takes the same mean "
+            'and std, and is close to normal if std is small: { type = "gamma", mean = 2.0, std = 0.3 }.',
+        ),
+        **_each(
+            "hypoexponential hypoexp coxian cox",
+            "Write exponential phases in a row as a phase_type distribution, or as erlang if they are equal.",
+        ),
+        **_each("empirical samples histogram", "For measured values, use the discrete distribution."),
+        **_each("constant fixed", "For a constant, give the bare number."),
+    },
+}

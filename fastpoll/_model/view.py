@@ -1,0 +1,41 @@
+"""What the checks and the display see of a network. `Model` calls them, so they cannot import it."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._model.classes import CustomerClass
+from fastpoll._model.names import Directory
+from fastpoll._model.orders import Arrivals
+from fastpoll._model.queue import Queue
+from fastpoll._model.sources import Source
+from fastpoll._model.visits import Visit
+
+
+class ModelView(Protocol):
+    """The members of `Model` that have these names."""
+
+    queues: tuple[Queue, ...]
+    names: tuple[str, ...]
+    arrivals: tuple[Arrivals, ...]
+    classes: tuple[CustomerClass, ...]
+    slotted: bool
+    _directory: Directory
+    _own_visits: tuple[Visit, ...] | None
+    _starts: NDArray[np.int64]
+    _targets: NDArray[np.int64]
+    _shares: NDArray[np.float64]
+
+    @property
+    def visits(self) -> tuple[Visit, ...]: ...
+
+    @property
+    def _table(self) -> NDArray[np.int64]: ...
+
+    def _sources(self) -> Iterator[tuple[str, Source]]: ...
+
+    def _options(self) -> dict[str, Any]: ...
+
+    def __len__(self) -> int: ...
