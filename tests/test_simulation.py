@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import fastpoll as fp
-from fastpoll._simulation import run as _simulation
+from fastpoll._simulation import driver as _simulation
 
 REWORK = fp.Network.from_dict(networks.MODELS["rework 0.7"])
 ESTIMATES = ("mean", "std", "p50", "p90", "p99")

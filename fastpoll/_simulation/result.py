@@ -1,42 +1,58 @@
-"""The result of a simulation: estimates, with confidence intervals by batch means."""
+"""The result of a simulation."""
 
-import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
+from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._simulation import doubts
+from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Samples, Series, columns_of
+from fastpoll._simulation.lines import switchovers
+from fastpoll._simulation.refusals import timeless
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Floats = NDArray[np.float64]
+    from fastpoll._simulation.driver import Experiment
 
-_BATCHES = 32
-_STUDENT = 2.0395134463964  # the 97.5% point of Student's t with _BATCHES - 1 degrees of freedom
-SLICES = 8 * _BATCHES  # shorter than batches, so that correlation shows in them before it spoils the intervals
-_CORRELATED = 0.4  # between successive slices; beyond it the intervals are more than 5% too narrow
-_FEW = 100  # waits at one queue
-_PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
-_ESTIMATES = ("mean", "std", *_PERCENTILES)
-_LIMITS = tuple(f"{name}_{side}" for name in _ESTIMATES for side in ("low", "high"))
+Columns = dict[str, NDArray[Any]]
+Name = str | int  # of a queue, a class or an order, or else its index
+_NEVER_LEAVE = "permanent customers never leave"
 
 
 class Simulation:
-    """The waits of a simulated network."""
+    """What a simulated network did.
 
-    def __init__(self, net: System, waits: Floats, edges: NDArray[np.int64], duration: float, busy: Floats) -> None:
-        self._net, self._duration, self._busy = net, duration, busy
-        self._waits, self._edges = waits, edges  # slice k of the run at queue i is waits[edges[i, k]:edges[i, k + 1]]
-        self._counts = edges[:, -1] - edges[:, 0]
+    The waits are recorded at once. The first call for any other measurement repeats the run to take it.
+    """
 
-    def waiting_times(self, q: str | int) -> Floats:
-        """The recorded waits at a queue, in the order of service, as a new array. Empty if no one was served there."""
-        return self._waits_at(self._net._index(q)).copy()
+    def __init__(self, net: System, experiment: "Experiment") -> None:
+        self._net, self._experiment, self._lines, self._count = net, experiment, experiment.lines, experiment.services
+        self._waits, self._duration, self._busy, oldest = experiment.waits()
+        if self._duration == 0:
+            raise timeless(net, self._lines, self._count)
+        self._by_queue = self._waits.split(self._lines.queues, len(net))
+        self._doubted = _warn(
+            doubts.about_limits(net, self._lines, oldest, self._duration)
+            or doubts.about_waits(net, self._lines, self._count, self._by_queue, net.throughputs)
+        )
 
-    def summary(self) -> "pd.DataFrame":
-        """A table with a row for each queue.
+    def waiting_times(self, q: Name, customer_class: Name | None = None) -> Floats:
+        """The recorded waits at a queue, in the order of service, as a new array. Empty if no one was served there.
+
+        Args:
+            q: The queue, or `"*"` for all of them.
+            customer_class: One class only. By default, everyone.
+        """
+        if customer_class is None and not _is_all(q):
+            return self._by_queue[self._net._index(q)].values.copy()
+        return self._waits.select(self._chosen(q, customer_class)).values
+
+    def summary(self, customer_class: Name | None = None) -> "pd.DataFrame":
+        """A table with a row for each queue, for everyone or for one class.
 
         It has the columns of `Network.summary`, as measured. `mean_low`, `mean_high` and the like are 95% confidence
         limits, from 32 batches; they are 0 or `inf` where there are too few waits to bound an estimate. `customers`
@@ -44,139 +60,180 @@ class Simulation:
         """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(), index=pd.Index(self._net.names, name="queue"))
+        return pd.DataFrame(self._columns(customer_class), index=pd.Index(self._net.names, name="queue"))
+
+    def times_in_system(self, q: Name = "*", customer_class: Name | None = None) -> Floats:
+        """The times from entering the network to leaving it, of all who left during the run, in that order.
+
+        Args:
+            q: The queue at which they entered, or `"*"` for any.
+            customer_class: One class only. By default, everyone but permanent customers, who never leave.
+        """
+        chosen = self._chosen(q, customer_class)
+        if customer_class is not None and self._is_permanent(c := self._net._class_index(customer_class)):
+            raise ModelError(
+                f"customer_class: {self._net.classes[c].name!r} has no time in the system, because {_NEVER_LEAVE}. "
+                "Ask for its waiting_times."
+            )
+        self._require_departures()
+        return self._times_of_customers(chosen).values
+
+    def order_times(self, k: Name) -> Floats:
+        """For each order that is not empty, the time until its last customer has left the network.
+
+        Args:
+            k: The name or the index of an entry of `arrivals`.
+        """
+        return self._times_of_order(self._net._order_index(k)).values
+
+    def time_in_system_summary(self) -> "pd.DataFrame":
+        """A table of the time in the system, with a row for everyone, for each class and for each order.
+
+        `kind` says which of the three a row is. The estimates, their limits and `note` are as in `summary`, and
+        `customers` is the number of times.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._time_in_system_columns()).set_index("name")
+
+    def cycle_times(self, q: Name) -> Floats:
+        """The times from the start of a visit to a queue to the start of its next visit, in order.
+
+        They come from a run that skips no empty cycle, and that ends early if it has had `customers` visits.
+        """
+        i = self._net._index(q)
+        if not self._lines.self_driven and not any(law.mean for law in switchovers(self._net)):
+            raise ModelError(
+                "switchover: every one is 0, so the idle server makes endless cycles of length 0, and there are no "
+                "cycle times to record. Give some queue a switch-over time."
+            )
+        cycles, served = self._cycles
+        _warn(doubts.about_cycles(self._net, self._count, served))
+        return cycles.values[cycles.labels == i]
+
+    def queue_length_pmf(self, q: Name, customer_class: Name | None = None) -> Floats:
+        """The share of the time for which a queue held 0, 1, 2, … customers, counting one in service.
+
+        Each call repeats the run.
+
+        Args:
+            q: The queue, or `"*"` for the whole network.
+            customer_class: One class only. By default, everyone.
+        """
+        levels = self._experiment.levels(self._chosen(q, customer_class))
+        return levels / levels.sum()
 
     def __repr__(self) -> str:
         names, shown = self._net.names, 12
         width = max(map(len, names[:shown]))
-        lines = [f"<simulation of {len(self._waits):,} waits at load {self._net.load:.6g}"]
-        for i, name in enumerate(names[:shown]):
-            text = self._note(i)
+        lines = [f"<simulation of {self._count:,} waits at load {self._net.load:.6g}"]
+        for name, series, flow in zip(names[:shown], self._by_queue, self._net.throughputs, strict=False):
+            text = _note(series, flow)
             if not text:
-                row = self._row(i, percentiles=False)
+                row = series.row(percentiles=False)
                 text = "mean wait {mean:.5g}, 95% interval {mean_low:.5g} to {mean_high:.5g}".format(**row)
             lines.append(f"  {name:<{width}}  {text}")
         if len(names) > shown:
             lines.append(f"  ... and {len(names) - shown:,} more")
         return "\n".join(lines) + ">"
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
+    def _columns(self, customer_class: Name | None = None) -> Columns:
         """The columns of `summary`."""
-        rows = [self._row(i) for i in range(len(self._net))]
-        found = {name: np.array([row[name] for row in rows]) for name in (*_ESTIMATES, *_LIMITS)}
-        waited = np.where(self._counts > 0, self._counts * found["mean"], 0.0)
+        net, lines, chosen = self._net, self._lines, self._chosen("*", customer_class)
+        series, flows, whose = self._by_queue, net.throughputs, ""
+        if customer_class is not None:
+            c = net._class_index(customer_class)
+            series = self._waits.split(np.where(chosen, lines.queues, -1), len(net))
+            flows, whose = net._traffic.served[c], " of this class"
+            if not self._doubted:
+                _warn(doubts.about_waits(net, lines, self._count, series, flows, f" of {net.classes[c].name!r}"))
+        found, counts = columns_of(series), np.array([len(one.values) for one in series])
+        busy = np.bincount(lines.queues, self._busy * chosen)
+        waited = np.where(counts > 0, counts * found["mean"], 0.0)
         return {
-            "load": self._busy / self._duration,
-            "throughput": self._counts / self._duration,
-            **{name: found[name] for name in _ESTIMATES},
-            "queue_length": (waited + self._busy) / self._duration,
-            **{name: found[name] for name in _LIMITS},
-            "customers": self._counts.copy(),
-            "note": np.array([self._note(i) for i in range(len(rows))]),
+            "load": busy / self._duration,
+            "throughput": counts / self._duration,
+            **{name: found[name] for name in ESTIMATES},
+            "queue_length": (waited + busy) / self._duration,
+            **{name: found[name] for name in LIMITS},
+            "customers": counts,
+            "note": np.array([_note(one, flow, whose) for one, flow in zip(series, flows, strict=True)]),
         }
 
-    def _waits_at(self, i: int) -> Floats:
-        return self._waits[self._edges[i, 0] : self._edges[i, -1]]
+    def _time_in_system_columns(self) -> Columns:
+        """The columns of `time_in_system_summary`, after one with the names of its rows."""
+        self._require_departures()
+        net, flows = self._net, self._net._traffic.served.sum(axis=1)
+        rows = [("everyone", "everyone", self._times_of_customers(self._chosen("*", None)), "")]
+        for c, kind in enumerate(net.classes):
+            absence = _NEVER_LEAVE if self._is_permanent(c) else "" if flows[c] else "no one of this class arrives"
+            rows.append((kind.name, "class", self._times_of_customers(self._lines.classes == c), absence))
+        for k, order in enumerate(net.arrivals):
+            comes = any(rate for _, rate in order._all_rates()) and any(n.mean for n in order.batch.values())
+            absence = "" if comes else "this order brings no one"
+            rows.append((net._order_directory.names[k], "order", self._times_of_order(k), absence))
+        names, kinds, series, absences = zip(*rows, strict=True)
+        if not self._doubted:
+            whose = ["of all customers", *(f"of {name!r}" for name in names[1:])]
+            expected = {text: one for text, one, absence in zip(whose, series, absences, strict=True) if not absence}
+            _warn(doubts.about_times(net, self._count, self._duration, expected))
+        counts = np.array([len(one.values) for one in series])
+        shortages = np.select([counts == 0, counts < FEW], ["no one left in this run", "too few for intervals"], "")
+        return {
+            "name": np.array(names),
+            "kind": np.array(kinds),
+            **columns_of(series),
+            "customers": counts,
+            "note": np.array([absence or str(text) for absence, text in zip(absences, shortages, strict=True)]),
+        }
 
-    def _note(self, i: int) -> str:
-        if self._net.throughputs[i] == 0:
-            return "no one enters this queue"
-        if self._counts[i] == 0:
-            return "no one was served here in this run"
-        return "too few waits for intervals" if self._counts[i] < _FEW else ""
+    def _chosen(self, q: Name, customer_class: Name | None) -> NDArray[np.bool_]:
+        """Whether each line is of this queue and class."""
+        chosen = np.ones(len(self._lines.queues), bool) if _is_all(q) else self._lines.queues == self._net._index(q)
+        if customer_class is not None:
+            chosen &= self._lines.classes == self._net._class_index(customer_class)
+        return chosen
 
-    def _row(self, i: int, percentiles: bool = True) -> dict[str, float]:
-        waits = self._waits_at(i)
-        if not len(waits):
-            return dict.fromkeys((*_ESTIMATES, *_LIMITS), math.nan)
-        edges = self._edges[i, :: SLICES // _BATCHES] - self._edges[i, 0]
-        mean = waits.mean()
-        squares = (waits - mean) ** 2
-        found = {"mean": _positive_interval(waits, edges), "std": np.sqrt(_positive_interval(squares, edges))}
-        if percentiles:
-            ordered = np.sort(waits)
-            found |= {name: _percentile(waits, ordered, edges, p) for name, p in _PERCENTILES.items()}
-        row = {}
-        for name, (estimate, low, high) in found.items():
-            row[name] = estimate
-            row[f"{name}_low"], row[f"{name}_high"] = (low, high) if len(waits) >= _FEW else (0.0, math.inf)
-        return row
+    def _is_permanent(self, c: int) -> bool:
+        return self._net.classes[c].population is not None
 
-    def _doubt(self) -> str:
-        """Why the run is too short for its intervals, if it evidently is."""
-        names, entered = self._net.names, np.flatnonzero(self._net.throughputs)
-        if len(rare := entered[self._counts[entered] < _FEW]):
-            rarest = rare[self._net.throughputs[rare].argmin()]
-            needed = 2 * _FEW * self._net.throughputs.sum() / self._net.throughputs[rarest]
-            others = f" and {len(rare) - 1:,} more" if len(rare) > 1 else ""
-            return (
-                f"The simulation recorded fewer than {_FEW} waits at {names[rarest]!r}{others}, too few for confidence "
-                f"intervals. Raise customers to {needed:.1g} or more, or use the exact results."
+    def _require_departures(self) -> None:
+        passing = [not self._is_permanent(c) for c in range(len(self._net.classes))] + [True]
+        if not self._net._traffic.served[passing].any():
+            raise ModelError(
+                f"The network is closed, and has no time in the system: {_NEVER_LEAVE}. Ask for waiting_times."
             )
-        too_short = (
-            f"The simulation is too short for load {self._net.load:.9g}, so its estimates may be biased and their "
-            "intervals too narrow"
-        )
-        if len(self._waits) < (needed := 4 * _BATCHES * _memory(self._net)):
-            return (
-                f"{too_short}: the network forgets its state too slowly. Raise customers above {needed:.2g}, or use "
-                "the exact results."
-            )
-        correlation, i = max(
-            (_correlation(self._waits_at(i), self._edges[i] - self._edges[i, 0]), i) for i in entered.tolist()
-        )
-        if correlation > _CORRELATED:
-            return (
-                f"{too_short}: successive parts of it have correlation {correlation:.2f} at {names[i]!r}. "
-                f"Raise customers well above {len(self._waits):,}, or use the exact results."
-            )
-        return ""
+
+    @cached_property
+    def _departures(self) -> Samples:
+        return self._experiment.departures()
+
+    @cached_property
+    def _cycles(self) -> tuple[Samples, int]:
+        return self._experiment.cycles()
+
+    def _times_of_customers(self, entrances: NDArray[np.bool_]) -> Series:
+        groups = entrances[[group.line for group in self._lines.groups]]
+        return self._departures.select(np.pad(groups, (0, len(self._net.arrivals))))
+
+    def _times_of_order(self, k: int) -> Series:
+        first = len(self._lines.groups)
+        return self._departures.select(np.arange(first + len(self._net.arrivals)) == first + k)
 
 
-def _memory(net: System) -> float:
-    """A low estimate of the number of services over which waits are correlated: a cycle, and the work's relaxation.
-
-    A run much shorter than this need not look correlated, as its slices are then parts of single visits.
-    """
-    variance = net.throughputs @ [queue.service.mean**2 * (1 + queue.service.scv) for queue in net.queues]
-    switchover = sum(queue.switchover.mean for queue in net.queues)
-    return float(net.throughputs.sum() * (switchover + variance / (1 - net.load)) / (1 - net.load))
+def _is_all(q: Name) -> bool:
+    return isinstance(q, str) and q.strip() == "*"
 
 
-def _residuals(values: NDArray[Any], edges: NDArray[np.int64]) -> Floats:
-    """The sum of each batch, less what the overall mean predicts for a batch of its size."""
-    sizes = np.diff(edges)
-    sums = np.zeros(len(sizes))
-    sums[sizes > 0] = np.add.reduceat(values, edges[:-1][sizes > 0], dtype=np.float64)
-    return sums - sizes * (sums.sum() / len(values))
+def _warn(doubt: str) -> bool:
+    if doubt:
+        warn_inaccurate(doubt)
+    return bool(doubt)
 
 
-def _half_width(values: NDArray[Any], edges: NDArray[np.int64]) -> float:
-    """Of the interval for the mean, which is a ratio because the batches differ in size."""
-    return _STUDENT * math.sqrt(_BATCHES / (_BATCHES - 1)) * math.hypot(*_residuals(values, edges)) / len(values)
-
-
-def _positive_interval(values: Floats, edges: NDArray[np.int64]) -> Floats:
-    """A mean and its limits. They are symmetric in the logarithm, which allows for the skew of waits."""
-    mean = values.mean()
-    return mean * np.exp(np.array([0, -1, 1]) * (_half_width(values, edges) / mean if mean else 0.0))
-
-
-def _percentile(waits: Floats, ordered: Floats, edges: NDArray[np.int64], p: float) -> Floats:
-    """A percentile and its limits, by Woodruff's method: an interval for the CDF there, mapped back to times."""
-
-    def quantile(level: float) -> float:
-        return 0.0 if level <= 0 else math.inf if level >= 1 else ordered[math.ceil(level * len(waits)) - 1]
-
-    independent = _STUDENT * math.sqrt(p * (1 - p) / len(waits))
-    half = max(_half_width(waits <= quantile(p), edges), independent)
-    return np.array([quantile(p), quantile(p - half), quantile(p + half)])
-
-
-def _correlation(waits: Floats, edges: NDArray[np.int64]) -> float:
-    """Between successive slices. 0 for waits that are constant up to the rounding of the clock."""
-    residuals = _residuals(waits, edges)
-    size = math.hypot(*residuals)
-    if size <= 1e-9 * waits.sum():
-        return 0.0
-    return float((residuals[1:] / size) @ (residuals[:-1] / size))
+def _note(waits: Series, flow: float, whose: str = "") -> str:
+    if flow == 0:
+        return f"no one{whose} enters this queue"
+    if not len(waits.values):
+        return f"no one{whose} was served here in this run"
+    return "too few waits for intervals" if len(waits.values) < FEW else ""

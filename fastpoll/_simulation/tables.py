@@ -1,5 +1,7 @@
 """Choices and distributions in the form from which the simulator draws."""
 
+import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._model import distributions as laws
 from fastpoll_kernels.simulation.sampling import ENTRY, NONE, STAGE, Source
+
+_POISSON_REACH = 10  # standard deviations, and as many values more: beyond lies less than a draw can resolve, 2**-53
 
 
 class Time(NamedTuple):
@@ -47,7 +51,7 @@ class Tables:
         self._entries += zip(cuts, own, alias, [size] * size, strict=True)
         return len(self._entries) - size
 
-    def choice_or_none(self, outcomes: NDArray[np.int64], probabilities: NDArray[np.float64]) -> int:
+    def choice_or_none(self, outcomes: Iterable[int], probabilities: NDArray[np.float64]) -> int:
         """A table that gives NONE with the probability that is left over."""
         return self.choice([*outcomes, NONE], [*probabilities, 1 - probabilities.sum()])
 
@@ -81,6 +85,12 @@ class Tables:
                 return self._mixture(1.0, shape=1 / law.scv, scale=law.mean * law.scv)
             case laws.HyperExponential():
                 return self._mixture(law.probabilities, shape=1.0, scale=law.means)
+            case laws.Geometric():
+                scale = -1 / math.log1p(-1 / law.mean) if law.mean > 1 else 0.0
+                return self._mixture(1.0, low=1.0, scale=scale)
+            case laws.Poisson():
+                values, probabilities = _poisson(law.mean)
+                return self._mixture(probabilities, low=values)
             case laws.PhaseType():
                 return self._chain(law.initial, law.generator)
         raise TypeError(f"{law!r} is not one of fastpoll's distributions.")
@@ -107,3 +117,12 @@ class Tables:
             stages["after"][k] = self.choice_or_none(indices, moves[k] / rates[k])
             stages["before"][k] = self.choice([*indices, NONE], [*(occupancy * moves[:, k]), initial[k]])
         return Time(self.choice_or_none(indices, initial), indices, occupancy, float(occupancy @ rates))
+
+
+def _poisson(mean: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The values that a Poisson number can take in doubles, and their probabilities."""
+    reach = _POISSON_REACH * (math.sqrt(mean) + 1) if mean else 0
+    values = np.arange(max(0, math.floor(mean - reach)), math.ceil(mean + reach) + 1, dtype=np.float64)
+    logarithms = np.append(0.0, np.log(mean / values[1:]).cumsum())
+    weights = np.exp(logarithms - logarithms.max())
+    return values, weights / weights.sum()

@@ -16,7 +16,8 @@ NONE = -1  # no table, no stage, no queue or no customer
 # A table is named by the position of its first entry, and every entry holds the table's size.
 ENTRY = np.dtype([("cut", "f8"), ("below", "i8"), ("above", "i8"), ("size", "i8")], align=True)
 
-# A stage takes low + width * uniform, or scale * gamma(shape) if it has a shape.
+# A stage takes scale * gamma(shape) if it has a shape, a geometric number if it has only a scale, and otherwise
+# low + width * uniform.
 # `before` is the table of the previous stage, when the walk is seen backwards.
 STAGE = np.dtype(
     [("low", "f8"), ("width", "f8"), ("shape", "f8"), ("scale", "f8"), ("after", "i8"), ("before", "i8")], align=True
@@ -87,6 +88,12 @@ def gamma(bits: Any, shape: float) -> float:
     return -math.log(product)
 
 
+@routine
+def _failures(bits: Any, scale: float) -> float:
+    """The trials before the first success, where each fails with probability exp(-1 / scale)."""
+    return np.floor(scale * exponential(bits))
+
+
 @inline
 def choose(source: Source, table: int) -> Any:
     size = source.entries[table]["size"]
@@ -109,6 +116,8 @@ def _walk(source: Source, table: int, forwards: bool) -> float:
         stage = source.stages[index]
         if stage["shape"] > 0:
             total += stage["scale"] * gamma(source.bits, stage["shape"])
+        elif stage["scale"] > 0:
+            total += 1 + _failures(source.bits, stage["scale"])
         elif stage["width"] > 0:
             total += stage["low"] + stage["width"] * uniform(source.bits)
         else:
@@ -119,7 +128,7 @@ def _walk(source: Source, table: int, forwards: bool) -> float:
 
 @inline
 def draw(source: Source, table: int) -> float:
-    """A time."""
+    """A time or a count."""
     return _walk(source, table, True)
 
 
@@ -129,6 +138,8 @@ def split(source: Source, occupancy: int) -> tuple[float, float]:
     stage = source.stages[choose(source, occupancy)]
     if stage["shape"] > 0:
         length = stage["scale"] * gamma(source.bits, stage["shape"] + 1)
+    elif stage["scale"] > 0:
+        length = 1 + _failures(source.bits, stage["scale"]) + _failures(source.bits, stage["scale"])
     else:
         low, width = stage["low"], stage["width"]
         length = math.sqrt(low * low + width * (2 * low + width) * uniform(source.bits))

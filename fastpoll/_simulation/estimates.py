@@ -1,0 +1,114 @@
+"""Estimates from correlated samples, with confidence intervals by batch means."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+BATCHES = 32
+FEW = 100  # values, below which a series gets no intervals
+_STUDENT = 2.0395134463964  # the 97.5% point of Student's t with BATCHES - 1 degrees of freedom
+_SLICES = 8 * BATCHES  # shorter than batches, so that correlation shows in them before it spoils the intervals
+_ROUNDING = 1e-9  # values that differ by less than this share are constant, up to the rounding of the clock
+_PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
+ESTIMATES = ("mean", "std", *_PERCENTILES)
+LIMITS = tuple(f"{name}_{side}" for name in ESTIMATES for side in ("low", "high"))
+
+
+class Series(NamedTuple):
+    """Values in the order of time. Those of slice k of the run are `values[edges[k]:edges[k + 1]]`."""
+
+    values: Floats
+    edges: Ints
+
+    def row(self, percentiles: bool = True) -> dict[str, float]:
+        """The estimates and their limits."""
+        values, edges = self.values, self.edges[:: _SLICES // BATCHES]
+        if not len(values):
+            return dict.fromkeys((*ESTIMATES, *LIMITS), math.nan)
+        squares = (values - values.mean()) ** 2
+        found = {"mean": _positive_interval(values, edges), "std": np.sqrt(_positive_interval(squares, edges))}
+        if percentiles:
+            ordered = np.sort(values)
+            found |= {name: _percentile(values, ordered, edges, p) for name, p in _PERCENTILES.items()}
+        row = {}
+        for name, (estimate, low, high) in found.items():
+            row[name] = estimate
+            row[f"{name}_low"], row[f"{name}_high"] = (low, high) if len(values) >= FEW else (0.0, math.inf)
+        return row
+
+    def correlation(self) -> float:
+        """Between successive slices. It is 0 where they hardly differ, as with constant or periodic values."""
+        residuals = _residuals(self.values, self.edges)
+        size = math.hypot(*residuals)
+        if size <= _ROUNDING * self.values.sum():
+            return 0.0
+        correlation = float((residuals[1:] / size) @ (residuals[:-1] / size))
+        # Even independent values would make the slices differ twice as much.
+        return 0.0 if correlation > 0 and 4 * size**2 < len(self.values) * self.values.var() else correlation
+
+
+class Samples(NamedTuple):
+    """Values in the order of time, each with a label."""
+
+    values: Floats
+    labels: NDArray[np.int32]
+
+    def split(self, rows: Ints, count: int) -> list[Series]:
+        """A series for each of `count` rows. `rows` has the row of each label, or -1 if it belongs to none."""
+        from fastpoll_kernels.simulation.simulator import gather
+
+        slices = list(zip(np.array_split(self.values, _SLICES), np.array_split(self.labels, _SLICES), strict=True))
+        totals = sum((np.bincount(labels, minlength=len(rows)) for _, labels in slices), np.zeros(len(rows), np.int64))
+        sizes = np.bincount(rows + 1, totals, count + 1)[1:].astype(np.int64)
+        cursors, out, edges = sizes.cumsum() - sizes, np.empty(sizes.sum()), np.empty((count, _SLICES + 1), np.int64)
+        edges[:, 0] = cursors
+        for k, (values, labels) in enumerate(slices, 1):
+            gather(values, labels, rows, cursors, out)
+            edges[:, k] = cursors
+        return [Series(out[row[0] : row[-1]], row - row[0]) for row in edges]
+
+    def select(self, chosen: NDArray[np.bool_]) -> Series:
+        """The series of the labels that are chosen."""
+        return self.split(np.where(chosen, 0, -1), 1)[0]
+
+
+def columns_of(series: Sequence[Series]) -> dict[str, Floats]:
+    """The estimates and then their limits, with an entry for each series."""
+    rows = [one.row() for one in series]
+    return {name: np.array([row[name] for row in rows]) for name in (*ESTIMATES, *LIMITS)}
+
+
+def _residuals(values: NDArray[Any], edges: Ints) -> Floats:
+    """The sum of each batch, less what the overall mean predicts for a batch of its size."""
+    sizes = np.diff(edges)
+    sums = np.zeros(len(sizes))
+    sums[sizes > 0] = np.add.reduceat(values, edges[:-1][sizes > 0], dtype=np.float64)
+    return sums - sizes * (sums.sum() / len(values))
+
+
+def _half_width(values: NDArray[Any], edges: Ints) -> float:
+    """Of the interval for the mean, which is a ratio because the batches differ in size."""
+    return _STUDENT * math.sqrt(BATCHES / (BATCHES - 1)) * math.hypot(*_residuals(values, edges)) / len(values)
+
+
+def _positive_interval(values: Floats, edges: Ints) -> Floats:
+    """A mean and its limits. They are symmetric in the logarithm, which allows for the skew of waits."""
+    mean = values.mean()
+    return mean * np.exp(np.array([0, -1, 1]) * (_half_width(values, edges) / mean if mean else 0.0))
+
+
+def _percentile(values: Floats, ordered: Floats, edges: Ints, p: float) -> Floats:
+    """A percentile and its limits, by Woodruff's method: an interval for the CDF there, mapped back to times."""
+
+    def quantile(level: float) -> float:
+        return 0.0 if level <= 0 else math.inf if level >= 1 else ordered[math.ceil(level * len(values)) - 1]
+
+    independent = _STUDENT * math.sqrt(p * (1 - p) / len(values))
+    half = max(_half_width(values <= quantile(p), edges), independent)
+    return np.array([quantile(p), quantile(p - half), quantile(p + half)])
