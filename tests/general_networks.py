@@ -43,7 +43,8 @@ def random_spec(rng, features=FEATURES, queues=None, laws=networks.ALL, share=0.
 
 class _Builder:
     """One stream is the anchor. No rate exceeds 1 before scaling, and whichever queue the server visits, the anchor
-    brings a unit of work or more in a slot. So no probability exceeds the load."""
+    brings a unit of work or more in a slot. So no probability exceeds the load. It also flows during every switch-over,
+    so that an empty network does not stay empty."""
 
     def __init__(self, rng, used, n, laws):
         self.rng, self.used, self.laws, self.slotted = rng, used, laws, "slots" in used
@@ -90,7 +91,7 @@ class _Builder:
 
     def positions(self, anchor=False):
         found = {}
-        for key, least in (("rate_during_visit", 0.5 * anchor), ("rate_during_switchover", 0.0)):
+        for key, least in (("rate_during_visit", 0.5 * anchor), ("rate_during_switchover", 0.1 * anchor)):
             if "positions" in self.used and self.chance(0.6):
                 found[key] = {q: max(least, float(self.rng.uniform(-0.4, 1))) for q in self.some(2)}
         return found
