@@ -1,6 +1,18 @@
-"""The search for states that can never be left, shared by routing and phase-type distributions."""
+"""The states that can be reached, and those that can never be left, for routing and phase-type distributions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+
+
+def reachable(successors: Sequence[Iterable[int]], starts: Iterable[int]) -> set[int]:
+    """The nodes to which a path leads from one of the `starts`, with those themselves."""
+    pending = list(starts)
+    found = set(pending)
+    while pending:
+        for node in successors[pending.pop()]:
+            if node not in found:
+                found.add(node)
+                pending.append(node)
+    return found
 
 
 def trapped(successors: Sequence[Iterable[int]], exits: Sequence[int]) -> list[int]:
@@ -11,12 +23,7 @@ def trapped(successors: Sequence[Iterable[int]], exits: Sequence[int]) -> list[i
     for node, targets in enumerate(successors):
         for target in targets:
             predecessors[target].append(node)
-    free, pending = set(exits), list(exits)
-    while pending:
-        for node in predecessors[pending.pop()]:
-            if node not in free:
-                free.add(node)
-                pending.append(node)
+    free = reachable(predecessors, exits)
     return [node for node in range(len(successors)) if node not in free]
 
 

@@ -24,8 +24,8 @@ def require_few_routes(count: int, place: str = "routing") -> None:
     limits.require_at_most(count, limits.ROUTES, place, "routes", "Leave out the rarest.")
 
 
-def compress(routing: Any, directory: Directory) -> Compressed:
-    """Where each row starts, and the targets and shares of all routes."""
+def compress(routing: Any, directory: Directory, *, closed: bool = False) -> Compressed:
+    """Where each row starts, and the targets and shares of all routes. Unless `closed`, everyone can leave."""
     names = directory.names
     if routing is None:
         return read_only(np.zeros(len(names) + 1, np.int64)), _NO_TARGETS, _NO_SHARES
@@ -43,7 +43,7 @@ def compress(routing: Any, directory: Directory) -> Compressed:
         starts.append(len(targets))
         if len(targets) > limits.ROUTES:
             require_few_routes(len(targets))
-    if len(exits) < len(names):
+    if len(exits) < len(names) and not closed:
         stuck = trapped([targets[starts[k] : starts[k + 1]] for k in range(len(names))], exits)
         require_no_trap([names[k] for k in stuck])
     return read_only(np.array(starts, np.int64)), read_only(np.array(targets, np.int64)), floats(shares)
