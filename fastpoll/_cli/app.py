@@ -154,3 +154,12 @@ def example(
             print_table(["name", "description"], lambda: example_names().items(), left={0, 1})
         else:
             data_stream().write(example_text(name))
+
+
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile every kernel now, for an image or a cluster."""
+    with reporting():
+        from fastpoll._cli.warming import warm_cache
+
+        warm_cache()

@@ -8,7 +8,6 @@ holds the GIL: callers pass the memory, and get a status back.
 import functools
 import gc
 import itertools
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -26,12 +25,6 @@ Lowering = Callable[[Any, Any, Any, Any], Any]
 # Full fastmath would remove the NaN checks through which failures travel.
 _FASTMATH = {"contract"}
 _IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting")
-
-
-@functools.cache
-def _announce() -> None:
-    if sys.stderr is not None:
-        print("fastpoll: compiling kernels for this processor; later runs start from the cache.", file=sys.stderr)
 
 
 class _Pipeline(compiler.Compiler):
@@ -55,7 +48,6 @@ class _KernelPipeline(_Pipeline):
     """Numba builds a pipeline only when the cache misses."""
 
     def compile_extra(self, function: Any) -> Any:
-        _announce()
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         collecting = gc.isenabled()

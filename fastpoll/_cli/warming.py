@@ -1,0 +1,44 @@
+"""`compile`: fills the cache, by one small call for each kind of computation."""
+
+import sys
+from collections.abc import Callable
+from time import perf_counter
+
+from fastpoll._cli.streams import printable
+from fastpoll._errors import ModelError
+from fastpoll._network import Network, example
+from fastpoll._simulation.run import simulate
+from fastpoll._sweep.api import sweep
+from fastpoll_kernels.compiling import cache
+
+_METRICS = ["mean", "std", "ppf(0.9)"]  # one for each kernel that a scenario may call
+
+# Each call is given the network `rework`. Together they must reach every compiled form of every kernel.
+CALLS: list[tuple[str, Callable[[Network], object]]] = [
+    ("loads", lambda net: net.load),
+    ("transforms", lambda net: net.waiting_time(0).lst(1.0)),
+    ("moments", lambda net: net.waiting_time(0).std()),
+    ("probabilities and percentiles", lambda net: net.waiting_time(0).ppf(0.9)),
+    ("Talbot's inversion", lambda _: example("takacs").waiting_time(0).cdf(1.0, method="talbot")),
+    ("joint queue lengths", lambda net: net.joint_pgf([0.5] * len(net))),
+    ("means", lambda net: net.mean_waiting_times()),
+    ("covariances", lambda net: net.queue_length_covariance(0)),
+    ("sweeps", lambda net: sweep(net, {"load": [0.5]}, metrics=_METRICS, progress=False)),
+    ("Jacobians", lambda net: net.evaluator(["load"], _METRICS).jacobian([0.5])),
+    ("the simulator", lambda net: simulate(net.with_load(0.3), customers=10**5, seed=1)),
+]
+
+
+def warm_cache() -> None:
+    """Say what is compiled and where it is kept. To keep it nowhere is an error, so that an image's build fails."""
+    width, first = max(len(description) for description, _ in CALLS), len(cache.uses)
+    for description, call in CALLS:
+        began, before = perf_counter(), len(cache.uses)
+        call(example("rework"))
+        uses = cache.uses[before:]
+        if any(use.folder is None for use in uses):
+            raise ModelError(f"compile: the kernels for {description} could not be kept. {cache.REMEDY}")
+        outcome = f"compiled in {perf_counter() - began:.1f} s" if any(use.compiled for use in uses) else "in the cache"
+        print(f"{description:{width}}  {outcome}", flush=True)
+    for folder in dict.fromkeys(use.folder for use in cache.uses[first:]):
+        print(f"The cache is in {printable(str(folder), sys.stdout)}")
