@@ -21,8 +21,7 @@ from fastpoll._network import Network, example
 from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep
 from fastpoll._threads import set_workers
-
-__version__ = "0.1.0"
+from fastpoll._version import __version__ as __version__
 
 __all__ = [
     "AccuracyWarning",

@@ -18,6 +18,8 @@ _AS_OPTIONS = [  # the library's messages name its Python arguments
     (re.compile(r"encoding='(\w+)'"), r"--encoding \1"),
     (re.compile(r"store='[^']*' \((--out \S+) on the command line\)"), r"\1"),
     (re.compile(r"^store:"), "--out:"),
+    (re.compile(r"^client:"), "--scheduler:"),
+    (re.compile(r"give store a path"), "give --out a .zarr path"),
     (re.compile(r"give store a"), "give --out a"),
     (re.compile(r"^(customers|seed|tol)(?=:| =)"), r"--\1"),
     (re.compile(r"(, or p|\. P)ass a larger tol; return_error=True gives each estimate"), ""),

@@ -1,5 +1,6 @@
 """`sweep`: checks the request, runs it, and hands the result to the writers."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -93,9 +94,21 @@ def _client(address: str | None) -> Iterator[Any]:
     remedy = "Check that it is running, and give its address as in tcp://HOST:8786."
     if not address.strip():
         raise ModelError(f"--scheduler: the address is empty. {remedy}")
+    with _without_logs():
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise ModelError(f"--scheduler: no Dask scheduler answers at {address} ({error}). {remedy}") from None
+        with client:
+            yield client
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask logs tracebacks when it loses its scheduler, and the sweep says the same in one line."""
+    before = logging.root.manager.disable
+    logging.disable()
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise ModelError(f"--scheduler: no Dask scheduler answers at {address} ({error}). {remedy}") from None
-    with client:
-        yield client
+        yield
+    finally:
+        logging.disable(before)

@@ -51,7 +51,8 @@ def sweep(
             With a store, they are read from it when they are used.
 
     Raises:
-        ModelError: An argument is invalid, the sweep is too large, or `store` holds something else.
+        ModelError: An argument is invalid, the sweep is too large, `store` holds something else, a worker lacks this
+            release of fastpoll, or the cluster is lost.
 
     Warns:
         AccuracyWarning: Some cells missed their tolerance or did not converge.
@@ -81,7 +82,7 @@ def sweep(
     if client is None:
         runner = Local(plan, _threads.workers() if workers is None else _threads.checked_workers(workers), bar)
     else:
-        runner = Cluster(plan, client, bar)
+        runner = Cluster(plan, client, bar, stored=store is not None)
     if store is None:
         return driver.into_memory(plan, design, runner, bar)
     return driver.into_store(plan, design, runner, bar, Store(store, Job(net, plan, design, tol), plan, design))

@@ -26,6 +26,10 @@ def status_attributes() -> dict[str, Any]:
     }
 
 
+def queue_labels(plan: "Plan") -> NDArray[np.object_]:
+    return np.array(plan.queues, object)
+
+
 def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: NDArray[np.int8]) -> "xarray.Dataset":
     import xarray
 
@@ -33,7 +37,7 @@ def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: 
     variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
     variables["status"] = dims, status, status_attributes()
     coords = {column.path: (column.path if design.crossed else "point", column.labels()) for column in design.columns}
-    return xarray.Dataset(variables, coords | {"queue": ("queue", np.array(plan.queues, object))})
+    return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})
 
 
 def warn_of_doubts(statuses: Iterable[NDArray[np.int8]]) -> None:

@@ -34,11 +34,12 @@ def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress:
     def keep(block: Block, results: Results) -> None:
         values[:, *block] = results.values
         status[block] = results.status
+        batches.threads = runner.threads  # a cluster may have grown
         batches.record(count(block), results.seconds)
         progress.advance(count(block))
 
     with progress:
-        runner.run(design, batches, keep)
+        runner.run(design, batches, design.size, keep)
     warn_of_doubts([status])
     return labelled(plan, design, values, status)
 
@@ -58,10 +59,9 @@ def into_store(
         if not store.exists:
             seconds = runner.seconds_each(design.sample(min(_SAMPLE, design.size, largest_block(plan))))
             store.create(store_chunk(plan, design, seconds, runner.threads))
-        left, chunks = store.missing()
-        progress.advance(design.size - left)
+        left, chunks = store.missing(progress)
         if left:
-            runner.run(design, chunks, keep)
+            store.record_release()
+            runner.run(design, chunks, left, keep)
     warn_of_doubts(store.statuses())
-    # Dask arrays would be read by the client's workers, and one that cannot see the store would find only NaN.
-    return store.dataset(with_dask=isinstance(runner, Local))
+    return store.dataset(remote=isinstance(runner, Cluster))

@@ -31,8 +31,8 @@ class Local:
         warm_up(self._plan, sample)
         return self._on_threads(lambda cancel: seconds_each(self._plan, sample, cancel), 1)[0]
 
-    def run(self, design: Design, blocks: Iterator[Block], keep: Callable[[Block, Results], None]) -> None:
-        """Compute the blocks. `keep` is called in several threads at once."""
+    def run(self, design: Design, blocks: Iterator[Block], left: int, keep: Callable[[Block, Results], None]) -> None:
+        """Compute the blocks, which hold `left` scenarios. `keep` is called in several threads at once."""
         lock = Lock()
 
         def work(cancel: Flag) -> None:
@@ -46,7 +46,7 @@ class Local:
                     keep(block, results)
 
         warm_up(self._plan, design)
-        self._on_threads(work, min(self.threads, design.size))
+        self._on_threads(work, min(self.threads, left))
 
     def _on_threads(self, work: Callable[[Flag], T], threads: int) -> list[T]:
         cancel = np.zeros(1, np.int64)

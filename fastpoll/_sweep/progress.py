@@ -39,6 +39,13 @@ class Progress:
             self._due = monotonic() + REFRESH_SECONDS / 2
             self._draw()
 
+    def say(self, message: str) -> None:
+        """A line on stderr, above the bar if there is one. A log gets it too."""
+        if self._bar is not None:
+            self._bar.console.out(f"fastpoll: {message}", highlight=False)
+        elif sys.stderr is not None:
+            print(f"fastpoll: {message}", file=sys.stderr, flush=True)
+
     def __enter__(self) -> Self:
         return self
 

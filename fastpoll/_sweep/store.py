@@ -1,12 +1,14 @@
 """A sweep's results on disk. docs/sweeps.md describes the format.
 
-Zarr moves each chunk's file into place whole. The status is written after the metrics, so its file marks a chunk
-as done, and a reader never finds a good status beside a missing value.
+The status of a chunk is written once its metrics are on the disk, so a reader never finds a good status beside a
+missing value. A chunk is done if all its files pass their checksums.
 """
 
 import json
+import math
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,12 +17,15 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
+from fastpoll._model.output import whole_file
 from fastpoll._model.words import show
-from fastpoll._sweep import template
+from fastpoll._sweep import durable, template
 from fastpoll._sweep.blocks import Block, Shape, count, tiles
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.job import Job
+from fastpoll._sweep.progress import Progress
 from fastpoll._sweep.work import Results
+from fastpoll._version import release
 
 if TYPE_CHECKING:
     import xarray
@@ -28,6 +33,9 @@ if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
 
 _ELSEWHERE = "Give store a new path, or move this one away."
+_FIRST_RELEASE = "0.1.0"  # which did not put its name in its stores
+# What decoding raises for a chunk that is cut or overwritten. A damaged header may claim any size.
+_UNDECODABLE = (RuntimeError, ValueError, MemoryError, OverflowError, SystemError)
 
 
 class Store:
@@ -38,42 +46,84 @@ class Store:
         if not isinstance(text, str) or not text or "://" in text or "\0" in text:
             raise ModelError(f"store: {show(path)} is not a local path. Give a folder to create, such as 'run.zarr'.")
         self._zarr = require("zarr", "cluster")
+        require("dask", "cluster")
+        self._zstd = require("numcodecs", "cluster").Zstd()
         self._place, self._folder = f"store: {text!r}", Path(os.path.realpath(os.path.expanduser(text)))
         self._job, self._plan, self._design = job, plan, design
         self.exists = not self._is_vacant()
         if self.exists:
             self._open()
+            self._mend_coordinates()
 
     def create(self, chunk: Shape) -> None:
         template.create(self._folder, self._job, self._plan, self._design, chunk)
         self._open()
         self.exists = True
 
-    def missing(self) -> tuple[int, Iterator[Block]]:
-        """How many scenarios are still to be computed, and their chunks."""
-        done = set.intersection(*(self._files(name) for name in (*self._plan.metrics, "status")))
+    def missing(self, progress: Progress) -> tuple[int, Iterator[Block]]:
+        """How many scenarios are still to be computed, and their chunks. The others count as progress."""
+        marked, done = set(os.listdir(self._folder / self._status.path)), set()
+        left = self._design.size
+        for block in tiles(self._design.shape, self._chunk) if marked - {"zarr.json"} else ():
+            file = self._file(block)
+            if file in marked and all(self._is_intact(array, file) for array in (self._status, *self._metrics)):
+                done.add(file)
+                left -= count(block)
+                progress.advance(count(block))
+                progress.refresh()
+            elif file in marked:
+                (self._folder / self._status.path / file).unlink(missing_ok=True)
+        return left, (block for block in tiles(self._design.shape, self._chunk) if self._file(block) not in done)
 
-        def chunks() -> Iterator[Block]:
-            return (block for block in tiles(self._design.shape, self._chunk) if self._file(block) not in done)
-
-        return sum(map(count, chunks())) if done else self._design.size, chunks()
+    def record_release(self) -> None:
+        """Add this release to those that have computed chunks."""
+        file = self._folder / "zarr.json"
+        metadata = json.loads(file.read_bytes())
+        releases = str(metadata["attributes"].get("fastpoll_release", _FIRST_RELEASE)).split()
+        if release() not in releases:
+            metadata["attributes"]["fastpoll_release"] = " ".join([*releases, release()])
+            with whole_file(file) as temporary:
+                temporary.write_text(json.dumps(metadata, indent=2), encoding="utf-8")
 
     def write(self, block: Block, results: Results) -> None:
-        for array, values in zip(self._metrics, results.values, strict=True):
-            array[block] = values
-        self._status[block] = results.status
+        """Return only once the chunk would survive a power cut."""
+        file = self._file(block)
+        for array, values in zip((*self._metrics, self._status), (*results.values, results.status), strict=True):
+            self._put(array, file, block, values)
 
     def statuses(self) -> Iterator[NDArray[np.int8]]:
         return (self._status[block] for block in tiles(self._design.shape, self._chunk))
 
-    def dataset(self, *, with_dask: bool) -> "xarray.Dataset":
-        """The results, read when they are used, under their proper names."""
-        import xarray
+    def dataset(self, *, remote: bool) -> "xarray.Dataset":
+        from fastpoll._sweep.reading import open_finished
 
-        source = self._zarr.storage.LocalStore(self._folder, read_only=True)  # as text, a path with :: is a URL
-        stored = xarray.open_zarr(source, chunks={} if with_dask else None)
-        dataset = stored.rename({array: name for name, array in self._names.items() if array != name})
-        return dataset.set_coords(self._plan.paths)[[*self._plan.metrics, "status"]]
+        return open_finished(self._folder, self._names, self._plan, self._design, remote=remote)
+
+    def _put(self, array: Any, file: str, place: Block | slice, values: NDArray[Any]) -> None:
+        path = self._folder / array.path / file
+        try:
+            array[place] = values
+        except _UNDECODABLE:  # to write a chunk at the edge of an array, Zarr may first read the old one
+            path.unlink(missing_ok=True)
+            array[place] = values
+        durable.flush_with_name(path)
+
+    def _is_intact(self, array: Any, file: str) -> bool:
+        """Decoding a file checks its checksum. Through Zarr, a small one would take many times as long."""
+        try:
+            content = self._zstd.decode((self._folder / array.path / file).read_bytes())
+        except (FileNotFoundError, *_UNDECODABLE):
+            return False
+        return len(content) == math.prod(array.chunks) * array.dtype.itemsize
+
+    def _mend_coordinates(self) -> None:
+        """Write again any labels that were lost. They are those of the design, since the job is the same."""
+        for name, number, piece, labels in template.coordinate_chunks(self._plan, self._design):
+            array = self._coordinates[name]
+            with suppress(*_UNDECODABLE):
+                if np.array_equal(array[piece], labels, equal_nan=labels.dtype != object):
+                    continue
+            self._put(array, f"c.{number}", piece, labels)
 
     def _is_vacant(self) -> bool:
         folder = self._folder
@@ -91,6 +141,7 @@ class Store:
             self._names: dict[str, str] = json.loads(attributes["arrays"])
             self._status = self._array("status")
             self._metrics = [self._array(metric) for metric in self._plan.metrics]
+            self._coordinates = {name: self._array(name) for name in ("queue", *self._plan.paths)}
             self._chunk: Shape = self._status.chunks[:-1]
             self._require_layout()
         except ModelError:
@@ -125,8 +176,3 @@ class Store:
     def _file(self, block: Block) -> str:
         indices = (part.start // width for part, width in zip(block, self._chunk, strict=True))
         return ".".join(map(str, ("c", *indices, 0)))
-
-    def _files(self, name: str) -> set[str]:
-        with os.scandir(self._folder / self._names[name]) as entries:
-            chunks = (entry for entry in entries if entry.name.endswith(".0"))
-            return {entry.name for entry in chunks if entry.stat().st_size}  # a power cut can leave a file empty

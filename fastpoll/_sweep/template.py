@@ -6,17 +6,20 @@ import re
 import shutil
 import unicodedata
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fastpoll._sweep import durable
 from fastpoll._sweep.blocks import Shape
-from fastpoll._sweep.dataset import status_attributes
+from fastpoll._sweep.dataset import queue_labels, status_attributes
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.job import Job
+from fastpoll._version import release
 from fastpoll_kernels.status import Status
 
 if TYPE_CHECKING:
@@ -48,13 +51,24 @@ def _fit(name: str) -> str:
     return _UNFIT.sub("-", name).encode()[:_NAME_BYTES].decode(errors="ignore")
 
 
+def coordinate_chunks(plan: "Plan", design: Design) -> Iterator[tuple[str, int, slice, NDArray[Any]]]:
+    """For each chunk of each coordinate: the coordinate's name, and the chunk's number, place and labels."""
+    yield "queue", 0, slice(None), queue_labels(plan)
+    for column in design.columns:
+        for number, start in enumerate(range(0, len(column.values), _COORDINATE_CHUNK)):
+            piece = slice(start, start + _COORDINATE_CHUNK)
+            yield column.path, number, piece, column[piece].labels()
+
+
 def create(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -> None:
     """Make the store, whole or not at all. If another process fills the folder first, its work stays."""
+    new_parents = [parent for parent in folder.parents if not parent.exists()]
     folder.parent.mkdir(parents=True, exist_ok=True)
     draft = folder.parent / f".fastpoll-{os.urandom(8).hex()}.zarr"
     try:
         draft.mkdir()
         _write(draft, job, plan, design, chunk)
+        durable.flush_tree(draft)
         with suppress(OSError):
             shutil.copymode(folder, draft)
             folder.rmdir()  # only if it is empty
@@ -63,6 +77,8 @@ def create(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -
         except OSError:
             if not (folder / "zarr.json").exists():
                 raise
+        for made in (folder, *new_parents):
+            durable.flush(made.parent)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -72,7 +88,12 @@ def _write(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -
     from zarr.codecs import ZstdCodec
 
     names = array_names(["queue", "status", *plan.metrics, *plan.paths])
-    attributes = {"fastpoll_format": FORMAT, **job.attributes(), "arrays": json.dumps(names)}
+    attributes = {
+        "fastpoll_format": FORMAT,
+        "fastpoll_release": release(),
+        **job.attributes(),
+        "arrays": json.dumps(names),
+    }
     if not design.crossed:  # xarray splits this list at spaces
         attributes["coordinates"] = " ".join(names[path] for path in plan.paths if len(names[path].split()) == 1)
     group = zarr.create_group(folder, zarr_format=3, attributes=attributes)
@@ -91,14 +112,13 @@ def _write(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -
         )
 
     queues = (len(plan.queues),)
-    add("queue", ["queue"], queues, queues, str, "")[:] = np.array(plan.queues, object)
+    coordinates = {"queue": add("queue", ["queue"], queues, queues, str, "")}
     for column in design.columns:
         length, dim = len(column.values), column.path if design.crossed else "point"
         dtype, fill = (str, "") if column.words else (np.float64, np.nan)
-        array = add(column.path, [dim], (length,), (min(length, _COORDINATE_CHUNK),), dtype, fill)
-        for start in range(0, length, _COORDINATE_CHUNK):
-            piece = slice(start, start + _COORDINATE_CHUNK)
-            array[piece] = column[piece].labels()
+        coordinates[column.path] = add(column.path, [dim], (length,), (min(length, _COORDINATE_CHUNK),), dtype, fill)
+    for name, _, piece, labels in coordinate_chunks(plan, design):
+        coordinates[name][piece] = labels
     layout = (*design.dims, "queue"), design.shape + queues, chunk + queues
     for metric in plan.metrics:
         add(metric, *layout, np.float64, np.nan)
