@@ -1,9 +1,10 @@
 """Run fastpoll or its tests from a clone, with nothing installed but Python 3.11 or later.
 
-    python run.py analyze rework     any arguments of the fastpoll command
-    python run.py test [ARGS]        the tests, with any arguments of pytest
+    python run.py analyze rework        any arguments of the fastpoll command
+    python run.py test [ARGS]           the tests, with any arguments of pytest
+    python run.py test-lowest [ARGS]    the same, on the lowest versions that pyproject.toml allows
 
-Both first install what they need into .venv, beside this file.
+Each first installs what it needs beside this file: into .venv, or for the last into .venv-lowest.
 """
 
 import hashlib
@@ -17,8 +18,13 @@ from typing import NoReturn
 OLDEST_PYTHON = (3, 11)
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
-PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+LOWEST_VENV = ROOT / ".venv-lowest"
 RECORD = VENV / "fastpoll-install.json"
+PIP_INSTALL = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+
+
+def python_of(venv: Path) -> str:
+    return str(venv / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
 
 
 def step(doing: str, command: list[str], remedy: str) -> None:
@@ -28,11 +34,23 @@ def step(doing: str, command: list[str], remedy: str) -> None:
         sys.exit(f"run.py: {doing} failed. {remedy}")
 
 
-def has_pip() -> bool:
+def has_pip(venv: Path) -> bool:
     try:
-        return subprocess.run([PYTHON, "-c", "import pip"], capture_output=True).returncode == 0
+        return subprocess.run([python_of(venv), "-c", "import pip"], capture_output=True).returncode == 0
     except OSError:
         return False
+
+
+def create(venv: Path) -> None:
+    """Make a virtual environment, unless a working one is there."""
+    if not has_pip(venv):
+        remedy = "On Debian and Ubuntu, install the package python3-venv."
+        step(f"creating {venv.name}", [sys.executable, "-m", "venv", "--clear", str(venv)], remedy)
+
+
+def install(venv: Path, name: str, *arguments: str) -> None:
+    remedy = f"The cause is above. To start afresh, delete {venv.name}."
+    step(f"installing {name} into {venv.name}", [python_of(venv), *PIP_INSTALL, *arguments], remedy)
 
 
 def set_up(extras: set[str]) -> None:
@@ -44,21 +62,28 @@ def set_up(extras: set[str]) -> None:
         recorded, installed = record["project"], set(record["extras"])
     except (OSError, ValueError, KeyError):
         recorded, installed = None, set()
-    if recorded == project and extras <= installed and os.path.exists(PYTHON):
+    if recorded == project and extras <= installed and os.path.exists(python_of(VENV)):
         return
 
     RECORD.unlink(missing_ok=True)
-    if not has_pip():
-        remedy = "On Debian and Ubuntu, install the package python3-venv."
-        step("creating .venv", [sys.executable, "-m", "venv", "--clear", str(VENV)], remedy)
+    create(VENV)
     wanted = sorted(extras | installed)
     suffix = f"[{','.join(wanted)}]" if wanted else ""
-    step(
-        f"installing fastpoll{suffix} into .venv",
-        [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f"{ROOT}{suffix}"],
-        "The cause is above. To start afresh, delete .venv.",
-    )
+    install(VENV, f"fastpoll{suffix}", "--editable", f"{ROOT}{suffix}")
     RECORD.write_text(json.dumps({"project": project, "extras": wanted}), encoding="utf-8")
+
+
+def set_up_lowest() -> None:
+    """Install the lowest version of all that users need. What those need in turn, and the tools, are the newest."""
+    create(LOWEST_VENV)
+    install(LOWEST_VENV, "uv", "uv")
+    versions = LOWEST_VENV / "versions.txt"
+    versions.unlink(missing_ok=True)  # or uv would keep to the versions in it
+    python = python_of(LOWEST_VENV)
+    resolve = [python, "-m", "uv", "pip", "compile", "--quiet", "--python", python, "--resolution", "lowest-direct"]
+    wanted = [str(ROOT / "pyproject.toml"), "--extra", "plot", "--extra", "cluster", "--output-file", str(versions)]
+    step(f"listing the lowest versions in {versions.relative_to(ROOT)}", [*resolve, *wanted], "The cause is above.")
+    install(LOWEST_VENV, "fastpoll[dev]", "--constraint", str(versions), "--editable", f"{ROOT}[dev]")
 
 
 def extras_for(arguments: list[str]) -> set[str]:
@@ -69,11 +94,11 @@ def extras_for(arguments: list[str]) -> set[str]:
     return {extra for extra, needed in needs.items() if needed}
 
 
-def hand_over(module: str, arguments: list[str]) -> NoReturn:
-    command = [PYTHON, "-P", "-m", module, *arguments]
+def hand_over(venv: Path, module: str, arguments: list[str]) -> NoReturn:
+    command = [python_of(venv), "-P", "-m", module, *arguments]
     if os.name == "nt":  # its exec neither waits nor passes the exit status on
         sys.exit(subprocess.call(command))
-    os.execv(PYTHON, command)
+    os.execv(command[0], command)
 
 
 def main(arguments: list[str]) -> None:
@@ -82,9 +107,13 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["test"]:
         set_up({"dev"})
         os.chdir(ROOT)
-        hand_over("pytest", arguments[1:])
+        hand_over(VENV, "pytest", arguments[1:])
+    if arguments[:1] == ["test-lowest"]:
+        set_up_lowest()
+        os.chdir(ROOT)
+        hand_over(LOWEST_VENV, "pytest", arguments[1:])
     set_up(extras_for(arguments))
-    hand_over("fastpoll", arguments)
+    hand_over(VENV, "fastpoll", arguments)
 
 
 if __name__ == "__main__":
