@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
-from fastpoll._model.output import whole_file
+from fastpoll._files.output import whole_file
 from fastpoll._model.words import show
 from fastpoll._sweep import durable, template
 from fastpoll._sweep.blocks import Block, Shape, count, tiles
