@@ -11,6 +11,7 @@ extra_css:
 
 nav:
   - Home: index.md
+  - Installation: installation.md
   - Tutorial: tutorial.md
   - Model files: model-files.md
   - Results: results.md
