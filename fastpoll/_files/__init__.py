@@ -1,1 +1,1 @@
-"""Users' files: models in TOML and JSON, points in CSV, and their encodings."""
+"""Users' files: models in TOML and JSON, points and samples in CSV and workbooks, and their encodings."""

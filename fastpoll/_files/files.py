@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from fastpoll._errors import ModelError
 from fastpoll._files.output import whole_file
+from fastpoll._files.samples import fill_in_samples
 from fastpoll._files.text import read_text, require_western
 from fastpoll._model import limits
 from fastpoll._model.words import label, show
@@ -27,6 +27,7 @@ _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 _ANY_STRING = re.compile(_TOML_STRING)
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n\[\]]*+){{{limits.NESTING}}}")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_FILE_KEY = re.compile("file", re.IGNORECASE)  # a large model without the word is spared the search for samples
 _TWICE = re.compile("overwrite|twice|Duplicate|redefine|immutable")
 _REMEDIES = [  # by what the faulty line holds outside its strings
     (re.compile("[“”„‘’]"), 'Use straight quotes ("), not curly ones.'),
@@ -35,22 +36,30 @@ _REMEDIES = [  # by what the faulty line holds outside its strings
     (re.compile(r"[=:]\s*+[\d.]++\s*+[/%*]"), "Give a plain number, such as 0.25."),
     (re.compile(r"=\s*+[^\W\d]"), 'Put text in quotes, as in discipline = "gated".'),
     (re.compile(r"[^\x00-\x7f]|^\s*+\w++ ++\w.*="), "Put quotes around a name that has spaces or non-English letters."),
-    (re.compile(r"=\s*+\{[^}]*+$"), "Close a table in braces on the line where it opens."),
 ]
 
 
 def read_description(path: str | os.PathLike[str], encoding: str | None) -> Any:
-    """The contents of a model file. Errors do not name the file."""
+    """The contents of a model file, with the samples that it refers to. Errors do not name the file."""
     text, guessed = read_text(path, encoding, limits.MODEL_BYTES)
     is_json = _is_json(text, Path(path).suffix.lower())
     text = (_JSON_EXTRAS if is_json else _TOML_EXTRAS).sub(_blank, text)
     if guessed:
         require_western(text)
     _require_shallow(_ANY_STRING.sub("", text))
+    description = _parse(text, is_json)
+    if _FILE_KEY.search(text):
+        fill_in_samples(description, Path(path).expanduser().parent, encoding)
+    return description
+
+
+def _parse(text: str, is_json: bool) -> Any:
     try:
         if is_json:
             return json.loads(_LAST_COMMA.sub(_blank, text), object_pairs_hook=_unique)
-        return tomllib.loads(text)
+        import tomli  # it reads TOML 1.1, which Python 3.11's tomllib does not
+
+        return tomli.loads(text)
     except ModelError:
         raise
     except json.JSONDecodeError as error:

@@ -47,9 +47,13 @@ def naming_file(path: str | os.PathLike[str]) -> Iterator[None]:
         raise type(error)(f"{path}: {error}") from None
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None, limit: int, names: Iterable[str] = ()) -> Decoded:
-    """The text of a file of at most `limit` bytes. `names` that it may hold help to tell its code page."""
-    data = _read(path, limit)
+def read_text(path: str | os.PathLike[str], encoding: str | None, limit: int) -> Decoded:
+    """The text of a file of at most `limit` bytes."""
+    return decode(read_bytes(path, limit), encoding)
+
+
+def decode(data: bytes, encoding: str | None, names: Iterable[str] = ()) -> Decoded:
+    """The text of a file's bytes. `names` that it may hold help to tell its code page."""
     if data.startswith(_ARCHIVES):
         raise ModelError("this is a workbook or an archive, not text. Export or unpack it first.")
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
@@ -85,7 +89,8 @@ def require_western(text: str) -> None:
                 )
 
 
-def _read(path: str | os.PathLike[str], limit: int) -> bytes:
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    """The contents of a file of at most `limit` bytes."""
     try:
         with Path(path).expanduser().open("rb") as file:
             size, chunks = os.fstat(file.fileno()).st_size, []

@@ -31,10 +31,10 @@ def build(kind: type[AnyModel], description: object) -> tuple[AnyModel, Any]:
 
 def _require_keys_at_top(parts: dict[str, Any]) -> None:
     """Find a key of the whole network that was added at the end of a TOML file, and so belongs to its last table."""
-    tables = [table for _, table in _tables(parts["queues"], "queues", 1)]
+    tables = [table for _, table in tables_in(parts["queues"], "queues", 1)]
     names = {fold(str(x)) for table in tables for key, x in table.items() if _NAME_KEY.find(key) and type(x) is str}
     for part, contents in parts.items():
-        for place, table in _tables(contents, part, _DEEPEST):
+        for place, table in tables_in(contents, part, _DEEPEST):
             for key, value in table.items():
                 if not (word := _LOOSE_KEYS.find(key)):
                     continue
@@ -46,14 +46,14 @@ def _require_keys_at_top(parts: dict[str, Any]) -> None:
                     ) from None
 
 
-def _tables(value: object, place: str, depth: int) -> Iterator[tuple[str, Mapping[Any, Any]]]:
+def tables_in(value: object, place: str, depth: int) -> Iterator[tuple[str, Mapping[Any, Any]]]:
     """The tables in a value, down to a depth, each with its place."""
     if depth >= 0 and isinstance(value, Mapping):
         yield place, value
         for key, inner in value.items():
             if isinstance(inner, dict | list):
-                yield from _tables(inner, f"{place}.{label(key)}", depth - 1)
+                yield from tables_in(inner, f"{place}.{label(key)}", depth - 1)
     elif depth > 0 and isinstance(value, list):
         for k, inner in enumerate(value):
             if isinstance(inner, dict):
-                yield from _tables(inner, f"{place}[{k}]", depth - 1)
+                yield from tables_in(inner, f"{place}[{k}]", depth - 1)

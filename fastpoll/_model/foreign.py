@@ -63,6 +63,11 @@ KEYS = {
         "scheduling sched service_order service_discipline service_disciplines queue_discipline policy",
         "The key discipline says when a visit ends. Within a class, the order is always first come, first served.",
     ),
+    **_each(
+        "file column sheet",
+        'Samples are read for a time of type "discrete" in a model file, from the keys file and column. In Python, '
+        "read them first, and pass them as Discrete(values=...).",
+    ),
     **_each("polling_table polling_order visit_order", "The order of the server's visits is the network's key visits."),
     **_each(
         "routing routing_matrix transition_matrix transitions",

@@ -17,10 +17,12 @@ from fastpoll._model.distributions import (
     Poisson,
     Uniform,
 )
+from fastpoll._model.from_scipy import from_scipy, is_from_scipy
 from fastpoll._model.values import is_list, magnitude
 from fastpoll._model.words import Vocabulary, inside, show
 
-Time = Distribution | float | Mapping[str, Any]  # as it is given
+Time = Distribution | float | Mapping[str, Any]  # as it is given; a frozen SciPy distribution serves too
+_SPREADS = ("scv", "cv", "std")
 
 
 def _form(family: Any, *optional: str) -> tuple[Any, Vocabulary, list[str]]:
@@ -35,7 +37,7 @@ _FORMS = {
         _form(Deterministic),
         _form(Exponential, "mean", "rate"),
         _form(Erlang),
-        _form(Gamma),
+        _form(Gamma, *_SPREADS),
         _form(HyperExponential),
         _form(Uniform),
         _form(PhaseType),
@@ -46,6 +48,11 @@ _FORMS = {
 }
 _TYPES = Vocabulary(*_FORMS)
 _ANY_KEY = Vocabulary("type", *(key for _, keys, _ in _FORMS.values() for key in keys.words))
+
+
+def is_table_of(family: type[Distribution], table: Mapping[Any, Any]) -> bool:
+    """Whether a table gives a family's name as its type."""
+    return any(_ANY_KEY.find(key) == "type" and _TYPES.find(value) == family._type for key, value in table.items())
 
 
 def _from_table(table: Mapping[Any, Any]) -> Distribution:
@@ -67,6 +74,8 @@ def as_distribution(value: Any, place: str) -> Distribution:
             return _from_table(value)
         except ModelError as error:
             raise inside(place, error) from None
+    if is_from_scipy(value):
+        return from_scipy(value, place)
     if is_list(value) or value is None or callable(value) or hasattr(value, "rvs") or _TYPES.find(value):
         raise ModelError(
             f"{place}: {show(value)} is not a time. Give a number or a distribution: Exponential(mean=1.0) in Python, "

@@ -20,7 +20,8 @@ SMALLEST_SCV, LARGEST_SCV = 1e-9, 1e6
 MODEL_BYTES = 256_000_000
 NESTING = 20
 POINTS = 10_000_000
-POINTS_BYTES = 1_000_000_000
+POINTS_BYTES = 1_000_000_000  # also of a file of samples, and of a workbook once it is unpacked
+CELLS = 50_000_000  # of a sheet in a workbook, from A1 to its last row and column
 
 
 def require_at_most(count: int, limit: int, place: str, things: str, remedy: str) -> None:

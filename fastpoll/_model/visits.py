@@ -90,8 +90,10 @@ def _words(text: str, directory: Directory) -> list[str]:
     """The entries of a table that is written as text. Quotes hold a name together, as in a shell."""
     words = text.split()
     if any(mark in text for mark in "'\"\\"):
+        lexer = shlex.shlex(text, posix=True)
+        lexer.whitespace, lexer.whitespace_split, lexer.commenters = "".join(filter(str.isspace, set(text))), True, ""
         with suppress(ValueError):  # a quote that is never closed is part of a name, such as O'Brien
-            words = shlex.split(text)
+            words = list(lexer)
     for word in dict.fromkeys(words):
         if directory.find(word) is None:
             form = "Put spaces between the queues, and quotes around a name that has spaces, as in: a 'big saw' a c."

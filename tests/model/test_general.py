@@ -145,6 +145,26 @@ def test_scaling_reaches_every_rate_and_nothing_else():
         net._scaled(3)
 
 
+def test_junk_anywhere_gives_a_network_or_a_model_error():
+    def mangled(node):
+        yield from (None, True, -1, 0.5, 10**400, float("nan"), "", "a", "*", [], [[]], ["a", 9], {}, {"a": {}}, {0: 1})
+        for key in node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ():
+            for value in mangled(node[key]):
+                copy = node.copy()
+                copy[key] = value
+                yield copy
+
+    built = 0
+    for description in mangled(EVERYTHING):
+        try:
+            net = Model.from_dict(description)
+        except fp.ModelError:
+            continue
+        assert Model.from_dict(json.loads(json.dumps(net.to_dict()))) == net
+        built += 1
+    assert 50 < built < 500
+
+
 def test_a_long_table():
     net = network(visits=["a", "b", "a", "c"] * 250_000)
     assert np.bincount(net._table).tolist() == [500_000, 250_000, 250_000]

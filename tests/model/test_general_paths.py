@@ -166,7 +166,9 @@ def test_the_mean_of_what_is_whole(key, law, mean, expected):
 
 
 def test_tables_as_text():
-    assert table_text(NET, [0, "Big Saw", fp.Visit("a")]) == table_text(NET, ' a  "big saw"\t0 ') == "a 'big saw' a"
+    assert (
+        table_text(NET, [0, "Big Saw", fp.Visit("a")]) == table_text(NET, ' a\xa0"big\xa0saw"\t0 ') == "a 'big saw' a"
+    )
     net = called("découpe", "O'Brien", 'a "b"', "x\\y", "wide\u3000space", "#1")
     text = table_text(net, [5, 4, 3, 2, 1, 0])
     assert text.endswith(" découpe")
