@@ -88,8 +88,8 @@ class Directory:
         """Values that are given by queue, under each queue's position."""
         result = {}
         for queue, value in items:
-            position = self.find(queue)
-            if position is None:
+            position = self._exact.get(queue) if type(queue) is str else None  # the usual case, in a large routing
+            if position is None and (position := self.find(queue)) is None:
                 raise self.unknown(queue, place, explain_key(queue))
             if position in result:
                 raise ModelError(f"{place}.{self.names[position]}: this queue is given twice. Remove one.")

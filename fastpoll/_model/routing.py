@@ -16,6 +16,7 @@ from fastpoll._model.words import show
 
 Row = dict[int, Any]  # shares by target, not yet checked
 Compressed = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+_PLAIN_LISTS = list | tuple
 _NO_TARGETS, _NO_SHARES = read_only(np.empty(0, np.int64)), floats([])
 
 
@@ -115,7 +116,7 @@ def _named_rows(items: Iterable[tuple[Any, Any]], directory: Directory) -> Itera
 
 def _row(row: Any, source: int, directory: Directory) -> Row:
     size = len(directory.names)
-    if isinstance(row, list | tuple) and len(row) == size:
+    if isinstance(row, _PLAIN_LISTS) and len(row) == size:
         return {k: x for k, x in enumerate(row) if (type(x) is not float and type(x) is not int) or x}
     place = f"routing.{directory.names[source]}"
     if hasattr(row, "items"):

@@ -32,12 +32,13 @@ class Source(Part):
 
     def _scaled(self, factor: float) -> Self:
         """A copy with all rates multiplied. A rate of 0 stays 0, even if the factor has overflowed."""
-        rate = getattr(self, self._rate_key)
-        changes = {self._rate_key: rate and rate * factor}
+        arguments = self._arguments()
+        if rate := arguments.get(self._rate_key):
+            arguments[self._rate_key] = rate * factor
         for key in POSITIONS:
-            if key in self.__dict__:
-                changes[key] = {queue: x and x * factor for queue, x in getattr(self, key).items()}
-        return self._with(**changes)
+            if key in arguments:
+                arguments[key] = {queue: x and x * factor for queue, x in arguments[key].items()}
+        return type(self)(**arguments)
 
     def _spelt_references(self, directory: Directory) -> dict[str, Any]:
         """The arguments that refer to queues, under a network's own names."""
