@@ -28,7 +28,9 @@ def lst(law, s):
     if law["type"] in ("geometric", "poisson"):
         return pgf(law, np.exp(-s))
     if law["type"] == "uniform":
-        return np.exp(-s * naive.mean(law)) * np.sinc(1j * s * (law["high"] - law["low"]) / (2 * np.pi))
+        x = s * (law["high"] - law["low"]) / 2
+        x = np.where(abs(x) < 1e-9, 1e-9, x)  # there sinh(x) / x is 1 in doubles, and a smaller divisor may overflow
+        return np.exp(-s * naive.mean(law)) * np.sinh(x) / x
     return naive.lst(law, s, np)
 
 

@@ -78,9 +78,11 @@ def _too_short(net: System) -> str:
 
 
 def _about_correlation(net: System, count: int, series: dict[str, Series]) -> str:
-    correlation, where = max(((one.correlation(), where) for where, one in series.items()), default=(0.0, ""))
-    if correlation <= _CORRELATED:
+    correlations = {where: one.correlation() for where, one in series.items()}
+    high = [(x, where) for where, x in correlations.items() if x > _CORRELATED and not series[where].is_even()]
+    if not high:
         return ""
+    correlation, where = max(high)
     return (
         f"{_too_short(net)}: successive parts of it have correlation {correlation:.2f} {where}. "
         f"Raise customers well above {count:,}{or_exact(net)}"

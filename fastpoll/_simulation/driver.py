@@ -100,7 +100,7 @@ class _Simulator:
             levels=np.zeros(0),
         )
         self._basic = layout.basic and watch == state.NOTHING and counted is None
-        self._source, self._steps = layout.tables.source(experiment.bits.copy()), int(_STEPS / layout.stages)
+        self._source, self._steps = layout.tables.source(experiment.bits.copy()), int(_STEPS / layout.effort)
 
     def record(self) -> Waits:
         """Warm up, and run."""

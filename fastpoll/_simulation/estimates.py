@@ -43,14 +43,18 @@ class Series(NamedTuple):
         return row
 
     def correlation(self) -> float:
-        """Between successive slices. It is 0 where they hardly differ, as with constant or periodic values."""
+        """Between successive slices. It is 0 for values that are constant up to the rounding of the clock."""
         residuals = _residuals(self.values, self.edges)
         size = math.hypot(*residuals)
         if size <= _ROUNDING * self.values.sum():
             return 0.0
-        correlation = float((residuals[1:] / size) @ (residuals[:-1] / size))
-        # Even independent values would make the slices differ twice as much.
-        return 0.0 if correlation > 0 and 4 * size**2 < len(self.values) * self.values.var() else correlation
+        return float((residuals[1:] / size) @ (residuals[:-1] / size))
+
+    def is_even(self) -> bool:
+        """Whether the slices differ less than half as much as independent values would make them: periodic ones do."""
+        return bool(
+            2 * math.hypot(*_residuals(self.values, self.edges)) < math.sqrt(len(self.values)) * self.values.std()
+        )
 
 
 class Samples(NamedTuple):

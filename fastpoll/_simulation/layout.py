@@ -13,6 +13,7 @@ from fastpoll_kernels.simulation import state
 from fastpoll_kernels.simulation.sampling import NONE
 
 _MOST_STAGES = 10_000  # the mean number of phases that one draw of a phase-type time may pass through
+_SCANS = 16  # of lines or of words of stops, in the time of one simple event
 
 
 class Layout:
@@ -20,13 +21,13 @@ class Layout:
 
     Attributes:
         basic: Whether the network can run without `Extras`.
-        stages: The most stages that a draw takes on average.
+        effort: Roughly the most work that an event takes, if a simple one takes 1.
     """
 
     def __init__(self, net: Model, lines: Lines, rare_arrivals: float) -> None:
         """Empty cycles are skipped if they have fewer than `rare_arrivals` arrivals on average."""
         self._net, self._lines, self._regimes = net, lines, Regimes(net)
-        self.tables, self.stages = Tables(), 1.0
+        self.tables, self.effort = Tables(), 1.0
         self.basic = not net._options() and all(q._is_plain and q.discipline != "globally_gated" for q in net.queues)
         self._switchovers = switchovers(net)
         self._means = np.array([law.mean for law in self._switchovers])
@@ -38,10 +39,11 @@ class Layout:
         self._lay_visits()
         self._lay_queues()
         self._lay_run()
+        self.effort += (np.bincount(lines.queues).max() + len(self.visits) // 64) / _SCANS
 
     def _time(self, law: Distribution, queue: int) -> int:
         time = self.tables.time(law)
-        self.stages = max(self.stages, time.steps)
+        self.effort = max(self.effort, time.steps)
         if time.steps > _MOST_STAGES:
             raise ModelError(
                 f"{self._net.names[queue]}: a phase-type time passes through {time.steps:.3g} phases on average, and "
@@ -110,6 +112,7 @@ class Layout:
             run[field] = NONE
         run["slotted"], run["rewinds"], run["skips"] = self._net.slotted, not self.basic, self._skips
         run["group"], run["previous"], run["arrival"] = _or_none(self._lines.permanent), len(self.visits), np.inf
+        run["skip_steps"] = len(self.visits) if self._means.any() else 0
         if not varies and self.regimes[0]["hazard"]:  # the run begins with an arrival
             run["regime"], run["arrival"] = 0, 0.0
             run["hazard"], run["entrances"] = self.regimes[0]["hazard"], self.regimes[0]["entrances"]

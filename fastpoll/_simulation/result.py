@@ -31,10 +31,11 @@ class Simulation:
 
     def __init__(self, net: System, experiment: "Experiment") -> None:
         self._net, self._experiment, self._lines, self._count = net, experiment, experiment.lines, experiment.services
-        self._waits, self._duration, self._busy, oldest = experiment.waits()
+        waits, self._duration, self._busy, oldest = experiment.waits()
         if self._duration == 0:
             raise timeless(net, self._lines, self._count)
-        self._by_queue = self._waits.split(self._lines.queues, len(net))
+        self._by_queue = waits.split(self._lines.queues, len(net))
+        self._places = waits.labels.astype(np.min_scalar_type(len(self._lines.queues)))
         self._doubted = _warn(
             doubts.about_limits(net, self._lines, oldest, self._duration)
             or doubts.about_waits(net, self._lines, self._count, self._by_queue, net.throughputs)
@@ -49,7 +50,7 @@ class Simulation:
         """
         if customer_class is None and not _is_all(q):
             return self._by_queue[self._net._index(q)].values.copy()
-        return self._waits.select(self._chosen(q, customer_class)).values
+        return self._waits().select(self._chosen(q, customer_class)).values
 
     def summary(self, customer_class: Name | None = None) -> "pd.DataFrame":
         """A table with a row for each queue, for everyone or for one class.
@@ -143,7 +144,7 @@ class Simulation:
         series, flows, whose = self._by_queue, net.throughputs, ""
         if customer_class is not None:
             c = net._class_index(customer_class)
-            series = self._waits.split(np.where(chosen, lines.queues, -1), len(net))
+            series = self._waits().split(np.where(chosen, lines.queues, -1), len(net))
             flows, whose = net._traffic.served[c], " of this class"
             if not self._doubted:
                 _warn(doubts.about_waits(net, lines, self._count, series, flows, f" of {net.classes[c].name!r}"))
@@ -186,6 +187,13 @@ class Simulation:
             "customers": counts,
             "note": np.array([absence or str(text) for absence, text in zip(absences, shortages, strict=True)]),
         }
+
+    def _waits(self) -> Samples:
+        """All waits back in the order of service, labelled by line. To keep that copy too would double the memory."""
+        queues = self._lines.queues.astype(self._places.dtype)[self._places]
+        values = np.empty(self._count)
+        values[np.argsort(queues, kind="stable")] = np.concatenate([one.values for one in self._by_queue])
+        return Samples(values, self._places.astype(np.int32))
 
     def _chosen(self, q: Name, customer_class: Name | None) -> NDArray[np.bool_]:
         """Whether each line is of this queue and class."""

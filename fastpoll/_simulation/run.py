@@ -19,8 +19,8 @@ def simulate(net: System, customers: int = 10**6, seed: Any = None) -> Simulatio
 
     Args:
         net: The network.
-        customers: The number of waits to record, over all queues: at most 10**8, which takes 2 GB. A customer who
-            is served several times counts each time. A warm-up of a tenth as many comes first.
+        customers: The number of waits to record, over all queues: at most 10**8, which takes 2.1 GB. A customer
+            who is served several times counts each time. A warm-up of a tenth as many comes first.
         seed: A whole number from 0 up, or a NumPy generator. The same seed gives the same result.
 
     Returns:

@@ -125,7 +125,7 @@ def advance(
                 restart_clock(run, run["now"])
                 if run["skips"]:
                     skip_empty_cycles(run, visits, floor, extras, source)
-                    steps -= len(visits)
+                    steps -= run["skip_steps"]
                     continue
             run["position"], run["activity"] = next_set(floor.stops, run["position"]), ARRIVING
             if extras is not None:

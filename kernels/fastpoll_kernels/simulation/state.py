@@ -103,6 +103,7 @@ RUN = _record(
     ("companion", "i8"),  # a customer of the same order who has joined, or NONE
     # An empty network
     ("skips", "i8"),  # whether to skip its cycles
+    ("skip_steps", "i8"),  # the most switch-overs that a try at that draws
     ("by_arrivals", "i8"),  # the table that picks a switch-over by its mean number of arrivals
     ("by_time", "i8"),  # the one that picks it by its mean length, or NONE if there is only one regime
     ("mean_gap", "f8"),  # between arrivals, if the server were to find no one for ever
