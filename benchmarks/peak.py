@@ -7,7 +7,9 @@ import fastpoll as fp
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import cells
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.motion import clear, unwind
+from fastpoll_kernels.transforms.context import context
+from fastpoll_kernels.transforms.motion import unwind
+from fastpoll_kernels.transforms.rows import clear
 
 from .measure import seconds
 from .models import MODELS
@@ -29,14 +31,15 @@ def _multiply_add(rounds, factor):
 
 
 @numba.njit
-def _cycles(net, rounds):
+def _cycles(solution, rounds):
+    ctx, net = context(solution, 0, 0, 1.0), solution.net
     start = fn.line(0.3, 0.1, 0.01)
-    u = cells(net.star, start)
+    u = cells(solution.scratch.star, start)
     for _ in range(rounds):
         clear(net, u)
         u[0] = start
         for _ in range(CYCLES):
-            unwind(net, net.size, u)
+            unwind(ctx, 0, net.steps, u)
     return fn.total(u[0])[0]
 
 
@@ -47,6 +50,6 @@ def peak_rate():
 
 
 def hot_loop_rate():
-    net = fp.Network.from_dict(MODELS["ten queues 0.7"])._results._solver._closed
-    assert np.isfinite(_cycles(net, 1))
-    return VISIT_OPERATIONS * WIDTH * net.size * CYCLES * ROUNDS / seconds(lambda: _cycles(net, ROUNDS))
+    solution = fp.Network.from_dict(MODELS["ten queues 0.7"])._results._solver._closed
+    assert np.isfinite(_cycles(solution, 1))
+    return VISIT_OPERATIONS * WIDTH * solution.net.steps * CYCLES * ROUNDS / seconds(lambda: _cycles(solution, ROUNDS))

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastpoll._engine.system import System
 from fastpoll._laws.base import Floats, Law
@@ -16,9 +16,9 @@ from fastpoll._threads import spread
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fastpoll._engine.queue_length import QueueLength
     from fastpoll._engine.results import Results
     from fastpoll._heavy_traffic import HeavyTraffic
-    from fastpoll._laws.counts import QueueLength
     from fastpoll._light_traffic import LightTraffic
     from fastpoll._sweep.evaluator import Evaluator
 
@@ -52,46 +52,68 @@ class Network(System):
         routed_from: str | int | None = None,
         during_visit: str | int | None = None,
         during_switchover: str | int | None = None,
+        customer_class: str | int | None = None,
+        visit: int | None = None,
     ) -> Law:
         """The law of the time from joining a queue to the start of service. Each return is a new wait.
 
         Args:
-            q: The queue. If no one enters it, the wait is what a customer from outside would have.
+            q: The queue, or `"*"` for any wait anywhere. If no one enters it, the wait is what a customer from outside
+                would have.
             customers: `"all"`, `"internal"` for those who were routed there, or `"external"` for those from outside.
             routed_from: Only a customer who comes from a service at this queue.
             during_visit: Only a customer from outside who arrives while the server is at this queue.
             during_switchover: Only a customer from outside who arrives during the switch-over after this queue.
+            customer_class: Only the customers of this class.
+            visit: Only those served in this visit to the queue, counted from 0 in the table. With one of the three
+                conditions above, it picks the visit to that condition's queue instead.
         """
-        conditions = {"routed_from": routed_from, "during_visit": during_visit, "during_switchover": during_switchover}
-        return self._results.wait(q, customers, {name: j for name, j in conditions.items() if j is not None})
+        given = {"routed_from": routed_from, "during_visit": during_visit, "during_switchover": during_switchover}
+        conditions = {name: j for name, j in given.items() if j is not None}
+        return self._results.wait(q, customers, conditions, customer_class, visit)
 
-    def sojourn_time(self, q: str | int) -> Law:
-        """The law of one wait plus one service."""
-        return self._results.time("sojourn_time", q)
+    def sojourn_time(self, q: str | int, *, customer_class: str | int | None = None, visit: int | None = None) -> Law:
+        """The law of one wait plus one service. The arguments are those of `waiting_time`."""
+        return self._results.wait(q, "all", {}, customer_class, visit, served=True)
 
-    def cycle_time(self, q: str | int) -> Law:
-        """The law of the time between the starts of two visits to a queue."""
-        return self._results.time("cycle_time", q)
-
-    def visit_time(self, q: str | int) -> Law:
-        """The law of the time that the server spends at a queue in one visit."""
-        return self._results.time("visit_time", q)
-
-    def intervisit_time(self, q: str | int) -> Law:
-        """The law of the time from the end of one visit to a queue to the start of the next."""
-        return self._results.time("intervisit_time", q)
-
-    def queue_length(self, q: str | int, at: Epoch = "any") -> "QueueLength":
-        """The law of the number of customers at a queue, the one in service included.
+    def cycle_time(self, q: str | int, *, visit: int | None = None) -> Law:
+        """The law of the time from the start of a visit to a queue to the start of the next visit there.
 
         Args:
             q: The queue.
-            at: `"any"` moment, or an epoch of the server's visit to that queue: see `joint_pgf`.
+            visit: Which of its visits in the table, from 0. By default, any of them.
         """
-        return self._results.queue_length(q, at)
+        return self._results.stretch("cycle_time", q, visit)
+
+    def visit_time(self, q: str | int, *, visit: int | None = None) -> Law:
+        """The law of the time that the server spends at a queue in one visit. See `cycle_time` for `visit`."""
+        return self._results.stretch("visit_time", q, visit)
+
+    def intervisit_time(self, q: str | int, *, visit: int | None = None) -> Law:
+        """The law of the time from the end of a visit to a queue to the start of the next. See `cycle_time`."""
+        return self._results.stretch("intervisit_time", q, visit)
+
+    def queue_length(
+        self, q: str | int, at: Epoch = "any", *, customer_class: str | int | None = None, visit: int | None = None
+    ) -> "QueueLength":
+        """The law of the number of customers at a queue, the one in service included.
+
+        Args:
+            q: The queue, or `"*"` for the whole network.
+            at: `"any"` moment, or an epoch of the server's visits to that queue: see `joint_pgf`.
+            customer_class: Count only the customers of this class.
+            visit: The visit that the epoch belongs to, counted from 0 among the queue's. By default, any of them.
+        """
+        return self._results.queue_length(q, at, customer_class, visit)
 
     def joint_pgf(
-        self, z: ArrayLike, at: Epoch = "any", queue: str | int | None = None, gate: ArrayLike | None = None
+        self,
+        z: ArrayLike,
+        at: Epoch = "any",
+        queue: str | int | None = None,
+        gate: ArrayLike | None = None,
+        *,
+        visit: int | None = None,
     ) -> Any:
         """The joint probability generating function of all queue lengths.
 
@@ -101,35 +123,43 @@ class Network(System):
                 served), `"during_visit"` or `"during_switchover"`.
             queue: The queue that the epoch belongs to. `"any"` has none.
             gate: z_G, for the customers behind the gate during a gated visit. By default they count as `z[..., queue]`.
+            visit: Which of the visits to `queue`, from 0. By default, any of them.
         """
-        return self._results.joint_pgf(z, at, queue, gate)
+        return self._results.joint_pgf(z, at, queue, gate, visit)
 
-    def queue_length_covariance(self, queue: str | int) -> Floats:
-        """The N x N covariances of the queue lengths at the start of a visit to `queue`."""
-        return self._results.checked_solver().covariance(self._index(queue))
+    def queue_length_covariance(self, queue: str | int, *, visit: int | None = None) -> Floats:
+        """The N x N covariances of the queue lengths at the start of any visit to `queue`, or of one `visit`."""
+        return self._results.covariance(queue, visit)
 
-    def mean_waiting_times(self) -> Floats:
-        """The mean wait at every queue."""
-        return self._results.checked_solver().mean_waits()
+    def mean_waiting_times(self, *, customer_class: str | int | None = None) -> Floats:
+        """The mean wait at every queue. For one class, it is NaN at the queues that the class never comes to."""
+        return self._results.mean_waits(customer_class)
 
-    def mean_time_in_system(self) -> float:
-        """The mean time from entering the network to leaving it."""
-        return self._results.mean_time_in_system()
+    def mean_time_in_system(self, *, customer_class: str | int | None = None) -> float:
+        """The mean time from entering the network to leaving it, of all who leave or of one class."""
+        return self._results.mean_time_in_system(customer_class)
 
-    def summary(self) -> "pd.DataFrame":
-        """A row for each queue: its load and throughput, the wait's mean, std and percentiles, and its mean length."""
+    def summary(self, *, customer_class: str | int | None = None) -> "pd.DataFrame":
+        """A row for each queue: its load and throughput, the wait's mean, std and percentiles, and its mean length.
+
+        Args:
+            customer_class: Report on this class only, at the queues that it comes to.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._summary_columns(), index=pd.Index(self.names, name="queue"))
+        queues = self._results.queues_of(customer_class)
+        columns = self._summary_columns(queues, customer_class)
+        return pd.DataFrame(columns, index=pd.Index([self.names[q] for q in queues], name="queue"))
 
-    def _summary_columns(self, queues: Sequence[int] | None = None) -> dict[str, NDArray[np.float64]]:
+    def _summary_columns(self, queues: Sequence[int], customer_class: str | int | None = None) -> dict[str, Floats]:
+        """A queue of -1 stands for all of them together."""
+
         def row(law: Law) -> list[float]:
             return [law.mean(), law.std(), *law.ppf([0.5, 0.9, 0.99])]
 
-        chosen = list(range(len(self)) if queues is None else queues)
-        first, *rest = (self.waiting_time(q) for q in chosen)
+        first, *rest = (self.waiting_time("*" if q < 0 else q, customer_class=customer_class) for q in queues)
         rows = np.array([row(first), *spread(row, rest)])  # the first may compile, and Ctrl-C must reach that
-        loads, throughputs = self.loads[chosen], self.throughputs[chosen]
+        throughputs, loads = self._results.flows(customer_class)[:, queues]
         return {
             "load": loads,
             "throughput": throughputs,
@@ -155,6 +185,7 @@ class Network(System):
         metrics: Sequence[str] = ("mean",),
         *,
         queues: Sequence[str | int] | None = None,
+        customer_class: str | int | None = None,
         tol: float | None = None,
     ) -> "Evaluator":
         """A fast, picklable function from parameter values to metrics, with a `jacobian`.
@@ -162,23 +193,34 @@ class Network(System):
         Args:
             paths: The parameters, such as `"cut.service.mean"`.
             metrics: Methods of a law as text, such as `"ppf(0.99)"` or `"cycle_time.std"`.
-            queues: The queues to report on; all by default.
+            queues: The queues to report on; all by default. `"*"` stands for all customers, wherever they are.
+            customer_class: Report on this class only. The default queues are then those that it comes to.
             tol: The tolerance of inverted values, as for `cdf`.
         """
         from fastpoll._sweep.evaluator import Evaluator
+        from fastpoll._sweep.plan import Plan
 
-        return Evaluator(self, paths, metrics, queues, tol)
+        return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class))
 
-    def sensitivity(self, metric: str = "mean", paths: Sequence[str] | None = None) -> "pd.DataFrame":
+    def sensitivity(
+        self,
+        metric: str = "mean",
+        paths: Sequence[str] | None = None,
+        *,
+        queues: Sequence[str | int] | None = None,
+        customer_class: str | int | None = None,
+    ) -> "pd.DataFrame":
         """Elasticities: the percentage by which a metric changes, at each queue, for each percent of each parameter.
 
         Args:
             metric: A method of a law as text.
             paths: The parameters. By default, every arrival rate, mean time and routing probability that is not 0.
+            queues: The queues to report on, as for `evaluator`.
+            customer_class: Report on this class only.
         """
         from fastpoll._sweep.sensitivity import elasticities
 
-        return elasticities(self, metric, paths)
+        return elasticities(self, metric, paths, queues, customer_class)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a diagram of the network on Matplotlib axes, and return the axes. Needs the `plot` extra."""

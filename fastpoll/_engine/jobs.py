@@ -4,26 +4,31 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fastpoll._engine.packing import NEVER
 from fastpoll._laws.base import Tolerance
-from fastpoll_kernels import transforms
-from fastpoll_kernels.compiling.compiler import address_of
+from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import job as sizes
 from fastpoll_kernels.inversion.entry import Request
 from fastpoll_kernels.inversion.job import Job
-from fastpoll_kernels.net import Family, Net, Query
+from fastpoll_kernels.inversion.outline import GENERATORS, PROBES, Outline
+from fastpoll_kernels.inversion.points import MOST_SHIFTS, Points
+from fastpoll_kernels.network.net import Net
+from fastpoll_kernels.network.times import Family
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
+_FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
+_PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # simple transforms in the products of one wait
 _spare: list[Request] = []
 
 
 def new_request() -> Request:
     job = Job(
-        cancel=np.zeros(1, np.int64),
-        generators=np.empty(sizes.GENERATORS),
-        heads=np.empty(sizes.GENERATORS, np.int64),
+        points=Points(shifts=np.empty(MOST_SHIFTS)),
+        outline=Outline(generators=np.empty(GENERATORS), probes=np.empty(PROBES)),
+        heads=np.empty(GENERATORS, np.int64),
         breaks=np.empty(sizes.BREAKS),
-        probes=np.empty(sizes.PROBES),
         tilts=np.empty(sizes.TILTS),
         bounds=np.empty(sizes.TILTS),
         arena=np.empty(sizes.ARENA, np.complex128),
@@ -39,26 +44,26 @@ def new_request() -> Request:
 
 def point_cost(net: Net) -> float:
     """About how many simple transforms one point of a waiting time's takes."""
-    counts = net.tables[net.table_at]
-    first_cycle = counts[net.family == Family.DISCRETE].sum() + (counts[net.family == Family.PHASE_TYPE] ** 2).sum()
-    return 40.0 * (net.size + 3 * len(net.targets)) + 5 * first_cycle
+    times = net.times
+    counts = times.tables[times.table_at]
+    values = counts[times.family == Family.DISCRETE].sum() + (counts[times.family == Family.PHASE_TYPE] ** 2).sum()
+    return _PER_STEP * net.steps * net.gates + (_PER_ROUTE * len(net.targets) + _PER_VALUE * values) * net.rounds
 
 
-def attach(request: Request, net: Net, query: Query, tolerance: Tolerance) -> None:
-    """Point a request at a law."""
+def attach(request: Request, transform: int, subject: Record, cost: float, tolerance: Tolerance) -> None:
+    """Point a request at a law: at the address of its transform, and at the record that this takes."""
     job = request.job
-    job.net, job.query, job.transform = net, query, address_of(transforms.transform, query)
-    job.derivative = query.net is not net
-    job.most_nodes = int(min(max(_WORK / point_cost(net), 16 * sizes.FIRST_NODES), sizes.MOST_NODES))
+    job.transform, job.subject, job.derivative = transform, subject._address, subject._variety.scalar != "float64"
+    job.most_nodes = int(min(max(_WORK / cost, sizes.FIRST_NODES << _FEWEST_DOUBLINGS), sizes.MOST_NODES))
     job.grace, request.aim = max(1.0, 0.1 * tolerance.alarm / tolerance.aim), tolerance.aim
 
 
 @contextmanager
-def borrowed_request(query: Query, tolerance: Tolerance) -> Iterator[Request]:
+def borrowed_request(cancel: NDArray[np.int64] = NEVER) -> Iterator[Request]:
     try:
         request = _spare.pop()
     except IndexError:
         request = new_request()
-    attach(request, query.net, query, tolerance)
+    request.job.cancel = cancel
     yield request
     _spare.append(request)

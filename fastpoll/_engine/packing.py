@@ -1,87 +1,237 @@
-"""A model as the kernels' record, and the memory that they work in."""
+"""A machine as the kernels' records, and the memory that they work in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fastpoll._engine import tables
-from fastpoll._engine.system import System
+from fastpoll._engine.translation.machine import Machine
 from fastpoll._model import limits
-from fastpoll_kernels.closure import room_needed
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.compiling.records import aligned
-from fastpoll_kernels.mean_cycle import matrix_room
-from fastpoll_kernels.motion import FACTOR_CELLS
-from fastpoll_kernels.net import TAYLOR, Family, Net, Query
-from fastpoll_kernels.traffic import DENSE_QUEUES
+from fastpoll_kernels.compiling.records import Variety, aligned
+from fastpoll_kernels.inversion.points import Points
+from fastpoll_kernels.means.mean_cycle import matrix_capacity
+from fastpoll_kernels.network import forward
+from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
+from fastpoll_kernels.network.solution import Balance, Closure, Scratch, Solution
+from fastpoll_kernels.network.times import TAYLOR, Family, Times
+from fastpoll_kernels.network.traffic import DENSE_SIZE
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.query import EVERY, Query
+from fastpoll_kernels.transforms.rows import row_length
 
-PARAMETERS = ("exhaustive", "rate", "shares", "family", "mean", "scv")  # the arrays that a scenario may change
+NEVER = np.zeros(1, np.int64)  # a flag that cancels nothing
+WHOLE_LAW = Points()
+_SECANT = 3  # numbers in one
 
 
-def pack(model: System, scalar: str = "float64", new_routes: Sequence[tuple[int, int]] = ()) -> Net:
-    """The parameters, and room for what follows from them.
+def _integers(values: Any) -> NDArray[np.int64]:
+    return np.array(values, np.int64)
 
-    With `complex128` they can carry derivatives. Any of `new_routes` that the model lacks gets a place, holding 0.
-    """
-    n = len(model)
-    starts, targets, shares = model._starts, model._targets, model._shares
-    if new_routes:
-        present = np.repeat(np.arange(n), np.diff(starts)) * n + targets
-        routes = np.union1d(present, np.array(new_routes) @ (n, 1))
-        starts, targets, shares = np.searchsorted(routes, np.arange(n + 1) * n), routes % n, np.zeros(len(routes))
-        shares[np.searchsorted(routes, present)] = model._shares
-    times = [queue.service for queue in model.queues] + [queue.switchover for queue in model.queues]
+
+def _row_starts(rows: Any, count: int) -> NDArray[np.int64]:
+    """For compressed rows, from the sorted row of each entry."""
+    return np.searchsorted(_integers(rows), np.arange(count + 1))
+
+
+def _times(machine: Machine, variety: Variety) -> Times:
+    times, scalar = machine.times, variety.scalar
     families = [tables.family(time) for time in times]
     places, pool, end = {}, [np.zeros(1)], 1
     for time, family in zip(times, families, strict=True):
         if family >= Family.HYPEREXPONENTIAL and id(time) not in places:
             pool.append(tables.table(time))
             places[id(time)], end = end, end + len(pool[-1])
-    net = Net(
-        scalar,
-        size=n,
-        queue=np.arange(n),
-        exhaustive=np.array([queue.discipline == "exhaustive" for queue in model.queues], np.int64),
-        rate=model._rates.astype(scalar),
-        starts=starts,
-        targets=targets,
-        shares=shares.astype(scalar),
-        family=np.array(families, np.int64),
+    return Times(
+        variety,
+        count=len(times),
+        family=_integers(families),
         mean=np.array([time.mean for time in times], scalar),
-        scv=np.array([time.scv if family else 0 for time, family in zip(times, families, strict=True)], scalar),
-        table_at=np.array([places.get(id(time), 0) for time in times], np.int64),
+        scv=np.array([time.scv if family > 0 else 0 for time, family in zip(times, families, strict=True)], scalar),
+        table_at=_integers([places.get(id(time), 0) for time in times]),
         tables=np.concatenate(pool),
-        taylor=np.empty(2 * n * TAYLOR, scalar),
-        taylor_reach=np.empty(2 * n * TAYLOR),
-        tail=np.empty(TERMS, scalar),
-        slack=1.0,
+        taylor=np.empty(len(times) * TAYLOR, scalar),
+        taylor_reach=np.empty(len(times) * TAYLOR),
     )
-    net.flow, net.own_rate, net.own_share, net.weight, net.waits = np.empty((5, n), scalar)
-    give_room(net, max(room_needed(n), n * (min(n, DENSE_QUEUES) + 1)))
+
+
+def _streams(machine: Machine, variety: Variety) -> Streams:
+    parts = [(k, line, size) for k, stream in enumerate(machine.streams) for line, size in stream.parts.items()]
+    stream, line, size = _integers(parts).reshape(-1, 3).T.copy()
+    joins, exceptions = np.argsort(line, kind="stable"), machine.exceptions
+    return Streams(
+        variety,
+        count=len(machine.streams),
+        slotted=machine.slotted,
+        rate=np.array(
+            [x.rate for x in machine.streams] + [machine.streams[k].exceptions[at] for at, k in exceptions],
+            variety.scalar,
+        ),
+        parts=len(parts),
+        first_part=_row_starts(stream, len(machine.streams)),
+        stream=stream,
+        line=line,
+        size=size,
+        first_join=_row_starts(line[joins], len(machine.rates)),
+        joins=joins,
+        exceptions=len(exceptions),
+        first_exception=_row_starts([at for at, _ in exceptions], 2 * machine.queues),
+        excepted=_integers([k for _, k in exceptions]),
+    )
+
+
+def _permanent(machine: Machine, variety: Variety) -> Permanent:
+    kinds = machine.permanent
+    return Permanent(
+        variety,
+        count=len(kinds),
+        population=np.array([kind.population for kind in kinds], float),
+        first_room=np.cumsum([0, *(len(kind.rooms) for kind in kinds)]),
+        rooms=np.concatenate([_integers([]), *(kind.rooms for kind in kinds)]),
+        share=np.concatenate([[], *(kind.shares for kind in kinds)]),
+    )
+
+
+def pack(machine: Machine, scalar: str = "float64") -> Net:
+    """With `complex128`, the parameters can carry derivatives."""
+    lines, steps, variety = machine.lines, machine.steps, Variety(scalar, not machine.is_plain)
+    switches = steps.switchover != NONE
+    net = Net(
+        variety,
+        times=_times(machine, variety),
+        switchovers=len(steps.switchovers),
+        uses=np.bincount(steps.switchover[switches], minlength=len(steps.switchovers)),
+        queues=machine.queues,
+        lines=len(lines),
+        line_queue=lines.queue,
+        line_class=lines.customer_class,
+        starts=lines.starts,
+        open_ends=lines.starts[1:],
+        targets=lines.targets,
+        shares=lines.shares.astype(scalar),
+        rooms=len(machine.rates),
+        room_line=steps.room_line,
+        rate=machine.rates.astype(scalar),
+        forced=machine.forced,
+        steps=len(steps),
+        action=steps.action,
+        room=steps.room,
+        line=steps.line,
+        operand=steps.operand,
+        switchover=steps.switchover + switches * len(lines),
+        step_visit=steps.visit,
+        passes=1,
+        first_service=np.concatenate([[0], steps.served.cumsum()]),
+        visits=len(steps.first),
+        first_step=steps.first,
+        last_step=steps.last,
+        ordinal=steps.ordinal,
+        rounds=len(steps.round_starts) - 1,
+        round_starts=steps.round_starts,
+        round_of=np.repeat(np.arange(len(steps.round_starts) - 1), np.diff(steps.round_starts)),
+        gates=machine.gates,
+    )
+    if variety.general:
+        net.streams, net.permanent = _streams(machine, variety), _permanent(machine, variety)
+        closed = np.isin(lines.customer_class, [kind.customer_class for kind in machine.permanent])
+        net.open_ends = np.where(closed, lines.starts[:-1], lines.starts[1:])
+        sources = lines.sources
+        net.passes = 1 + bool(((lines.targets < sources) & (lines.queue[lines.targets] == lines.queue[sources])).any())
     return net
 
 
-def give_room(net: Net, room: int) -> None:
-    net.vectors, net.room = np.empty(room, net.rate.dtype), room
+def changeable_copy(net: Net) -> Net:
+    """A copy with its own arrays for all that a scenario may change."""
+
+    def own(record: Any, *names: str) -> Any:
+        return record.copy(**{name: getattr(record, name).copy() for name in names})
+
+    twin = own(net, "rate", "shares", "action")
+    twin.times = own(net.times, "family", "mean", "scv")
+    if net.general:
+        twin.streams, twin.permanent = own(net.streams, "rate"), own(net.permanent, "population")
+    return twin
 
 
-def give_scratch(net: Net) -> None:
-    """Lanes for one thread."""
-    n, number = net.size, 2 * WIDTH * (net.rate.itemsize // 8)
-    phases = int(net.tables[net.table_at[net.family == Family.PHASE_TYPE]].max(initial=0))
-    row = (n + FACTOR_CELLS) * number  # a secant takes three
-    memory = aligned(5 * row + 3 * phases * number)
-    net.star, net.point, net.pair, net.phases = (memory[k * row :] for k in (0, 1, 2, 5))
-    net.cycles = np.empty(2 * n, np.int64)
+def new_solution(net: Net) -> Solution:
+    """With room for the first moments."""
+    variety, scalar, rooms = net._variety, net._variety.scalar, net.rooms
+    balance = Balance(
+        variety,
+        inflow=np.empty(rooms, scalar),
+        flow=np.empty(net.lines, scalar),
+        entered=np.empty(net.lines, np.int64),
+        served=np.empty(net.first_service[-1], scalar),
+        lengths=np.empty(net.rounds * rooms, scalar),
+    )
+    balance.own_rate, balance.own_share, balance.own_load = np.empty((3, net.steps), scalar)
+    return Solution(variety, net=net, balance=balance, scratch=new_scratch(net))
 
 
-def give_matrices(net: Net) -> None:
+def new_scratch(net: Net) -> Scratch:
+    """Its vectors suffice for the closure and for the means, and for elimination in a small network."""
+    n, scratch = net.rooms, Scratch(net._variety, cancel=NEVER)
+    _give_vectors(
+        scratch, max((3 * net.rounds + 5) * n + net.rounds + TERMS, n * (min(n, DENSE_SIZE) + forward.VECTORS))
+    )
+    return scratch
+
+
+def _give_vectors(scratch: Scratch, capacity: int) -> None:
+    scratch.vectors, scratch.capacity = np.empty(capacity, scratch._variety.scalar), capacity
+
+
+def with_memory(run: Callable[[], int], *solutions: Solution) -> int:
+    """Call a kernel, and once more with room for elimination if it asks for that."""
+    status = run()
+    if status == Status.NEEDS_MEMORY:
+        for solution in solutions:
+            net = solution.net
+            needed = net.rooms * (net.rooms + forward.VECTORS) + 2 * (net.queues + 1) ** 2 * net.general
+            _give_vectors(solution.scratch, max(needed, solution.scratch.capacity))
+        status = run()
+    return status
+
+
+def give_closure(solution: Solution) -> None:
+    """Room for the closure, and for finding it."""
+    net, scalar = solution.net, solution._variety.scalar
+    solution.closure = Closure(
+        solution._variety,
+        weight=np.empty(net.rounds * net.rooms, scalar),
+        tail=np.empty(net.rounds * TERMS, scalar),
+        root=np.empty(net.rounds, scalar),
+        reach=np.empty(net.rounds),
+    )
+    solution.scratch.curves = aligned(net.rounds * net.rooms * TERMS * net.rate.itemsize // 8)
+    give_lanes(solution)
+
+
+def give_lanes(solution: Solution) -> None:
+    """The rows of numbers that one thread works in."""
+    net, times, scratch = solution.net, solution.net.times, solution.scratch
+    number = 2 * WIDTH * (net.rate.itemsize // 8)
+    phases = int(times.tables[times.table_at[times.family == Family.PHASE_TYPE]].max(initial=0))
+    row, lines = row_length(net), int(np.diff(net.first_service).max())
+    sizes = dict(star=row, point=row, pair=_SECANT * row, phases=_SECANT * phases, group=_SECANT * lines, starts=lines)  # noqa: C408
+    memory = aligned(sum(sizes.values()) * number)
+    for name, size in sizes.items():
+        setattr(scratch, name, memory)
+        memory = memory[size * number :]
+    scratch.memory = np.empty(2 * net.steps, np.int64)
+
+
+def give_matrices(solution: Solution) -> None:
+    net = solution.net
     remedy = "Ask for the queues that matter one by one, as in waiting_time(q).mean()."
-    limits.require_at_most(net.size, limits.QUEUES_AT_ONCE, "All second moments at once", "queues", remedy)
-    net.matrices = aligned(matrix_room(net.size) * net.rate.itemsize // 8).view(net.rate.dtype)
+    limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", "queues", remedy)
+    solution.scratch.matrices = aligned(matrix_capacity(net.rooms) * net.rate.itemsize // 8).view(net.rate.dtype)
+    solution.scratch.waits = np.empty(net.rooms, net.rate.dtype)
 
 
-def new_query(net: Net) -> Query:
-    scalar = net.rate.dtype.name
-    return Query(scalar, net=net, shifts=np.empty(net.size + 2), moments=np.empty(TERMS, scalar))
+def new_query(solution: Solution) -> Query:
+    moments = np.empty(TERMS, solution._variety.scalar)
+    return Query(solution._variety, solution=solution, moments=moments, customer_class=EVERY, visit=EVERY, also=NONE)

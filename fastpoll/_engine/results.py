@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpoll._engine import means
+from fastpoll._engine.exact_law import ExactLaw
+from fastpoll._engine.queue_length import QueueLength
+from fastpoll._engine.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
-from fastpoll._laws.base import Law, numbers, shaped
-from fastpoll._laws.counts import QueueLength
-from fastpoll._laws.exact import ExactLaw
+from fastpoll._laws.base import Floats, Law, numbers, shaped
 from fastpoll._model.words import show, suggest
-from fastpoll_kernels.net import Kind
+from fastpoll_kernels.transforms.query import Kind
 
 # The kind of each law that has a method of its own, and whether it includes the customer's service.
 LAWS = {
@@ -30,6 +32,7 @@ _CONDITIONS = {
     "during_switchover": (Kind.SWITCHOVER_WAIT, Kind.DURING_SWITCHOVER, "external"),
 }
 _EPOCHS = {kind.name.lower(): kind for kind in Kind if kind >= Kind.ANY}
+_OUTSIDE_THE_DISC = 1 + 1e-12  # beyond the rounding of a point on the unit circle
 
 
 def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
@@ -41,63 +44,92 @@ def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
 class Results:
     def __init__(self, model: System) -> None:
         self._solver = Solver(model)
-        self._names, self._index = model.names, model._directory.index
+        self._select = Selector(self._solver._model, self._solver.machine)
 
     def checked_solver(self) -> Solver:
         self._solver.warn_if_too_heavy()
         return self._solver
 
-    def time(self, name: str, q: str | int) -> Law:
-        i, (kind, served) = self._index(q), LAWS[name]
-        return ExactLaw(f"{name.replace('_', ' ')} at {self._names[i]}", self._solver, Variable(kind, i, 0, served))
+    def stretch(self, name: str, q: Name, visit: int | None) -> Law:
+        """A cycle, visit or intervisit time."""
+        i = self._select.queue(q)
+        k = self._select.visit(visit, i)
+        title = f"{name.replace('_', ' ')} {self._select.place(i, EVERY, k)}"
+        return ExactLaw(title, self._solver, Variable(LAWS[name][0], i, visit=k))
 
-    def wait(self, q: str | int, customers: str, conditions: dict[str, str | int]) -> Law:
-        i, kind, j = self._index(q), _choice("customers", customers, _CUSTOMERS), 0
-        title = f"waiting time at {self._names[i]}"
+    def wait(
+        self,
+        q: Name,
+        customers: str,
+        conditions: dict[str, Name],
+        customer_class: Name | None,
+        visit: int | None,
+        served: bool = False,
+    ) -> Law:
+        select, kind = self._select, _choice("customers", customers, _CUSTOMERS)
+        i, c = select.customers(q, customer_class)
         if len(conditions) > 1:
             raise ModelError(f"{' and '.join(conditions)} exclude each other. Give one of them.")
         if conditions:
             ((condition, other),) = conditions.items()
-            j, (kind, epoch, implied) = self._index(other), _CONDITIONS[condition]
+            j, (kind, epoch, implied) = select.queue(other), _CONDITIONS[condition]
             if customers not in ("all", implied):
                 raise ModelError(f"{condition} is about {implied} customers, not {customers}. Leave out customers.")
-            self._require_epoch(epoch, j, f"{condition} = {show(other)}")
-            title += f" ({condition.replace('_', ' ')} {self._names[j]})"
-        elif kind != Kind.WAIT:
-            title += f" ({customers})"
-        if kind == Kind.INTERNAL_WAIT and not self._is_routed_to(i):
+            k = select.visit(visit, j)
+            self._require_epoch(epoch, j, k, f"{condition} = {show(other)}")
+            place = f"{select.place(i, c)} ({condition.replace('_', ' ')} {select.place(j, EVERY, k)[3:]})"
+        else:
+            j, k = i, select.visit(visit, i)
+            if k != EVERY and kind != Kind.WAIT:
+                raise ModelError(f"visit picks all who are served in it, not the {customers} ones. Leave out one.")
+            place = select.place(i, c, k) + f" ({customers})" * (kind != Kind.WAIT)
+        variable = Variable(kind, i, j, served, c, k)
+        if kind == Kind.INTERNAL_WAIT and not self._solver.occurs(variable):
             raise ModelError(
-                f"customers = 'internal': no route brings customers to {show(self._names[i])}. Use 'all' or 'external'."
+                f"customers = 'internal': no route brings customers to {select.name(i)}. Use 'all' or 'external'."
             )
-        return ExactLaw(title, self._solver, Variable(kind, i, j))
+        if kind == Kind.WAIT and k != EVERY and not self._solver.occurs(variable):
+            raise ModelError(f"visit = {k}: no one is ever served {place}. Choose another visit, or leave it out.")
+        if i == EVERY and not self._solver.balance.flow[select.lines(i, c)].any():
+            raise ModelError(f"No one waits {place}, because no one enters. Give an arrival rate, or name a queue.")
+        return ExactLaw(f"{'sojourn' if served else 'waiting'} time {place}", self._solver, variable)
 
-    def _is_routed_to(self, i: int) -> bool:
-        net = self._solver.net
-        return bool(np.repeat(net.flow, np.diff(net.starts))[net.targets == i].any())
+    def _require_epoch(self, epoch: Kind, j: int, visit: int, place: str) -> None:
+        def occurs(kind: Kind) -> bool:
+            return self._solver.occurs(Variable(kind, j, visit=visit))
 
-    def _require_epoch(self, epoch: Kind, j: int, place: str) -> None:
-        net, name = self._solver.net, show(self._names[j])
-        if epoch in (Kind.SERVICE_START, Kind.SERVICE_END, Kind.DURING_VISIT) and net.flow[j] == 0:
+        name = self._select.name(j) + f" in its visit {visit}" * (visit != EVERY)
+        if epoch in (Kind.SERVICE_START, Kind.SERVICE_END, Kind.DURING_VISIT) and not occurs(Kind.SERVICE_START):
             raise ModelError(f"{place}: no one is ever served at {name}. Choose a queue that customers enter.")
-        if epoch == Kind.DURING_VISIT and net.mean[j] == 0:
+        if epoch == Kind.DURING_VISIT and not occurs(epoch):
             raise ModelError(f"{place}: visits to {name} take no time. Choose a queue with a service time above 0.")
-        if epoch == Kind.DURING_SWITCHOVER and (net.instant or net.mean[net.size + j] == 0):
+        if epoch == Kind.DURING_SWITCHOVER and (self._solver.balance.instant or not occurs(epoch)):
             raise ModelError(f"{place}: the switch-over after {name} takes no time. Choose one that does.")
 
-    def queue_length(self, q: str | int, at: str) -> QueueLength:
-        i, epoch = self._index(q), _choice("at", at, _EPOCHS)
-        self._require_epoch(epoch, i, f"at = {at!r}")
-        when = "" if epoch == Kind.ANY else f" ({at.replace('_', ' ')})"
-        return QueueLength(f"queue length at {self._names[i]}{when}", self._solver, Variable(epoch, i))
+    def _epoch(self, at: str, j: int, visit: int | None) -> tuple[Kind, int]:
+        epoch = _choice("at", at, _EPOCHS)
+        if epoch == Kind.ANY and visit is not None:
+            raise ModelError(f"visit = {show(visit)}: a random moment belongs to no visit. Give an epoch as at.")
+        k = self._select.visit(visit, j)
+        self._require_epoch(epoch, j, k, f"at = {at!r}")
+        return epoch, k
 
-    def joint_pgf(self, z: ArrayLike, at: str, queue: str | int | None, gate: ArrayLike | None) -> Any:
-        epoch, n, points = _choice("at", at, _EPOCHS), len(self._names), numbers("z", z, np.complex128)
+    def queue_length(self, q: Name, at: str, customer_class: Name | None, visit: int | None) -> QueueLength:
+        i, c = self._select.customers(q, customer_class)
+        epoch, k = self._epoch(at, i, visit)
+        when = "" if epoch == Kind.ANY else f" ({at.replace('_', ' ')})"
+        title = f"queue length {self._select.place(i, c, k)}{when}"
+        return QueueLength(title, self._solver, Variable(epoch, i, customer_class=c, visit=k))
+
+    def joint_pgf(self, z: ArrayLike, at: str, queue: Name | None, gate: ArrayLike | None, visit: int | None) -> Any:
+        n, points = self._solver.net.queues, numbers("z", z, np.complex128)
         if points.shape[-1:] != (n,):
             raise ModelError(f"z has shape {points.shape}. Its last axis needs one value for each of the {n} queues.")
-        if queue is None and epoch != Kind.ANY:
+        if queue is None and _choice("at", at, _EPOCHS) != Kind.ANY:
             raise ModelError(f"at = {at!r} needs to know whose visit is meant. Give queue.")
-        j = 0 if queue is None else self._index(queue)
-        self._require_epoch(epoch, j, f"at = {at!r}")
+        j = 0 if queue is None else self._select.queue(queue)
+        epoch, k = self._epoch(at, j, visit)
+        variable = Variable(epoch, EVERY, j, visit=k)
         gates = points[..., j] if gate is None else numbers("gate", gate, np.complex128)
         try:
             shape = np.broadcast_shapes(points.shape[:-1], gates.shape)
@@ -108,20 +140,46 @@ class Results:
         rows = rows.reshape(-1, n + 1)
         values, known = np.full(len(rows), np.nan, np.complex128), ~np.isnan(rows).any(axis=1)
         radii = np.maximum(abs(rows[known]), 1.0)
-        radii = radii[(radii > 1 + 1e-12).any(axis=1)]
+        radii = radii[(radii > _OUTSIDE_THE_DISC).any(axis=1)]
         try:
-            self._solver.joint_pgf(epoch, j, radii.astype(np.complex128), tilted=True, guard=True)
+            self._solver.joint_pgf(variable, radii.astype(np.complex128), tilted=True, finiteness=True)
         except ConvergenceError:
             raise ModelError(
                 f"z: the PGF diverges this far outside the unit disc, with |z| up to {radii.max():g}. Stay nearer."
             ) from None
-        values[known] = self.checked_solver().joint_pgf(epoch, j, rows[known], tilted=len(radii) > 0)
+        values[known] = self.checked_solver().joint_pgf(variable, rows[known], tilted=len(radii) > 0)
         return shaped(
             values if np.iscomplexobj(z) or np.iscomplexobj(0 if gate is None else gate) else values.real.copy(), shape
         )
 
-    def mean_time_in_system(self) -> float:
-        net = self._solver.net
-        if not net.rate.any():
+    def queues_of(self, customer_class: Name | None) -> list[int]:
+        return self._select.queues_of(self._select.customers("*", customer_class)[1])
+
+    def flows(self, customer_class: Name | None) -> Floats:
+        """The throughputs and the loads in two rows, with a column for each queue and a last one for their sums."""
+        net, lines = self._solver.net, self._solver.machine.lines
+        flows = self._solver.balance.flow * self._select.lines(*self._select.customers("*", customer_class))
+        means = net.times.mean[: net.lines]
+        columns = np.array([np.bincount(lines.queue, flows), np.bincount(lines.queue, flows * means)])
+        return np.column_stack([columns, columns.sum(axis=1)])
+
+    def covariance(self, queue: Name, visit: int | None) -> Floats:
+        j = self._select.queue(queue)
+        return means.covariance(self.checked_solver(), j, self._select.visit(visit, j))
+
+    def mean_waits(self, customer_class: Name | None) -> Floats:
+        return means.mean_waits(self.checked_solver(), self._select.customers("*", customer_class)[1])
+
+    def mean_time_in_system(self, customer_class: Name | None) -> float:
+        """By Little's law, for the customers who leave."""
+        solver, lines = self.checked_solver(), self._solver.machine.lines
+        chosen = self._select.lines(EVERY, self._select.passing_class(customer_class))
+        chosen &= ~np.isin(lines.customer_class, [kind.customer_class for kind in solver.machine.permanent])
+        flows = solver.balance.flow * chosen
+        if not flows.any():
             raise ModelError("No one enters this network, so there is no time in it. Give some queue an arrival rate.")
-        return float((net.flow @ self.checked_solver().mean_waits() + net.load) / net.rate.sum())  # Little's law
+        present = flows @ solver.net.times.mean[: len(lines)]
+        for c in np.unique(lines.customer_class[flows > 0]).tolist():
+            at_queues = np.bincount(lines.queue, flows * (lines.customer_class == c))
+            present += at_queues[at_queues > 0] @ means.mean_waits(solver, c)[at_queues > 0]
+        return float(present / solver.entering()[chosen].sum())

@@ -6,41 +6,54 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastpoll._engine import jobs, packing
+from fastpoll._engine import jobs, packing, traffic
 from fastpoll._engine.system import System
-from fastpoll._errors import ConvergenceError, warn_inaccurate
+from fastpoll._engine.translation.machine import machine_of
+from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Floats, Tolerance
 from fastpoll._threads import spread
-from fastpoll_kernels import occupancy, transforms
+from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.inversion import entry
+from fastpoll_kernels.inversion import entry as inversion
 from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.inversion.tails import TILTED_SLACK
-from fastpoll_kernels.net import Kind, Net, Query
+from fastpoll_kernels.inversion.points import TILTED_SLACK, Points
+from fastpoll_kernels.means import occupancy
+from fastpoll_kernels.network.net import NONE
+from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms import entry as transforms
+from fastpoll_kernels.transforms.closure import close_tail
+from fastpoll_kernels.transforms.description import describe
+from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering, occurs
 
 _BATCH_WORK = 1e7  # in units of `jobs.point_cost`: some milliseconds
+_LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
 _BATCH_TIMES = 4096
+_COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
 NO_CONVERGENCE = (
     "The queue lengths' infinite product did not settle, or a busy period was not found. That happens when customers "
-    "circle for very many cycles in separate parts of the network, or when its times span too many orders of "
-    "magnitude. Lower the load or the highest routing probabilities, or use simulate."
+    "circle for very many cycles in separate parts of the network or behind several gates, or when its times span too "
+    "many orders of magnitude. Lower the load or the highest routing probabilities, or use simulate."
 )
 
 
 class Variable(NamedTuple):
-    """A random variable of a network, as `Query` names it."""
+    """A random variable of a network, as `Query` names it. By default, `other` is the queue itself."""
 
     kind: Kind
     queue: int
-    other: int = 0
+    other: int | None = None
     served: bool = False
+    customer_class: int = EVERY
+    visit: int = EVERY
+    also: int = NONE
 
 
-def _require(status: int) -> None:
+def require(status: int) -> None:
     if status != Status.OK:
         raise ConvergenceError(NO_CONVERGENCE)
 
@@ -49,97 +62,105 @@ class Solver:
     """Safe to share between threads: each call works in memory of its own."""
 
     def __init__(self, model: System) -> None:
+        model._require_no_limit()
         model._require_stable()
-        self.net = net = packing.pack(model)
-        if transforms.set_up(net) == Status.NEEDS_ROOM:
-            packing.give_room(net, net.size * (net.size + 1))
-            transforms.set_up(net)
+        self.machine = machine_of(model)
+        self._solution = solution = traffic.loaded(self.machine)
+        if not traffic.balance(solution):
+            raise UnstableError(f"load: {model.load!r} cannot be told from 1 in double precision. Set a lower load.")
+        self.net, self.balance = solution.net, solution.balance
         self._spare: list[Query] = []
-        self._model = model._with_queues(list(model.queues))  # not the one that holds this solver: no cycle to collect
+        self._model = model._with()  # not the one that holds this solver: no cycle to collect
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._model,)
 
-    def _own_net(self) -> Net:
-        net = self.net.copy(weight=self.net.weight.copy(), tail=self.net.tail.copy(), waits=self.net.waits.copy())
-        packing.give_room(net, packing.room_needed(net.size))
-        return net
+    def _own_solution(self, shared: Solution) -> Solution:
+        return shared.copy(scratch=packing.new_scratch(self.net))
 
     @cached_property
-    def _closed(self) -> Net:
-        net = self._own_net()
-        packing.give_scratch(net)
-        transforms.close_tail(net)
-        self._spare.append(packing.new_query(net.copy()))
-        return net
+    def _closed(self) -> Solution:
+        solution = self._own_solution(self._solution)
+        packing.give_closure(solution)
+        close_tail(solution)
+        self._spare.append(packing.new_query(solution))
+        return solution
 
     @cached_property
+    def _cost(self) -> float:
+        return jobs.point_cost(self.net)
+
+    @property
     def _batch(self) -> int:
         """Points in a batch. It must not depend on the number of threads, or results would."""
-        return max(1, min(int(_BATCH_WORK / jobs.point_cost(self.net)), 16384) // 32) * 32
+        return max(1, min(int(_BATCH_WORK / self._cost), _LARGEST_BATCH) // _BATCH_STEP) * _BATCH_STEP
 
     @contextmanager
-    def _query(self, variable: Variable, tilted: bool = False, guard: bool = False) -> Iterator[Query]:
+    def _query(self, variable: Variable) -> Iterator[Query]:
         closed = self._closed
         try:
             query = self._spare.pop()
         except IndexError:
-            query = packing.new_query(closed.copy())
-            packing.give_room(query.net, packing.room_needed(query.net.size))
-            packing.give_scratch(query.net)
-        query.kind, query.queue, query.other, query.served = variable
-        query.net.slack, query.net.guard = TILTED_SLACK if tilted else 1.0, guard
-        yield query
+            query = packing.new_query(self._own_solution(closed))
+            packing.give_lanes(query.solution)
+        yield _select(query, variable)
         self._spare.append(query)
 
     @property
     def rounding(self) -> float:
         """The relative error of any result that follows from the parameters being doubles."""
-        return INPUT_ROUNDING / (1 - self.net.load)
+        return INPUT_ROUNDING / (1 - self.balance.load)
 
     def warn_if_too_heavy(self) -> None:
         if self.rounding > Tolerance().alarm:
             warn_inaccurate(
-                f"The load is within {1 - self.net.load:.1e} of 1, so rounding in the parameters alone can change "
+                f"The load is within {1 - self.balance.load:.1e} of 1, so rounding in the parameters alone can change "
                 f"results by a share of {self.rounding:.0e}. Use heavy_traffic() this close to the limit."
             )
 
+    def occurs(self, variable: Variable) -> bool:
+        """Whether the moments or customers that a variable is about exist."""
+        return bool(occurs(_select(packing.new_query(self._solution), variable)))
+
+    def entering(self) -> Floats:
+        """The rate at which customers from outside join each line."""
+        find_entering(self._solution, rates := np.empty(self.net.lines))
+        return rates
+
     def lst(self, variable: Variable, omega: Complexes, tilted: bool = False) -> Complexes:
         """`tilted` says that some points are left of the imaginary axis."""
-        count = len(omega)
+        count, size = len(omega), self._batch
         if count % WIDTH:
             omega = np.concatenate([omega, np.full(-count % WIDTH, omega[-1])])
         omega, values = np.ascontiguousarray(omega), np.empty(len(omega), np.complex128)
 
         def batch(first: int) -> None:
-            with self._query(variable, tilted) as query:
-                query.omega, query.values = omega[first:], values[first:]
-                query.count = min(self._batch, len(omega) - first)
-                status = transforms.transform(query)
-                query.omega = query.values = np.empty(0, np.complex128)
-            _require(status)
+            points = _points(omega[first:], values[first : first + size], tilted)
+            with self._query(variable) as query:
+                status = transforms.transform(query, points)
+            require(status)
 
-        list(spread(batch, range(0, len(omega), self._batch)))
+        list(spread(batch, range(0, len(omega), size)))
         return values[:count]
 
     def moments(self, variable: Variable, order: int) -> Floats:
         """The raw moments of orders 1 to `order`."""
         with self._query(variable) as query:
-            query.count = order
-            _require(transforms.moments(query))
+            query.order = order
+            require(transforms.moments(query, packing.WHOLE_LAW))
             return query.moments[1 : order + 1].copy()
 
-    def joint_pgf(self, epoch: Kind, queue: int, z: Complexes, tilted: bool, guard: bool = False) -> Complexes:
-        """`z` has a row for each point, with the gate last. With `guard`, this only raises where the PGF diverges."""
+    def joint_pgf(self, variable: Variable, z: Complexes, tilted: bool, finiteness: bool = False) -> Complexes:
+        """`z` has a row for each point, with the gate last. With `finiteness`, this only raises where it diverges."""
         values = np.empty(len(z) + -len(z) % WIDTH, np.complex128)
-        size = max(1, self._batch // self.net.size // WIDTH) * WIDTH if epoch == Kind.ANY else self._batch
+        size = max(1, self._batch // self.net.queues // WIDTH) * WIDTH if variable.kind == Kind.ANY else self._batch
 
         def batch(first: int) -> None:
             out = values[first : first + size]
             rows = z[np.minimum(np.arange(first, first + len(out)), len(z) - 1)]
             blocks = np.ascontiguousarray(rows.reshape(-1, WIDTH, z.shape[1]).transpose(0, 2, 1)).ravel()
-            with self._query(Variable(epoch, queue), tilted, guard) as query:
-                _require(transforms.joint_pgfs(query.net, int(epoch), queue, blocks, out))
+            with self._query(variable) as query:
+                require(transforms.joint_pgfs(query, _points(blocks, out, tilted, finiteness)))
 
         list(spread(batch, range(0, len(z), size)))
         return values[: len(z)]
@@ -153,31 +174,48 @@ class Solver:
         values, errors = np.empty((2, len(order)))
 
         def batch(part: slice) -> None:
-            with self._query(variable) as query, jobs.borrowed_request(query, tolerance) as request:
+            with self._query(variable) as query, jobs.borrowed_request() as request:
+                job = request.job
+                jobs.attach(request, address_of(transforms.transform, query, job.points), query, self._cost, tolerance)
+                describe(query, job.outline)
                 request.task = Task.SURVEY
-                entry.answer(request)
+                inversion.answer(request)
                 request.arguments, request.values, request.errors = arguments[part], values[part], errors[part]
                 request.task, request.count = task, len(request.arguments)
-                _require(entry.answer(request))
-                if talbot and entry.by_talbot(request.job, int(task), arguments[part], values[part], errors[part]) != 1:
+                require(inversion.answer(request))
+                if talbot and inversion.by_talbot(job, int(task), arguments[part], values[part], errors[part]) != 1:
                     values[part] = np.nan
 
         edges = {*range(0, len(order), _BATCH_TIMES), len(order)}
-        if self._batch <= 1024 and task <= Task.PDF:  # costly enough to give each octave of times its own thread
-            edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)
+        if self._batch <= _COSTLY_BATCH and task <= Task.PDF:
+            edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)  # as `period_for` rounds
         ends = sorted(edges)
         list(spread(batch, map(slice, ends, ends[1:])))
         back = np.argsort(order)
         return values[back], errors[back]
 
-    def mean_waits(self) -> Floats:
-        net = self._own_net()
-        packing.give_matrices(net)
-        _require(occupancy.mean_waits(net))
-        return net.waits
+    def waits_of_lines(self) -> Floats:
+        """The mean waits by the buffer occupancy equations. In a general network, an unused line has NaN."""
+        solution = self._own_solution(self._solution)
+        packing.give_matrices(solution)
+        require(occupancy.mean_waits(solution))
+        return solution.scratch.waits[: self.net.lines]
 
-    def covariance(self, queue: int) -> Floats:
-        net = self._own_net()
-        packing.give_matrices(net)
-        _require(occupancy.covariance(net, queue, out := np.empty((net.size, net.size))))
-        return out
+    def lengths_at(self, steps: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """By the same equations, the mean queue lengths at each of some steps, and their mean covariance."""
+        solution, n = self._own_solution(self._solution), self.net.queues
+        packing.give_matrices(solution)
+        means, total = np.zeros((len(steps), n)), np.zeros((n, n))
+        require(occupancy.covariance(solution, steps, means, total))
+        return means, total / len(steps)
+
+
+def _select(query: Query, variable: Variable) -> Query:
+    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also = variable
+    query.other = variable.queue if variable.other is None else variable.other
+    return query
+
+
+def _points(omega: Complexes, values: Complexes, tilted: bool, finiteness: bool = False) -> Points:
+    slack = TILTED_SLACK if tilted else 1.0
+    return Points(count=len(values), omega=omega, values=values, slack=slack, finiteness=finiteness)

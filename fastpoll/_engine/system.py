@@ -101,6 +101,14 @@ class System(Model):
 
         write_description(self.to_dict(), path)
 
+    def _require_no_limit(self) -> None:
+        for queue in self.queues:
+            if queue.limit is not None:
+                raise ModelError(
+                    f"{queue.name}.limit: there is no exact method for a limit of {queue.limit:,} services a visit. "
+                    "Use simulate, or remove the limit."
+                )
+
     def _require_stable(self) -> None:
         if self.load <= HIGHEST_LOAD:
             return

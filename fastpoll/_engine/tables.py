@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastpoll._model import distributions as d
-from fastpoll_kernels.net import TAYLOR, Family
+from fastpoll_kernels.network.times import TAYLOR, Family
 
 _FAMILIES = {
     d.Deterministic: Family.CONSTANT,
@@ -17,13 +17,15 @@ _FAMILIES = {
     d.HyperExponential: Family.HYPEREXPONENTIAL,
     d.Discrete: Family.DISCRETE,
     d.PhaseType: Family.PHASE_TYPE,
+    d.Geometric: Family.GEOMETRIC,
+    d.Poisson: Family.POISSON,
 }
 _SIGNS = -((-1.0) ** np.arange(TAYLOR))
 _FACTORIALS = np.array([float(math.factorial(k)) for k in range(TAYLOR)])
 
 
 def family(time: d.Distribution) -> Family:
-    if time.mean == 0 or time.scv == 0:
+    if (time.mean == 0 or time.scv == 0) and not isinstance(time, d.Geometric | d.Poisson):
         return Family.CONSTANT
     return next(_FAMILIES[kind] for kind in type(time).__mro__ if kind in _FAMILIES)
 

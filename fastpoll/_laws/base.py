@@ -91,7 +91,7 @@ class Law(ABC):
 
     def var(self) -> float:
         """The variance."""
-        from fastpoll_kernels.transforms import variance
+        from fastpoll_kernels.transforms.entry import variance
 
         return variance(self.moment(1), self.moment(2))
 

@@ -23,6 +23,7 @@ def sweep(
     metrics: str | Sequence[str] = ("mean",),
     *,
     queues: Sequence[str | int] | None = None,
+    customer_class: str | int | None = None,
     tol: float | None = None,
     store: str | os.PathLike[str] | None = None,
     client: "distributed.Client | None" = None,
@@ -39,7 +40,9 @@ def sweep(
         points: Instead of a grid, lists of equal length by path, or a DataFrame. Every row is a scenario.
         metrics: Methods of a law as text, such as `"mean"`, `"ppf(0.99)"` or `"cycle_time.std"`.
             Without a prefix, the law is the waiting time.
-        queues: The names or indices of the queues to report. The default is all of them.
+        queues: The names or indices of the queues to report. The default is all of them. `"*"` stands for all
+            customers, wherever they are.
+        customer_class: Report on this class only. The default queues are then those that it comes to.
         tol: The tolerance of probabilities, densities and quantiles.
         store: A folder to write the results to, as Zarr. The same sweep, run again, computes only what is missing.
         client: A `dask.distributed.Client`, to compute on its cluster.
@@ -71,12 +74,12 @@ def sweep(
     if client is not None and workers is not None:
         raise ModelError(f"workers = {show(workers)}: a cluster has threads of its own. Leave workers out.")
     request = Request(grid, points)
-    plan = Plan(net, request.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol)
+    plan = Plan(net, request.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol, customer_class)
     results = request.size * len(plan.metrics) * len(plan.queues)
     require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
     if store is None:
         capacity.require_memory(request.size, driver.result_bytes(plan, request.size) + 8 * request.value_count)
-    design, bar = request.design(net, plan), Progress(request.size, progress)
+    design, bar = request.design(plan), Progress(request.size, progress)
 
     runner: Local | Cluster
     if client is None:

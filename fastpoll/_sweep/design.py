@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._model.limits import require_at_most
-from fastpoll._model.paths import resolve
-from fastpoll._model.queue import DISCIPLINES
+from fastpoll._model.paths import is_textual
 from fastpoll._model.values import is_list
 from fastpoll._model.words import label, show
 from fastpoll._sweep import capacity
@@ -24,12 +22,11 @@ if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
 
 _EXAMPLE = "{'load': [0.5, 0.7, 0.9]}"
-_PIECE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """The values of one path as the kernels take them. For a discipline, `words` gives each code's text."""
+    """The values of one path as the kernels take them. For a discipline or a table, `words` gives each code's text."""
 
     path: str
     values: NDArray[np.float64]
@@ -42,10 +39,8 @@ class Column:
         """A new array of the values as people read them."""
         if not self.words:
             return self.values.copy()
-        labels = np.full(len(self.values), "", object)
-        for code, word in self.words.items():
-            labels[self.values == code] = word
-        return labels
+        codes, places = np.unique(self.values, return_inverse=True)
+        return np.array([self.words[code] for code in codes.tolist()], object)[places]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +108,11 @@ class Request:
         for path, length in zip(self.paths, lengths, strict=True):
             require_at_most(length, capacity.VALUES, self._at(path), "values", "Split the sweep.")
 
-    def design(self, model: System, plan: "Plan") -> Design:
+    def design(self, plan: "Plan") -> Design:
         columns = []
-        for path, values in zip(self.paths, self._values, strict=True):
-            if resolve(model, path)[0].field == "discipline":
-                column = _disciplines(plan, path, values)
-            else:
-                column = Column(path, plan.encode(path, values), {})
+        for path, targets, values in zip(self.paths, plan.targets, self._values, strict=True):
+            codes = plan.encode(path, values)
+            column = Column(path, codes, dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {})
             if column.values.ndim != 1:
                 raise self._not_flat(path, values)
             columns.append(column)
@@ -144,7 +137,7 @@ class Request:
         return items
 
     def _length(self, path: object, values: Any) -> int:
-        if not is_list(values) or getattr(values, "ndim", 1) != 1:
+        if not is_list(values) or (getattr(values, "ndim", 1) != 1 and path != "visits"):
             raise self._not_flat(path, values)
         try:
             length = len(values)
@@ -167,10 +160,3 @@ class Request:
                     f"{self._at(path)}: its length is {length:,}, but that of {show(self.paths[0])} is {lengths[0]:,}. "
                     "Give each path a value for every point, or use grid for every combination."
                 )
-
-
-def _disciplines(plan: "Plan", path: str, values: Any) -> Column:
-    """Encoded piece by piece, since text takes many times the memory of its codes."""
-    text = values if isinstance(values, np.ndarray) else np.fromiter(map(str, np.asarray(values, object)), object)
-    codes = np.concatenate([plan.encode(path, text[k : k + _PIECE]) for k in range(0, len(text), _PIECE)])
-    return Column(path, codes, dict(zip(plan.encode(path, DISCIPLINES.words).tolist(), DISCIPLINES.words, strict=True)))

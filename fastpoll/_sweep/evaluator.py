@@ -1,7 +1,7 @@
 """A network as a function of some of its parameters."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,10 @@ from fastpoll._engine.solver import NO_CONVERGENCE
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Floats, numbers
-from fastpoll._sweep.plan import Plan, Statuses
+from fastpoll._model.distributions import Geometric, Poisson
+from fastpoll._model.paths import TIMES, Target, is_textual
+from fastpoll._sweep.packed import Statuses
+from fastpoll._sweep.plan import Plan
 from fastpoll._threads import spread
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.status import Status
@@ -23,13 +26,11 @@ _TRIAL_ROWS = 4
 class Evaluator:
     """Metrics as a function of parameter values. It pickles, and may be called from several threads.
 
-    A discipline is the number 0 for gated and 1 for exhaustive.
+    A discipline is its name, or the number 0 for gated, 1 for exhaustive and 2 for globally gated. A table is text.
     """
 
-    def __init__(
-        self, model: System, paths: Sequence[str], metrics: Sequence[str], queues: Any, tol: float | None
-    ) -> None:
-        self._plan = Plan(model, paths, metrics, queues, tol)
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -53,8 +54,9 @@ class Evaluator:
     def jacobian(self, x: ArrayLike) -> Floats:
         """Derivatives of shape `(..., metrics, queues, paths)`, by forward differentiation; `inf` where overloaded."""
         for path, targets in zip(self.paths, self._plan.targets, strict=True):
-            if targets[0].field == "discipline":
-                raise ModelError(f"{path}: a discipline has no derivative. Compare the two values instead.")
+            for target in targets:
+                if what := steps_only(self._plan.model, target):
+                    raise ModelError(f"{path}: {what} has no derivative. Compare two values instead.")
         if any(metric.task == Task.DECAY_RATE for metric in self._plan.parsed):
             raise ModelError("decay_rate has no jacobian. Use that of a far quantile, such as 'isf(1e-9)'.")
         cause = (
@@ -66,8 +68,20 @@ class Evaluator:
     def __repr__(self) -> str:
         return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"
 
+    def _encoded(self, x: ArrayLike) -> ArrayLike:
+        """`x` with a code for any text that a discipline or a table is given as."""
+        textual = [k for k, targets in enumerate(self._plan.targets) if is_textual(targets[0])]
+        if not textual or np.asarray(x).dtype.kind not in "OU":
+            return x
+        cells = np.array(x, object, ndmin=1)
+        for k in textual if cells.shape[-1] == len(self.paths) else ():
+            column = cells[..., k : k + 1]
+            given = np.vectorize(lambda cell: isinstance(cell, str), [bool])(column)
+            column[given] = self._plan.encode(self.paths[k], column[given])
+        return cells
+
     def _compute(self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str) -> Floats:
-        points, width = numbers("x", x), len(self.paths)
+        points, width = numbers("x", self._encoded(x)), len(self.paths)
         if points.ndim == 0 and width == 1:
             points = points[None]
         if points.shape[-1:] != (width,):
@@ -95,6 +109,16 @@ class Evaluator:
                 "kinks or jumps too close together there, the load is too near 1, a moment overflows, or a "
                 "derivative is taken at a load or switch-over time of 0. Pass a larger tol."
             )
+
+
+def steps_only(model: System, target: Target) -> str:
+    """What a parameter is, if it can change only in steps."""
+    key = target.field.partition(".")[0]
+    if key in ("batch", "overhead") or (key in TIMES and model.slotted):
+        smooth = isinstance(getattr(model.queues[target.queue], key), Geometric | Poisson)
+        return "" if smooth else "a whole number that is neither geometric nor poisson"
+    kinds = {"discipline": "a discipline", "visits": "a table", "gates": "a number of gates"}
+    return "a population" if target.field == "classes.population" else kinds.get(key, "")
 
 
 def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) -> tuple[Floats, Statuses]:

@@ -25,6 +25,7 @@ _DIFFERENCES = {
     "metrics": "metrics",
     "queues": "queues",
     "tol": "tol",
+    "customer_class": "customer_class",
 }
 
 
@@ -40,6 +41,8 @@ class Job:
             "queues": list(plan.queues),
             "tol": None if tol is None else float(tol),
         }
+        if plan.customer_class is not None:
+            self.description["customer_class"] = plan.customer_class
         text = json.dumps({"model": self.model, "job": self.description}, sort_keys=True, separators=(",", ":"))
         self.fingerprint = hashlib.sha256(text.encode("ascii")).hexdigest()
 
@@ -49,7 +52,7 @@ class Job:
     def differences(self, attributes: dict[str, Any]) -> list[str]:
         """In words, what differs from the job whose attributes are given."""
         other = json.loads(attributes["job"])
-        changed = [words for key, words in _DIFFERENCES.items() if other[key] != self.description[key]]
+        changed = [words for key, words in _DIFFERENCES.items() if other.get(key) != self.description.get(key)]
         return changed if json.loads(attributes["model"]) == self.model else ["network", *changed]
 
 

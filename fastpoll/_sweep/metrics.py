@@ -4,13 +4,13 @@ import math
 import re
 from typing import NamedTuple
 
+from fastpoll._engine.exact_law import require_moment_order
 from fastpoll._engine.results import LAWS
 from fastpoll._errors import ModelError
-from fastpoll._laws.exact import require_moment_order
 from fastpoll._model.words import show, suggest
 from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.net import Kind
 from fastpoll_kernels.sweeps import Statistic
+from fastpoll_kernels.transforms.query import Kind
 
 _PLAIN = {"mean": Statistic.MOMENT, "var": Statistic.VAR, "std": Statistic.STD, "decay_rate": Task.DECAY_RATE}
 _WITH_ARGUMENT = {"moment": Statistic.MOMENT} | {
@@ -29,6 +29,10 @@ class Metric(NamedTuple):
     @property
     def highest_moment(self) -> int:
         return int(self.argument) if self.task == Statistic.MOMENT else 2 if self.task < 0 else 0
+
+    @property
+    def is_of_the_server(self) -> bool:
+        return self.kind in (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT)
 
     @property
     def follows_from_mean_wait(self) -> bool:

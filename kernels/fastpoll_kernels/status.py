@@ -13,4 +13,4 @@ class Status(IntEnum):
     INVALID_PARAMETER = 4
     INVALID_ROUTING = 5
     NOT_CONVERGED = 6
-    NEEDS_ROOM = -1  # between a kernel and its caller only: call again with more scratch memory
+    NEEDS_MEMORY = -1  # between a kernel and its caller only: call again with more scratch memory

@@ -3,7 +3,7 @@
 import re
 
 import fastpoll as fp
-from fastpoll_kernels import transforms
+from fastpoll_kernels.transforms import entry as transforms
 
 
 def test_the_transform_has_no_scalar_maths_no_reference_counts_and_no_allocation():

@@ -10,7 +10,7 @@ from naive import Naive
 
 import fastpoll as fp
 from fastpoll._engine.solver import Solver, Variable
-from fastpoll_kernels.net import Kind
+from fastpoll_kernels.transforms.query import Kind
 
 EPOCHS = ["any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"]
 OMEGA = np.array([1e-7, 0.05 + 0.1j, 0.6 - 2j, 9 + 25j])
@@ -120,9 +120,8 @@ def test_the_time_unit_changes_nothing(seed, unit):
 def without_closure(net):
     """A solver that multiplies out the infinite products until their factors are 1."""
     solver = Solver(net)
-    closed = solver._closed
-    solver._spare.clear()
-    closed.degree, closed.alpha, closed.reach = 1, 0.0, 1e-15 / abs(closed.tail[1])
+    closed = solver._closed.closure
+    closed.degree, closed.alpha, closed.reach[0] = 1, 0.0, 1e-15 / abs(closed.tail[1])
     return solver
 
 

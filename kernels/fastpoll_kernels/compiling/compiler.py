@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import codegen, compiler, cpu_options, registry
+from numba.core import codegen, compiler, compiler_machinery, cpu_options, ir, ir_utils, registry, untyped_passes
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -27,12 +27,36 @@ _FASTMATH = {"contract"}
 _IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting")
 
 
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class _Specialise(compiler_machinery.FunctionPass):
+    """Make `record.general` a constant, so that Numba prunes the branches that this variety of record never takes."""
+
+    _name = "fastpoll_specialise"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        general = any(map(_is_general, state.args))
+        for block in state.func_ir.blocks.values():
+            for statement in block.find_insts(ir.Assign):
+                if isinstance(read := statement.value, ir.Expr) and read.op == "getattr" and read.attr == "general":
+                    statement.value = ir.Const(general, read.loc)
+        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        return True
+
+
+def _is_general(kind: Any) -> bool:
+    return any(map(_is_general, kind)) if isinstance(kind, types.BaseTuple) else getattr(kind, "general", False)
+
+
 class _Pipeline(compiler.Compiler):
     """Numba's passes, less those for array expressions and closures, which no kernel has."""
 
     def define_pipelines(self) -> Any:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         pipeline.passes = [item for item in pipeline.passes if item[0].name() not in _IDLE_PASSES]
+        pipeline.add_pass_after(_Specialise, untyped_passes.IRProcessing)
         pipeline.finalize()
         return [pipeline]
 

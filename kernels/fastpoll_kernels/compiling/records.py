@@ -4,7 +4,7 @@ A subclass of `Record` lists its fields as annotations. Arrays appear in kernels
 """
 
 import functools
-from typing import Annotated, Any, ClassVar, Self, cast, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, Self, cast, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -30,12 +30,24 @@ Ints = Annotated[Any, "int64*"]
 Floats = Annotated[Any, "float64*"]
 Complexes = Annotated[Any, "complex128*"]
 
+_DTYPES = {name: np.dtype(name) for name in ("int64", "float64", "complex128")}
 _BYTES = ir.IntType(8).as_pointer()
 
 
+class Variety(NamedTuple):
+    """Kernels are compiled anew for each variety of the records that they are given."""
+
+    scalar: str = "float64"  # or complex128, to carry derivatives
+    general: bool = False  # what `record.general` is. It is known while compiling, and removes the branch not taken
+
+
+PLAIN = Variety()
+
+
 class RecordType(types.Type):
-    def __init__(self, name: str, fields: dict[str, tuple[int, Any]]) -> None:
+    def __init__(self, name: str, fields: dict[str, tuple[int, Any]], general: bool) -> None:
         self.fields = fields  # the offset and the type of each
+        self.general = general
         super().__init__(name)
 
 
@@ -43,34 +55,38 @@ register_model(RecordType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 
 @functools.cache
-def _layout(record: Any, scalar: str) -> tuple[Any, RecordType]:
+def _layout(record: Any, variety: Variety) -> tuple[Any, RecordType]:
     formats, kinds = {}, {}
     for name, hint in get_type_hints(record, include_extras=True).items():
-        if name.startswith("_"):
+        if name.startswith("_") or name == "general":
             continue
         if Record in getattr(hint, "__bases__", ()):
-            formats[name], kinds[name] = "uintp", _layout(hint, scalar)[1]
+            formats[name], kinds[name] = "uintp", _layout(hint, variety)[1]
             continue
-        code = {int: "int64", float: "float64"}.get(hint) or hint.__metadata__[0].replace("scalar", scalar)
+        code = {int: "int64", float: "float64"}.get(hint) or hint.__metadata__[0].replace("scalar", variety.scalar)
         element = from_dtype(np.dtype(code.rstrip("*")))
         formats[name], kinds[name] = ("uintp", types.CPointer(element)) if "*" in code else (code, element)
     dtype: Any = np.dtype(list(formats.items()), align=True)
     fields = {name: (dtype.fields[name][1], kind) for name, kind in kinds.items()}
-    return dtype, RecordType(f"{record.__name__}_{scalar}", fields)
+    return dtype, RecordType(
+        f"{record.__name__}_{variety.scalar}{'_general' * variety.general}", fields, variety.general
+    )
 
 
 class Record:
     """Numbers live in the record itself. Arrays and other records are pointed to, and kept alive."""
 
+    general: ClassVar[bool]
     _header: ClassVar[Any]
     _address: ClassVar[int]
-    _scalar: ClassVar[str]
+    _variety: ClassVar[Variety]
     _numba_type_: ClassVar[RecordType]
 
-    def __init__(self, scalar: str = "float64", /, **fields: Any) -> None:
-        dtype, kind = _layout(cast(Any, type(self)), scalar)
+    def __init__(self, variety: Variety = PLAIN, /, **fields: Any) -> None:
+        dtype, kind = _layout(cast(Any, type(self)), variety)
         header = np.zeros((), dtype)
-        vars(self).update(_header=header, _address=header.ctypes.data, _numba_type_=kind, _scalar=scalar)
+        vars(self).update(_header=header, _address=header.ctypes.data, _numba_type_=kind, _variety=variety)
+        vars(self).update(general=variety.general)
         for name, value in fields.items():
             setattr(self, name, value)
 
@@ -82,7 +98,7 @@ class Record:
     def __setattr__(self, name: str, value: Any) -> None:
         kind = self._numba_type_.fields[name][1]
         if isinstance(kind, types.CPointer):
-            if value.dtype != kind.dtype.name or not value.flags.c_contiguous:
+            if value.dtype != _DTYPES[kind.dtype.name] or not value.flags.c_contiguous:
                 raise TypeError(f"{name} needs a contiguous array of {kind.dtype}")
             vars(self)[name], value = value, value.ctypes.data
         elif isinstance(kind, RecordType):

@@ -6,123 +6,139 @@ from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import nudge
+from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, Part, View, whole_law
 from fastpoll_kernels.inversion.spectrum import limit, total_mass
-from fastpoll_kernels.inversion.structure import lattice, only_atoms
-from fastpoll_kernels.inversion.tails import TILTED_SLACK, best_tilt
-from fastpoll_kernels.net import Kind, Mass, Part
+from fastpoll_kernels.inversion.survey import lattice, only_atoms
+from fastpoll_kernels.inversion.tails import best_tilt
 
 INPUT_ROUNDING = 1e-15  # over 1 − ρ: how well the parameters, as doubles, fix the scale of a law
 TAIL_AIM = 1e-7  # relative
-_EARLIEST, _LATEST = 1e-95, 1e30  # in units
+FAR_TAIL = 1e-3  # below this probability, the absolute aim no longer gives a tail its relative one
+_ROUNDING = 1e-16
+_SMALLEST = 1e-290  # of a bound that sums can still work with
+_EARLIEST, _LATEST = 1e-95, 1e30  # in units: outside these times a law is at its limits
+_NO_ATOMS = 1e-15
+
+# Near 0 a density's period is short, which magnifies rounding by 1/t. Longer periods are tried, each so many times
+# the last and from a shortest one on, until they reach the law's own scale or the density is as good as a tail.
+_LONGER, _SHORTEST_RETRY, _OWN_SCALE = 16, 1e-7, 0.01
+_QUIETER = 4  # a period so many times as long takes the fourth root of the factor by which rounding grows
+
+# The next period leaks in with the value that the curve has there, from 4t to 7t. A curve rises no faster than
+# linearly from 0, so that value is at least about the first multiple of its value at t, and at most the second.
+_LEAST_GROWTH, _MOST_GROWTH = 4, 8
+
+# A tilted contour costs a table of the transform, so it is used only when the plain value's error nears the aim. Of the
+# relative aim, that is this share, which leaves room for a quantile's search and for differences of tails.
+_WORTH_TILTING = 0.03
+_WORTH_TIGHTENING = 0.1  # the same, for a second plain attempt with a tighter aim
+_CHERNOFF_SLACK = 1e-4  # a tail is seldom less than this share of Chernoff's bound
+_BODY = 0.1  # of the law's smallest scale: before it, a small density is not a tail
 
 
 @routine
-def _part(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
-    """The CDF or density of the present part of the law."""
-    unit, leak = job.net.unit, math.exp(-damping(job))
-    if t < _EARLIEST * unit and curve == Curve.CDF.value and lattice(job) == 0:
-        atom = limit(job)
-        spread = abs(invert(job, curve, _EARLIEST * unit, _EARLIEST * unit, 0.0, aim)[0] - atom) if t > 0 else 0.0
-        return atom, spread + job.noise * abs(atom)
-    t = scale = max(t, _EARLIEST * unit)
-    value, error = invert(job, curve, t, scale, 0.0, aim)
+def _part(job: Job, view: View, curve: int, t: float, aim: float) -> tuple[float, float]:
+    """The CDF or density of a part of the law."""
+    unit, leak, density = job.outline.unit, math.exp(-damping(job)), curve == Curve.PDF.value
+    earliest = _EARLIEST * unit
+    if t < earliest and not density and lattice(job, view) == 0:
+        atom = limit(job, view)
+        spread = abs(invert(job, view, curve, earliest, earliest, 0.0, aim)[0] - atom) if t > 0 else 0.0
+        return atom, spread + job.outline.noise * abs(atom)
+    t = scale = max(t, earliest)
+    value, error, noisy = invert(job, view, curve, t, scale, 0.0, aim)
     while error > aim:  # a longer period takes more nodes, but magnifies rounding less
-        if curve == Curve.PDF.value and scale < 0.01 * unit and error > 0.01 * TAIL_AIM * abs(value):
-            scale = max(16 * scale, 1e-7 * unit)
-        elif job.noisy and scale == t:
-            scale = 4 * t
+        if density and scale < _OWN_SCALE * unit and error > _OWN_SCALE * TAIL_AIM * abs(value):
+            scale = max(_LONGER * scale, _SHORTEST_RETRY * unit)
+        elif noisy and scale == t:
+            scale = _QUIETER * t
         else:
             break
-        other, doubt = invert(job, curve, t, scale, 0.0, aim)
-        value, error = (other, doubt) if doubt < error else (value, error)
-    if curve == Curve.PDF.value:
-        return value, error + leak * (8 * abs(value) + 1 / max(scale, unit * (1 - job.net.load)))
-    if job.query.part == Part.SHIFTED or total_mass(job) != 1:
-        return value, error + leak * (1 + 8 * abs(value))
-    return value - leak * min(1.0, 4 * abs(value)), error + leak * min(1.0, max(1 - value, 1e-3))
+        other, other_error, noisy = invert(job, view, curve, t, scale, 0.0, aim)
+        value, error = (other, other_error) if other_error < error else (value, error)
+    if density:
+        return value, error + leak * (_MOST_GROWTH * abs(value) + 1 / max(scale, unit * job.outline.gap))
+    if view.part == Part.SHIFTED or total_mass(job, view) != 1:
+        return value, error + leak * (1 + _MOST_GROWTH * abs(value))
+    return value - leak * min(1.0, _LEAST_GROWTH * abs(value)), error + leak * min(1.0, max(1 - value, FAR_TAIL))
 
 
 @routine
-def _by_shifts(job: Job, curve: int, t: float, aim: float) -> tuple[float, float]:
-    """Constant switch-overs delay whole terms of the transform. Near those delays, invert the terms one by one."""
-    query = job.query
-    on_lattices = only_atoms(job) and job.step > job.whole_step  # each term's is coarser than their common one
-    if query.pieces == 0 or (t > 2 * query.shifts[query.pieces - 1] and not on_lattices):
-        return _part(job, curve, t, aim)
+def _by_shifts(job: Job, view: View, curve: int, t: float, aim: float) -> tuple[float, float]:
+    """Near the shifts by which whole terms of the transform are delayed, invert the terms one by one."""
+    shifts, pieces = job.points.shifts, job.points.pieces
+    on_lattices = only_atoms(job, view) and job.outline.step > job.outline.whole_step  # each term's is coarser
+    if pieces == 0 or (t > 2 * shifts[pieces - 1] and not on_lattices):
+        return _part(job, view, curve, t, aim)
     value = error = 0.0
-    query.part = Part.SHIFTED.value
-    for piece in range(query.pieces):
-        query.shift = query.shifts[piece]
-        since = t - query.shift
-        if since >= -nudge(job, since):
-            more, doubt = _part(job, curve, since * (since > nudge(job, since)), aim / query.pieces)
-            value, error = value + more, error + doubt
-    query.part, query.shift = Part.WHOLE.value, 0.0
+    for piece in range(pieces):
+        term, since = View(view.mass, Part.SHIFTED.value + 0, shifts[piece], view.slack), t - shifts[piece]
+        if since >= -nudge(job, term, since):
+            more, more_error = _part(job, term, curve, since * (since > nudge(job, term, since)), aim / pieces)
+            value, error = value + more, error + more_error
     return value, error
 
 
 @routine
-def _of_mass(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
-    if curve == Curve.PDF.value and only_atoms(job):
+def _of_mass(job: Job, view: View, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
+    if curve == Curve.PDF.value and only_atoms(job, view):
         return 0.0, 0.0
     if tilt > 0:
-        return invert(job, curve, t, t, tilt, aim)
-    if curve == Curve.SF.value:
-        value, error = _by_shifts(job, Curve.CDF.value, t, aim)
-        return total_mass(job) - value, error + 1e-16
-    return _by_shifts(job, curve, t, aim)
+        value, error, _ = invert(job, view, curve, t, t, tilt, aim)
+        return value, error
+    value, error = _by_shifts(job, view, Curve.CDF.value if curve == Curve.SF.value else curve, t, aim)
+    return (total_mass(job, view) - value, error + _ROUNDING) if curve == Curve.SF.value else (value, error)
 
 
 @routine
 def tilted(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
     """A value and its error, with a given tilt. Atoms on a lattice are taken out, and summed exactly."""
-    query = job.query
-    fits = (
-        job.step > 0 and period_for(t, job.step) <= 2 * job.most_nodes * job.step and (tilt == 0 or job.whole_step > 0)
-    )
-    if job.atoms < 1e-15 or only_atoms(job) or not (job.generator_count and fits):
-        return _of_mass(job, curve, t, tilt, aim)
+    outline, view = job.outline, whole_law(TILTED_SLACK if tilt > 0 else 1.0)
+    fits = outline.step > 0 and period_for(t, outline.step) <= 2 * job.most_nodes * outline.step
+    apart = outline.generator_count > 0 and fits and (tilt == 0 or outline.whole_step > 0)
+    apart &= job.atoms >= _NO_ATOMS and not only_atoms(job, view)
     value = error = 0.0
-    for mass in (Mass.ATOMS, Mass.REST):
-        query.mass = mass.value
-        more, doubt = _of_mass(job, curve, t, tilt, aim)
-        value, error = value + more, error + doubt
-    query.mass = Mass.ALL.value
+    for mass in range(Mass.ATOMS.value * apart, 1 + Mass.REST.value * apart):
+        more, more_error = _of_mass(job, View(mass, view.part, 0.0, view.slack), curve, t, tilt, aim)
+        value, error = value + more, error + more_error
     return value, error
 
 
 @routine
-def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tuple[float, float]:
-    """A value at t ≥ 0 and its error. A far tail is also brought to the `relative` error, if that is not 0."""
-    net, density = job.net, curve == Curve.PDF.value
-    job.tilt = 0.0
-    if t > _LATEST * (1.0 if job.query.kind >= Kind.ANY else net.unit):
-        return 1.0 * (curve == Curve.CDF.value), 0.0
+def _far_tail(job: Job, curve: int, t: float, relative: float) -> tuple[float, float, float]:
+    """A value from a contour that is moved left, its error, and the tilt. The error is ∞ if that does not work."""
+    tilt, bound = best_tilt(job, t, damping(job) / period_for(t, lattice(job, whole_law(1.0))))
+    if tilt == 0:
+        return 0.0, math.inf, 0.0
+    bound *= tilt + 1 / t if curve == Curve.PDF.value else 1.0
+    value = error = 0.0
+    if bound > _SMALLEST:
+        value, error = tilted(job, curve, t, tilt, _CHERNOFF_SLACK * bound)
+        if error > relative * value:
+            value, error = tilted(job, curve, t, tilt, relative * max(value, _CHERNOFF_SLACK * bound))
+    error = math.inf if job.failed else error + bound * math.exp(-damping(job))
+    job.failed = job.cancel[0]
+    return value, error, tilt
+
+
+@routine
+def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tuple[float, float, float]:
+    """A value at t ≥ 0, its error and its tilt. A far tail is also brought to the `relative` error, if not 0."""
+    outline, density, tilt = job.outline, curve == Curve.PDF.value, 0.0
+    if t > _LATEST * outline.unit:
+        return 1.0 * (curve == Curve.CDF.value), 0.0, 0.0
     value, error = tilted(job, curve, t, 0.0, aim / max(t, 1.0) if density else aim)  # long times have low densities
-    small = abs(value) * (t if density else 1.0) < 1e-3 and (t > 0.1 * net.unit * (1 - net.load) or not density)
-    if (
-        relative > 0
-        and curve != Curve.CDF.value
-        and error > 0.03 * relative * value
-        and small
-        and t > 0
-        and not job.failed
-    ):
-        tilt, bound = best_tilt(job, t, damping(job) / period_for(t, lattice(job)))
-        bound *= tilt + 1 / t if density else 1.0
-        if tilt > 0:
-            net.slack = TILTED_SLACK
-            far, doubt = tilted(job, curve, t, tilt, 1e-4 * bound) if bound > 1e-290 else (0.0, 0.0)
-            if doubt > relative * far and bound > 1e-290:
-                far, doubt = tilted(job, curve, t, tilt, relative * max(far, 1e-4 * bound))
-            doubt += bound * math.exp(-damping(job))
-            if doubt < error and not job.failed:
-                value, error, job.tilt = far, doubt, tilt
-            net.slack, job.failed = 1.0, job.cancel[0]
-        if error > 0.1 * relative * value > 1e-16 and not job.rough:  # a tail that is not yet exponential
-            near, doubt = tilted(job, curve, t, 0.0, 0.1 * relative * value)
-            if doubt < error:
-                value, error, job.tilt = near, doubt, 0.0
-    rare = abs(value) if density else min(abs(value), abs(1 - value))
-    spread = rare * (3.0 if density else 1 + abs(math.log(rare + 1e-300)))
-    return value, error + spread * INPUT_ROUNDING / (1 - net.load)
+    far = abs(value) * t < FAR_TAIL and t > _BODY * outline.unit * outline.gap if density else abs(value) < FAR_TAIL
+    far &= curve != Curve.CDF.value and t > 0 and not job.failed
+    if far and relative > 0 and error > _WORTH_TILTING * relative * value:
+        other, other_error, other_tilt = _far_tail(job, curve, t, relative)
+        if other_error < error:
+            value, error, tilt = other, other_error, other_tilt
+        if error > _WORTH_TIGHTENING * relative * value > _ROUNDING and not outline.rough:  # not yet exponential
+            other, other_error = tilted(job, curve, t, 0.0, _WORTH_TIGHTENING * relative * value)
+            if other_error < error:
+                value, error, tilt = other, other_error, 0.0
+    # If the law's scale changes by a share, a tail p changes by about p(1 + |log p|) times that, and a density 3 times.
+    tail = min(abs(value), abs(1 - value))
+    spread = 3 * abs(value) if density else tail * (1 + abs(math.log(tail + 1e-300)))
+    return value, error + spread * INPUT_ROUNDING / outline.gap, tilt

@@ -9,9 +9,10 @@ from fastpoll_kernels.compiling.records import Floats, Record
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
+from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.quantiles import quantile
 from fastpoll_kernels.inversion.spectrum import forget
-from fastpoll_kernels.inversion.structure import survey
+from fastpoll_kernels.inversion.survey import survey
 from fastpoll_kernels.inversion.tails import decay_rate
 from fastpoll_kernels.inversion.talbot import talbot
 from fastpoll_kernels.status import Status
@@ -32,6 +33,7 @@ class Request(Record):
     job: Job
     task: int
     aim: float
+    tilt: float  # that the last value was found with, or that a derivative is to be found with
     count: int
     arguments: Floats
     values: Floats
@@ -48,15 +50,15 @@ def answer(request: Request) -> int:
     for k in range(request.count):
         x, error = request.arguments[k], 0.0
         if task <= Task.PDF and job.derivative:
-            value, error = tilted(job, task, x, job.tilt, request.aim)
+            value, error = tilted(job, task, x, request.tilt, request.aim)
         elif task <= Task.PDF:
-            value, error = evaluate(job, task, x, request.aim, TAIL_AIM)
+            value, error, request.tilt = evaluate(job, task, x, request.aim, TAIL_AIM)
         elif task <= Task.ISF:
             value, error = quantile(job, x, task == Task.ISF, request.aim)
         elif task == Task.DECAY_RATE:
             value = decay_rate(job, 10)
         else:
-            value = cell(job, x)[1]
+            value = cell(job, whole_law(1.0), x)[1]
         request.values[k], request.errors[k] = value, error
         if job.failed or math.isnan(value):
             forget(job)
@@ -69,7 +71,7 @@ def answer(request: Request) -> int:
 def by_talbot(job: Job, curve: int, t: Any, values: Any, errors: Any) -> int:
     """Replace values from `answer` by Talbot's. The distance between the two methods goes into the error."""
     for k in range(len(t)):
-        if not 1e-90 < t[k] / job.net.unit < 1e30:
+        if not 1e-90 < t[k] / job.outline.unit < 1e30:
             continue
         best = math.inf
         for nodes in (18, 24, 32):

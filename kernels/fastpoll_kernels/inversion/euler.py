@@ -15,13 +15,23 @@ from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
 from fastpoll_kernels.inversion.kinks import cell, nudge
+from fastpoll_kernels.inversion.points import Part, View
 from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
-from fastpoll_kernels.inversion.structure import lattice
-from fastpoll_kernels.net import Part
+from fastpoll_kernels.inversion.survey import lattice
 
 _SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
 _STENCIL = 8
-_CHEAP = 1536  # nodes
+_CHEAP = 1536  # nodes that are worth taking just to look for ripples
+_COSTLY = 6144  # nodes, beyond which the aim relaxes with the square of their number
+_MOST_DAMPING = 28.0  # the leak is then 7e-13
+_DAMPED_DIGITS = 0.85  # the share of the transform's digits that the damping uses, which balances leak and rounding
+_DERIVATIVE_NOISE = 1e-13  # the infinite products end sooner for derivatives
+_NOISE_FLOOR = 3  # an error within so many times the rounding cannot be lowered by more nodes
+_RESOLVED = 0.25  # the share of a sum's frequencies that its taper leaves nearly whole
+_HARMONICS = 6  # from the amplitude of a ripple to its error, with its harmonics and both signs of its frequency
+_USABLE = 0.45  # the share of the period up to which samples are not spoilt by rounding
+_SHARED_NOISE = 0.3  # of neighbouring samples' rounding, the share that is independent
+_EXTRAPOLATION = 12  # from the change by one more sample to the error of an extrapolation
 
 
 @routine
@@ -33,7 +43,7 @@ def period_for(t: float, step: float) -> float:
 @routine
 def damping(job: Job) -> float:
     """aP. Later periods leak in by exp(−aP), and rounding errors grow by exp(at)."""
-    return min(28.0, -0.85 * math.log(job.noise))
+    return min(_MOST_DAMPING, -_DAMPED_DIGITS * math.log(job.outline.noise))
 
 
 @routine
@@ -42,23 +52,23 @@ def _gain(line: Line, t: float) -> float:
 
 
 @routine
-def _sum(job: Job, line: Line, doublings: int, t: float, steep: bool) -> tuple[float, float, float]:
+def _sum(job: Job, view: View, line: Line, doublings: int, t: float, steep: bool) -> tuple[float, float, float]:
     """The series at t, the amplitude of its highest frequencies, and its rounding error."""
     count = FIRST_NODES << doublings
     weights, band = tapers(job, doublings, steep)
-    values, size = spectrum(job, line, count)
+    values, size = spectrum(job, view, line, count)
     value, amplitude = fourier_sums(values, count, weights, band, 2 * math.pi * t / line[1])
     gain = _gain(line, t)
-    noise = job.noise * job.net.slack + 1e-13 * job.derivative  # the infinite products end sooner for derivatives
+    noise = job.outline.noise * view.slack + _DERIVATIVE_NOISE * job.derivative
     return gain * value, gain * amplitude, gain * size * noise
 
 
 @routine
-def _lattice_sum(job: Job, line: Line, t: float) -> tuple[float, float]:
+def _lattice_sum(job: Job, view: View, line: Line, t: float) -> tuple[float, float]:
     """On a lattice the transform is periodic, and one period of nodes is exact."""
     points = int(line[1] / line[4] + 0.5)
     index, half = int(t / line[4] + 0.5), points // 2
-    values, size = spectrum(job, line, (half // WIDTH + 1) * WIDTH)
+    values, size = spectrum(job, view, line, (half // WIDTH + 1) * WIDTH)
     total = 0.5 * (values[0].real + values[half].real * (1 - 2 * (index % 2)))
     for first in range(1, half, 64):  # the phase is renewed often, to stay exact
         angle, stride = 2 * math.pi * (first * index % points) / points, 2 * math.pi * index / points
@@ -66,38 +76,42 @@ def _lattice_sum(job: Job, line: Line, t: float) -> tuple[float, float]:
         for k in range(first, min(first + 64, half)):
             total += (values[k] * phase).real
             phase *= turn
-    return _gain(line, t) * total, _gain(line, t) * size * 2 * job.noise * job.net.slack
+    return _gain(line, t) * total, _gain(line, t) * size * 2 * job.outline.noise * view.slack
 
 
 @routine
-def _ripples(job: Job, line: Line, t: float, count: int) -> tuple[float, float]:
+def _ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[float, float]:
     """The ripples at t too fine for so many nodes: of those that more nodes could resolve, and of the others."""
     curve, period, real, _, step = line
     near = far = 0.0
     spacing = 2 * math.pi / period
-    for m in range(job.probe_count):
-        frequency = job.probes[m]
+    for m in range(job.outline.probe_count):
+        frequency = job.outline.probes[m]
         if step > 0:
             frequency = abs(frequency - 2 * math.pi / step * np.floor(frequency * step / (2 * math.pi) + 0.5))
-        if frequency > 0.25 * count * spacing and frequency > 0.5 * FIRST_NODES * spacing:
-            values, _ = spectrum(job, (curve, period, real, frequency - 0.5 * FIRST_NODES * spacing, step), FIRST_NODES)
-            size = 6 * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
-            reachable = frequency < 0.25 * job.most_nodes * spacing
+        if frequency > _RESOLVED * count * spacing and frequency > 0.5 * FIRST_NODES * spacing:
+            values, _ = spectrum(
+                job, view, (curve, period, real, frequency - 0.5 * FIRST_NODES * spacing, step), FIRST_NODES
+            )
+            size = (
+                _HARMONICS * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
+            )
+            reachable = frequency < _RESOLVED * job.most_nodes * spacing
             near, far = near + size * reachable, far + size * (not reachable)
     return near, far
 
 
 @routine
-def _one_sided(job: Job, line: Line, doublings: int, t: float) -> tuple[float, float]:
+def _one_sided(job: Job, view: View, line: Line, doublings: int, t: float) -> tuple[float, float]:
     """Beside a kink or jump, extrapolate from times further inside the smooth interval."""
-    left, right = cell(job, t)
+    left, right = cell(job, view, t)
     blur = BLUR * line[1] / (FIRST_NODES << doublings)
-    span = min(4 * blur, right - left - 2 * blur, 0.45 * line[1] - t)
+    span = min(4 * blur, right - left - 2 * blur, _USABLE * line[1] - t)
     if span < blur or left + blur < t < right - blur:
         return 0.0, math.inf
     middle = left + blur + 0.5 * span if t - left < right - t else right - blur - 0.5 * span
     x = (t - middle) / (0.5 * span)
-    value = shorter = doubt = 0.0
+    value = shorter = uncertainty = 0.0
     farthest = _STENCIL - 1 if x > 0 else 0
     for i in range(_STENCIL):
         node, weight, last = math.cos(math.pi * i / (_STENCIL - 1)), 1.0, 0.0
@@ -106,46 +120,49 @@ def _one_sided(job: Job, line: Line, doublings: int, t: float) -> tuple[float, f
             if k != i:
                 weight *= (x - other) / (node - other)
                 last = (node - other) / (x - other) if k == farthest else last
-        sample, amplitude, noise = _sum(job, line, doublings, middle + 0.5 * span * node, False)
+        sample, amplitude, noise = _sum(job, view, line, doublings, middle + 0.5 * span * node, False)
         value, shorter = value + weight * sample, shorter + weight * last * sample
-        doubt += abs(weight) * (amplitude + 0.3 * noise)
-    return value, doubt + 12 * abs(value - shorter)
+        uncertainty += abs(weight) * (amplitude + _SHARED_NOISE * noise)
+    return value, uncertainty + _EXTRAPOLATION * abs(value - shorter)
 
 
 @routine
-def invert(job: Job, curve: int, t: float, scale: float, tilt: float, aim: float) -> tuple[float, float]:
-    """A curve of the query's present part at t, and its error but for the leak from later periods.
+def invert(
+    job: Job, view: View, curve: int, t: float, scale: float, tilt: float, aim: float
+) -> tuple[float, float, bool]:
+    """A curve of a part of the law at t, its error but for the leak from later periods, and whether that is rounding.
 
     `scale` is the time that chooses the period. The nodes move left by `tilt`.
     """
-    step = lattice(job)
+    step = lattice(job, view)
     if step > 0:
-        scale = t = np.floor((t + nudge(job, t)) / step) * step
+        scale = t = np.floor((t + nudge(job, view, t)) / step) * step
     period = period_for(scale, step)
     line = (curve, period, damping(job) / period - tilt, 0.0, step)
-    kinked = job.generator_count > 0 or (job.rough and job.query.part == Part.WHOLE)
-    smooth = not kinked and job.probe_count == 0 and step == 0 and scale == t
-    best, least, job.noisy = 0.0, math.inf, 0
+    kinked = job.outline.generator_count > 0 or (job.outline.rough and view.part == Part.WHOLE)
+    smooth = not kinked and job.outline.probe_count == 0 and step == 0 and scale == t
+    best, least, noisy = 0.0, math.inf, False
     for doublings in range(DOUBLINGS):
         count = FIRST_NODES << doublings
         if step > 0 and period / step <= min(4 * count, 2 * job.most_nodes):
-            return _lattice_sum(job, line, t)
+            value, error = _lattice_sum(job, view, line, t)
+            return value, error, False
         if count > job.most_nodes or job.failed:
             break
-        if count < min(job.scan * period / (2 * math.pi), job.most_nodes) <= _CHEAP:
+        if count < min(job.outline.scan * period / (2 * math.pi), job.most_nodes) <= _CHEAP:
             continue
-        value, amplitude, noise = _sum(job, line, doublings, t, smooth)
-        goal = max(aim * min(job.grace, max(1.0, (count / 6144) ** 2)), 3 * noise)
+        value, amplitude, noise = _sum(job, view, line, doublings, t, smooth)
+        goal = max(aim * min(job.grace, max(1.0, (count / _COSTLY) ** 2)), _NOISE_FLOOR * noise)
         error = _SAFETY * amplitude + noise
         ripple = beyond = 0.0
-        if job.probe_count and (error < least or error <= goal):
-            ripple, beyond = _ripples(job, line, t, count)
+        if job.outline.probe_count and (error < least or error <= goal):
+            ripple, beyond = _ripples(job, view, line, t, count)
         if error > goal and step == 0 and not smooth:
-            sided, doubt = _one_sided(job, line, doublings, t)
-            if doubt < error:
-                value, error, ripple, beyond = sided, doubt, 0.0, 0.0
+            sided, uncertainty = _one_sided(job, view, line, doublings, t)
+            if uncertainty < error:
+                value, error, ripple, beyond = sided, uncertainty, 0.0, 0.0
         if error + ripple + beyond < least:
-            best, least, job.noisy = value, error + ripple + beyond, error + ripple + beyond <= 3 * noise
+            best, least, noisy = value, error + ripple + beyond, error + ripple + beyond <= _NOISE_FLOOR * noise
         if error + ripple <= max(goal, beyond):
             break
-    return best, least
+    return best, least, noisy

@@ -8,8 +8,8 @@ from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
-from fastpoll_kernels.inversion.structure import lattice
-from fastpoll_kernels.net import Kind
+from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.survey import lattice
 
 _JUST_LEFT = 1 - 1e-13
 
@@ -18,9 +18,9 @@ _JUST_LEFT = 1 - 1e-13
 def _excess(job: Job, t: float, p: float, upper: bool, aim: float) -> tuple[float, float, float]:
     """How far the CDF at t is above its target, the error of that, and the same on a scale that is nearly linear."""
     curve = Curve.SF.value if upper else Curve.CDF.value
-    value, error = evaluate(job, curve, t, max(aim, 1e-3 * p), 1e-3 * (p < 1e-6))
+    value, error, _ = evaluate(job, curve, t, max(aim, 1e-3 * p), 1e-3 * (p < 1e-6))
     if error > min(aim, TAIL_AIM * p) and abs(value - p) < 30 * error:
-        value, error = evaluate(job, curve, t, aim, TAIL_AIM * (p < 1e-3))
+        value, error, _ = evaluate(job, curve, t, aim, TAIL_AIM * (p < 1e-3))
     if upper:
         return p - value, error, math.log(p / max(value, error, 1e-300))
     return value - p, error, (value - p) / p
@@ -34,10 +34,7 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
     """
     if p > 0.5:
         p, upper = 1 - p, not upper
-    net, steps = job.net, lattice(job)
-    start = net.cycle + (net.unit - net.cycle) * net.load / (1 - net.load) * net.instant + 1e-3 * net.unit
-    if job.query.kind >= Kind.ANY:
-        start = 1 + start * net.flow[job.query.queue]
+    steps, start = lattice(job, whole_law(1.0)), job.outline.typical
     t = start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
     low, high, low_doubt, high_doubt = -math.inf, math.inf, 0.0, 0.0
     last_t = last_level = math.nan
@@ -72,8 +69,8 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
             slow = attempt % 3 == 0 and high - low > 0.5 * width
             t = guess if low < guess < high and not slow else 0.5 * (low + high)
             width = high - low if attempt % 3 == 0 else width
-            if job.rough and steps == 0 and (slow or t != guess):  # try the jump, and then just left of it
-                left, right = cell(job, t)
+            if job.outline.rough and steps == 0 and (slow or t != guess):  # try the jump, and then just left of it
+                left, right = cell(job, whole_law(1.0), t)
                 if left < right and low < right * _JUST_LEFT and right <= high * (1 + 1e-14):
                     t = right if right < high * _JUST_LEFT else high * _JUST_LEFT
                 elif low < left * _JUST_LEFT and left < right:

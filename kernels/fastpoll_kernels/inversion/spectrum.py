@@ -1,23 +1,25 @@
 """The transform at equally spaced nodes on a vertical line, kept so that many times can share it."""
 
 import math
-from typing import Any
 
 from fastpoll_kernels.compiling.compiler import call, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.compiling.records import offset
+from fastpoll_kernels.compiling.records import Complexes, Floats, offset
 from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, MOST_NODES, Curve, Job
-from fastpoll_kernels.net import Mass
+from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, View
 from fastpoll_kernels.status import Status
-from fastpoll_kernels.transforms import LARGEST_OMEGA
 
 # A line of nodes: the curve, the period P, the real part, the first imaginary part, and the lattice step or 0.
 Line = tuple[int, float, float, float, float]
 
 _SHARPNESS = 31.0  # the tapers leak exp(−31)
+_FALLING = 0.95  # the share of a gentle taper's length over which it falls
+_NO_ATOM = 1e-17
+_BLOCK = 32 * WIDTH  # points between two looks at the flag that cancels
+_ABSOLUTE_NOISE = 0.05  # 1 − complement errs absolutely, as a value of this squared size would relatively
 SHORTER = 0.75  # the second taper's length, whose difference from the first estimates the error
-BLUR = _SHARPNESS / math.pi / 0.95 / SHORTER  # a sum with K nodes feels the function within BLUR·P/K of its time
+BLUR = _SHARPNESS / math.pi / _FALLING / SHORTER  # a sum with K nodes feels the function within BLUR·P/K of its time
 
 
 @routine
@@ -26,27 +28,31 @@ def forget(job: Job) -> None:
 
 
 @routine
-def at_points(job: Job, points: Any, count: int) -> bool:
+def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, count: int) -> bool:
+    points = job.points
+    points.omega, points.values, points.count, points.finiteness = omega, omega, count, finiteness
+    points.mass, points.part, points.shift, points.slack = view
+    return call(job.transform, job.subject, points) == Status.OK.value
+
+
+@routine
+def at_points(job: Job, view: View, omega: Complexes, count: int) -> bool:
     """Replace points by the transform's values. `count` is a multiple of WIDTH."""
-    query = job.query
-    query.omega, query.values, query.count = points, points, count
-    return call(job.transform, query) == Status.OK.value
+    return call_transform(job, view, False, omega, count)
 
 
 @routine
-def total_mass(job: Job) -> float:
+def total_mass(job: Job, view: View) -> float:
     """The transform at 0."""
-    if job.derivative or job.query.mass == Mass.ALL:
+    if job.derivative or view.mass == Mass.ALL:
         return 1.0 - job.derivative
-    return job.atoms if job.query.mass == Mass.ATOMS else 1 - job.atoms
+    return job.atoms if view.mass == Mass.ATOMS else 1 - job.atoms
 
 
 @routine
-def _entry(job: Job, line: Line) -> int:
+def _entry(job: Job, view: View, line: Line) -> int:
     """The index of a line's entry, made if there is none."""
-    query = job.query
-    part = query.shift if query.part else -1.0
-    key = (1.0 * line[0], line[1], line[2], line[3], line[4], part, 1.0 * query.mass)
+    key = (1.0 * line[0], line[1], line[2], line[3], line[4], view.shift if view.part else -1.0, 1.0 * view.mass)
     for entry in range(job.entries - 1, -1, -1):
         same = True
         for k in range(KEY):
@@ -64,15 +70,15 @@ def _entry(job: Job, line: Line) -> int:
 
 
 @routine
-def _grown(job: Job, line: Line, count: int) -> int:
+def _grown(job: Job, view: View, line: Line, count: int) -> int:
     """A line's entry, with room for so many values."""
-    entry = _entry(job, line)
+    entry = _entry(job, view, line)
     place, size = job.places[entry], job.sizes[entry]
     if size >= count:
         return entry
     if job.top + count > ARENA:
         forget(job)
-        entry, place, size = _entry(job, line), 0, 0
+        entry, place, size = _entry(job, view, line), 0, 0
     if place + size != job.top:
         for k in range(size):
             job.arena[job.top + k] = job.arena[place + k]
@@ -82,31 +88,31 @@ def _grown(job: Job, line: Line, count: int) -> int:
 
 
 @routine
-def limit(job: Job) -> float:
+def limit(job: Job, view: View) -> float:
     """The transform at +∞, which is the atom at 0."""
-    entry = _grown(job, (-1, 0.0, 0.0, 0.0, 0.0), WIDTH)
+    entry = _grown(job, view, (-1, 0.0, 0.0, 0.0, 0.0), WIDTH)
     values = offset(job.arena, job.places[entry])
     if job.sizes[entry] == 0:
         for k in range(WIDTH):
-            values[k] = LARGEST_OMEGA / job.net.unit
-        job.failed |= not at_points(job, values, WIDTH)
+            values[k] = LARGEST_OMEGA / job.outline.unit
+        job.failed |= not at_points(job, view, values, WIDTH)
         job.sizes[entry] = WIDTH
-    return values[0].real if abs(values[0].real) > 1e-17 else 0.0
+    return values[0].real if abs(values[0].real) > _NO_ATOM else 0.0
 
 
 @routine
-def spectrum(job: Job, line: Line, count: int) -> tuple[Any, float]:
+def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, float]:
     """The curve's transform at the line's first `count` nodes, and the root sum of squares that rounding acts on."""
     curve, period, real, first, step = line
-    atom = limit(job) if curve == Curve.PDF.value else 0.0
-    entry = _grown(job, line, count)
+    atom = limit(job, view) if curve == Curve.PDF.value else 0.0
+    entry = _grown(job, view, line, count)
     values, known, spacing = offset(job.arena, job.places[entry]), job.sizes[entry], 2 * math.pi / period
     if known < count:
         for k in range(known, count, WIDTH):
             fn.write(values, k, fn.line(real, first + k * spacing, spacing))
-        for k in range(known, count, 32 * WIDTH):
+        for k in range(known, count, _BLOCK):
             job.failed |= job.cancel[0] != 0
-            job.failed |= job.failed or not at_points(job, offset(values, k), min(32 * WIDTH, count - k))
+            job.failed |= job.failed or not at_points(job, view, offset(values, k), min(_BLOCK, count - k))
         for k in range(known, count, WIDTH):
             scaled = fn.line(real * period, (first + k * spacing) * period, 2 * math.pi)  # ωP
             if curve == Curve.PDF.value:
@@ -116,9 +122,9 @@ def spectrum(job: Job, line: Line, count: int) -> tuple[Any, float]:
             else:
                 kernel = 1.0 / scaled
             value = fn.read(values, k)
-            job.powers[entry] += fn.power(value * kernel) + 0.05 * fn.power(kernel)  # 1 − complement errs absolutely
+            job.powers[entry] += fn.power(value * kernel) + _ABSOLUTE_NOISE * fn.power(kernel)
             if curve == Curve.SF.value:
-                value = total_mass(job) - value
+                value = total_mass(job, view) - value
             fn.write(values, k, (value - atom) * kernel)
         job.sizes[entry] = count
     return values, math.sqrt(job.powers[entry])
@@ -131,7 +137,7 @@ def bell(x: float) -> float:
 
 
 @routine
-def _add_taper(out: Any, length: int, fall: float, sign: float) -> None:
+def _add_taper(out: Floats, length: int, fall: float, sign: float) -> None:
     """Add weights that fall from 1 to 0 as the running sum of a bell, as Euler's do of the binomial coefficients."""
     middle, mass = length - 0.5 * fall, 0.0
     for k in range(length):
@@ -143,7 +149,7 @@ def _add_taper(out: Any, length: int, fall: float, sign: float) -> None:
 
 
 @routine
-def tapers(job: Job, doublings: int, steep: bool) -> tuple[Any, Any]:
+def tapers(job: Job, doublings: int, steep: bool) -> tuple[Floats, Floats]:
     """The weights of the sum over FIRST_NODES·2^doublings nodes, and those of its error estimate.
 
     A gentle fall keeps the effect of a kink local. With no kink but at 0, a steep one gets more from the same nodes.
@@ -154,11 +160,11 @@ def tapers(job: Job, doublings: int, steep: bool) -> tuple[Any, Any]:
     if not job.tapers_ready[2 * doublings + steep]:
         for k in range(2 * count):
             weights[k] = 0.0
-        fall = 0.95 * (max(FIRST_NODES, count // 4) if steep else count)
+        fall = _FALLING * (max(FIRST_NODES, count // 4) if steep else count)
         _add_taper(weights, count, fall, 1.0)
         for k in range(count):
             band[k] = weights[k]
-        _add_taper(band, count - round((1 - SHORTER) * fall / 0.95), min(fall, 0.95 * SHORTER * count), -1.0)
+        _add_taper(band, count - round((1 - SHORTER) * fall / _FALLING), min(fall, _FALLING * SHORTER * count), -1.0)
         weights[0] *= 0.5
         for k in range(FIRST_NODES):
             job.tapers[k] = bell((k - 0.5 * FIRST_NODES) / (0.5 * FIRST_NODES))
@@ -167,7 +173,7 @@ def tapers(job: Job, doublings: int, steep: bool) -> tuple[Any, Any]:
 
 
 @routine
-def fourier_sums(values: Any, count: int, weights: Any, band: Any, angle: float) -> tuple[float, float]:
+def fourier_sums(values: Complexes, count: int, weights: Floats, band: Floats, angle: float) -> tuple[float, float]:
     """Re Σ weights·values·exp(ik·angle), and |Σ band·values·exp(ik·angle)|."""
     stride = fn.expm1(fn.line(0.0, WIDTH * angle, 0.0)) + 1.0
     whole = top = stride * 0.0

@@ -2,70 +2,62 @@
 
 import math
 
-from fastpoll_kernels.balance import VANISHING_LOAD
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.inversion.job import TILTS, Job
-from fastpoll_kernels.inversion.spectrum import at_points, forget
-from fastpoll_kernels.net import Kind
-from fastpoll_kernels.times import pole
+from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.spectrum import call_transform, forget
 
-_OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
-TILTED_SLACK = 30.0  # left of the axis the factors are large, and so is their rounding
+_SLOWEST, _FASTEST = 1e-20, 1e18  # decay rates that are searched, over the unit
+_LARGEST_EXPONENT = 200.0  # exp of a few such still fits a double
+_ROUGH_ROUNDS = 4  # they give the decay rate to 1e-4, which is enough for a table of tilts
+_HALFWAY = 18  # the entry of that table which is half the decay rate
+_ROUGH_SLACK = 1e6  # a bound needs few digits
+_LARGEST_BOUND = 1e100
+_CLEARANCE = 0.1  # the share by which a contour stays away from 0, where the tail's transform is 0/0
 
 
 @routine
-def _on_axis(job: Job) -> None:
+def _on_axis(job: Job, slack: float, finiteness: bool) -> None:
     """The transform at −`tilts`, into the arena."""
     forget(job)
     for k in range(TILTS):
         job.arena[k] = -job.tilts[k]
     for k in range(0, TILTS, WIDTH):
-        at_points(job, offset(job.arena, k), WIDTH)
+        call_transform(job, whole_law(slack), finiteness, offset(job.arena, k), WIDTH)
 
 
 @routine
 def decay_rate(job: Job, rounds: int) -> float:
     """The largest θ for which E[exp(θX)] is finite, from below. Each round narrows it TILTS + 1 times."""
-    if job.net.instant and job.query.kind in _OF_A_CYCLE:  # nearly all cycles are empty, so the limit law is 0
+    outline = job.outline
+    if outline.least_decay == math.inf:
         return math.inf
-    counting = job.query.kind >= Kind.ANY
-    if counting and 0 < job.net.load < 10 * VANISHING_LOAD:  # in the limit, the queues are empty
-        return math.inf
-    unit = 1.0 if counting else job.net.unit
-    low, high = 1e-20 / unit, (200.0 if counting else 1e18) / unit
-    top = high
-    job.net.guard, job.tilted = 1, 0
+    low, top = _SLOWEST / outline.unit, (_LARGEST_EXPONENT if outline.counts else _FASTEST) / outline.unit
+    high, job.tilted = top, 0
     for _ in range(rounds):
         for k in range(TILTS):
             job.tilts[k] = low * (high / low) ** ((k + 1) / (TILTS + 1))
-        _on_axis(job)
+        _on_axis(job, 1.0, True)
         for k in range(TILTS):
             if not math.isfinite(job.arena[k].real):
                 high = job.tilts[k]
                 break
             low = job.tilts[k]
-    job.net.guard = 0
-    rate, i = math.inf if high == top else low, job.query.queue
-    return min(rate, pole(job.net, i) / job.net.mean[i]) if job.query.served else rate
+    return min(math.inf if high == top else low, outline.most_decay)
 
 
 @routine
 def _tabulate(job: Job) -> None:
-    net = job.net
-    longest = net.cycle * (1 - net.load)
-    for j in range(net.size):
-        longest = max(longest, net.mean[j])
-    rate = min(decay_rate(job, 4), 200.0 if job.query.kind >= Kind.ANY else 200 / longest)
+    """Tilts that crowd both towards 0 and towards the decay rate, and the logarithm of the transform at each."""
+    rate = min(decay_rate(job, _ROUGH_ROUNDS), _LARGEST_EXPONENT / job.outline.longest)
     for k in range(TILTS):
-        job.tilts[k] = rate / (1 + 2.0 ** ((18 - k) / 2))
-    net.slack = 1e6
-    _on_axis(job)
-    net.slack = 1.0
+        job.tilts[k] = rate / (1 + 2.0 ** ((_HALFWAY - k) / 2))
+    _on_axis(job, _ROUGH_SLACK, False)
     for k in range(TILTS):
         value = job.arena[k].real
-        job.bounds[k] = math.log(value) if 0.5 < value < 1e100 else math.inf
+        job.bounds[k] = math.log(value) if 0.5 < value < _LARGEST_BOUND else math.inf  # a true value is 1 or more
     job.tilted = 1
 
 
@@ -76,6 +68,6 @@ def best_tilt(job: Job, t: float, avoid: float) -> tuple[float, float]:
         _tabulate(job)
     tilt = bound = 0.0
     for k in range(TILTS):
-        if job.bounds[k] - job.tilts[k] * t < bound and abs(job.tilts[k] - avoid) > 0.1 * avoid:
+        if job.bounds[k] - job.tilts[k] * t < bound and abs(job.tilts[k] - avoid) > _CLEARANCE * avoid:
             tilt, bound = job.tilts[k], job.bounds[k] - job.tilts[k] * t
     return tilt, math.exp(bound)

@@ -8,6 +8,7 @@ import math
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.job import Curve, Job
+from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.spectrum import at_points, forget, limit
 
 _BLOCK = 32
@@ -26,11 +27,11 @@ def _node(k: int, nodes: int) -> tuple[complex, complex]:
 @routine
 def talbot(job: Job, curve: int, t: float, nodes: int) -> float:
     """A value at t > 0 from at most 32 nodes, or NaN."""
-    atom = limit(job) if curve == Curve.PDF.value else 0.0
+    atom = limit(job, whole_law(1.0)) if curve == Curve.PDF.value else 0.0
     forget(job)
     for k in range(_BLOCK):
         job.arena[k] = _node(k, nodes)[0] * (1 / t)
-    if not at_points(job, job.arena, _BLOCK):
+    if not at_points(job, whole_law(1.0), job.arena, _BLOCK):
         return math.nan
     total = 0.0
     for k in range(nodes):

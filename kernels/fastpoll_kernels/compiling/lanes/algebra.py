@@ -11,6 +11,7 @@ These classes exist while compiling only: their arithmetic emits instructions.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -135,6 +136,10 @@ class Complex(Number):
         common = (growth + 1.0) * sine * 2.0
         return Complex(growth - common * sine, common * cosine)
 
+    def whole_turns(self) -> Complex:
+        """The nearest multiple of 2πi."""
+        return Complex(0.0, elementary.nearest(self.imag * (0.5 / math.pi)) * (2 * math.pi))
+
     def log1p(self) -> Complex:
         shifted, square = self.real + 1.0, self.imag * self.imag
         modulus = elementary.log(shifted * shifted + square, self.real * (self.real + 2.0) + square)
@@ -249,5 +254,7 @@ class Secant(Number):
         y = gap * scale  # log((1 + b)/(1 + a)) = 2 atanh y
         slope = horner(ATANH[:8], y * y) * scale * 2.0
         if not self.formal:
-            slope = where(y.size() < 0.1, slope, (b - a) / gap)
+            near = y.size() < 0.1
+            slope = where(near, slope, (b - a) / gap)
+            b = where(near, b + (a + slope * gap - b).base.whole_turns(), b)  # both ends on one branch
         return Secant(a, b, slope * self.slope)

@@ -18,6 +18,11 @@ from fastpoll_kernels.compiling.lanes.llvm import Real
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# For annotations only: a routine is specialised for the types that it meets.
+Number = Any  # one of the kinds in `algebra`
+Mask = Any  # a truth value for each lane
+Cells = Any  # a row of numbers, from `cells`
+
 # Scalar code differentiates by the complex step: a complex parameter is its value plus i·STEP times its derivative.
 # Where such a parameter meets lanes, it becomes a `Tangent`.
 STEP = 2.0**-200

@@ -24,13 +24,13 @@ def horner(coefficients: Sequence[float], x: Any) -> Any:
     return total
 
 
-def _nearest(x: Real) -> Real:
+def nearest(x: Real) -> Real:
     return (x + _ROUNDER) - _ROUNDER
 
 
 def expm1(x: Real) -> Real:
     x = minimum(maximum(x, -700.0), 700.0)
-    k = _nearest(x * (1 / math.log(2)))
+    k = nearest(x * (1 / math.log(2)))
     rest = x - k * _LOG_2[0] - k * _LOG_2[1]
     power = (k + (2.0**52 + 1023)).bits("shl", 52)
     return rest * horner(EXPREL[:13], rest) * power + (power - 1.0)
@@ -38,7 +38,7 @@ def expm1(x: Real) -> Real:
 
 def half_angle(y: Real) -> tuple[Real, Real]:
     """sin(y/2) and cos(y/2), up to a common sign."""
-    turns = _nearest(y * (0.5 / math.pi))
+    turns = nearest(y * (0.5 / math.pi))
     half = y * 0.5 - turns * _PI[0] - turns * _PI[1]
     half = minimum(maximum(half, -1.6), 1.6)  # beyond 1e16 the phase is lost, but must not grow
     return half * horner(_SINE, half * half), horner(_COSINE, half * half)

@@ -44,6 +44,25 @@ def union(x: Any, y: Any) -> Any:
 
 
 @formula
+def principal(x: Any) -> Any:
+    """`x` less the nearest multiple of 2πi, which leaves exp(−kx) as it is for whole k."""
+    return x if x.formal else x - x.base.whole_turns()
+
+
+@formula
+def seen_by(cell: Any, x: Any, side: Any) -> Any:
+    """A number of a row as a constant beside `x`. Of a secant, a `Dual` sees end a at side 0 and end b at side 1.
+
+    Another secant sees both ends, and at side 1 the slope too.
+    """
+    if not isinstance(cell, Secant):
+        return cell
+    if isinstance(x, Secant):
+        return Secant(cell.a, cell.b, cell.slope * side)
+    return cell.a * (1.0 - side) + cell.b * side
+
+
+@formula
 def secant(a: Any, b: Any, slope: Any) -> Any:
     return Secant(a, b, slope)
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
-from fastpoll._laws.exact import ExactLaw
 
 _FFT_COUNTS = 4096  # below this, one FFT gives every probability at once
 _DAMPING = 30.0

@@ -9,11 +9,11 @@ from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
 from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.net import Family
-from fastpoll_kernels.transforms import HIGHEST_MOMENT
+from fastpoll_kernels.network.times import Family
+from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
 
 _MOST_JUMPS = 300
-_KINKED = (Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
+_KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
 
 
 def require_moment_order(order: int) -> None:
@@ -91,15 +91,16 @@ class ExactLaw(Law):
 
     @property
     def _kinked(self) -> bool:
-        net = self._solver.net
-        used = np.concatenate([net.flow > 0, np.full(net.size, not net.instant)])
-        used[self._variable.queue] |= self._variable.served
-        return self._discrete or bool((used & (net.mean > 0) & np.isin(net.family, _KINKED)).any())
+        net, balance, variable = self._solver.net, self._solver.balance, self._variable
+        served = variable.served & (net.line_queue == variable.queue)
+        used = np.concatenate([(balance.flow > 0) | served, net.uses * (not balance.instant) > 0])
+        rough = (net.times.mean > 0) & np.isin(net.times.family, _KINKED)
+        return self._discrete or self._solver.machine.slotted or bool((used & rough[: len(used)]).any())
 
     def _upper_end(self) -> float:
         if self.var() == 0:
             return self.mean()
-        if self._discrete or self._solver.net.load > 0 or self.decay_rate() < math.inf:
+        if self._discrete or self._solver.balance.load > 0 or self.decay_rate() < math.inf:
             return math.inf
         near = self._ask(Task.ISF, 1e-12) * (1 - 1e-9)  # with no work, the time is a sum of bounded switch-overs
         return self._ask(Task.NEXT_BREAK, near)

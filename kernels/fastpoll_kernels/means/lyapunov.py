@@ -1,17 +1,22 @@
 """The solution of F = M F Mᵀ + Q, by doubling the number of cycles summed."""
 
-from typing import Any
-
-from fastpoll_kernels.closure import leading_mode, weigh
 from fastpoll_kernels.compiling.compiler import inline, routine
 from fastpoll_kernels.compiling.lanes.binding import STEP
-from fastpoll_kernels.compiling.records import offset
-from fastpoll_kernels.mean_cycle import EXTRA_ROWS, cycles, cycles_of_transpose, fill_up
-from fastpoll_kernels.net import Net
+from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
+from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, cycles, cycles_of_transpose, fill_up
+from fastpoll_kernels.network.backward import leading_mode, weigh
+from fastpoll_kernels.network.solution import Solution
+
+_NEGLIGIBLE = 1e-15
+_DERIVATIVE_GRACE = 1e3  # derivatives converge a little later than values
+_HEAVY = 0.99  # the load from which the rounding of M costs more than two digits
+_DOUBLINGS = 64
+_SETTLED = 1e-9  # of the means: the next doubling adds the square of this share
+_MODE_GOAL = 1e-11  # how much of the faster modes may be left when the geometric series takes over
 
 
 @inline
-def _product(n: int, size: int, a: Any, b: Any, out: Any) -> None:
+def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars) -> None:
     for i in range(n):
         for k in range(0, n, 3):  # the extra rows take the overshoot
             left, right = offset(a, i * size), offset(b, k * size)
@@ -24,7 +29,7 @@ def _product(n: int, size: int, a: Any, b: Any, out: Any) -> None:
 
 
 @routine
-def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
+def _multiply(n: int, size: int, a: Scalars, b: Scalars, out: Scalars) -> None:
     """out ← a·bᵀ. For the smallest networks the loops would cost more than the arithmetic, so they are unrolled."""
     if n == 2:
         _product(2, 2 + EXTRA_ROWS, a, b, out)
@@ -37,27 +42,27 @@ def _multiply(n: int, size: int, a: Any, b: Any, out: Any) -> None:
 
 
 @routine
-def _transpose(n: int, size: int, a: Any, out: Any) -> None:
+def _transpose(n: int, size: int, a: Scalars, out: Scalars) -> None:
     for i in range(n):
         for k in range(n):
             out[k * size + i] = a[i * size + k]
 
 
 @routine
-def _accumulate(n: int, size: int, f: Any, more: Any, lengths: Any) -> bool:
+def _accumulate(n: int, size: int, f: Scalars, more: Scalars, lengths: Scalars) -> bool:
     """f += more. Returns whether that made no difference."""
     negligible = True
     for i in range(n):
         for k in range(n):
             term = more[i * size + k]
             total = f[i * size + k] = f[i * size + k] + term
-            scale = 1e-15 * (abs(total.real) + (lengths[i] * lengths[k]).real)
-            negligible &= (abs(term.real) <= scale) & (abs(term.imag) <= 1e3 * STEP * scale)
+            scale = _NEGLIGIBLE * (abs(total.real) + (lengths[i] * lengths[k]).real)
+            negligible &= (abs(term.real) <= scale) & (abs(term.imag) <= _DERIVATIVE_GRACE * STEP * scale)
     return negligible
 
 
 @routine
-def _dot(n: int, x: Any, y: Any) -> Any:
+def _dot(n: int, x: Scalars, y: Scalars) -> Scalar:
     total = x[0] * 0.0
     for i in range(n):
         total += x[i] * y[i]
@@ -65,21 +70,22 @@ def _dot(n: int, x: Any, y: Any) -> Any:
 
 
 @routine
-def sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> bool:
+def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: int) -> bool:
     """Double the number of cycles summed in `f`, from `done`, by powers of M (Smith's method).
 
     In heavy traffic the rounding of M scales the sum. It scales that of the means alike, whose true value is known.
     """
-    n, size = net.size, net.size + EXTRA_ROWS
+    net, f, vectors = solution.net, solution.scratch.matrices, solution.scratch.vectors
+    n, size = net.rooms, net.rooms + EXTRA_ROWS
     power, work, more = offset(f, size * size), offset(f, 2 * size * size), offset(f, 3 * size * size)
     for k in range(3 * size * size):
         power[k] = 0.0
     for i in range(n):
         power[i * size + i] = 1.0
-    cycles(net, rates, power, size, n, done)
-    heavy, means, added = net.load.real > 0.99, offset(net.vectors, 4 * n), offset(net.vectors, 3 * n)
-    fill_up(net, rates, means, done * heavy)
-    for _ in range(64):
+    cycles(flows, power, size, n, done)
+    heavy, means, added = solution.balance.load.real > _HEAVY, offset(vectors, 4 * n), offset(vectors, 3 * n)
+    fill_up(flows, means, done * heavy)
+    for _ in range(_DOUBLINGS):
         for i in range(n * heavy):
             added[i] = _dot(n, offset(power, i * size), means)
         for i in range(n * heavy):
@@ -87,7 +93,7 @@ def sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> bo
         _multiply(n, size, power, f, work)
         _multiply(n, size, work, power, more)
         if _accumulate(n, size, f, more, lengths) and (
-            not heavy or _dot(n, added, added).real <= 1e-18 * _dot(n, means, means).real
+            not heavy or _dot(n, added, added).real <= _SETTLED**2 * _dot(n, means, means).real
         ):
             if heavy and _dot(n, means, means).real > 0:
                 scale = _dot(n, lengths, means) / _dot(n, means, means)
@@ -101,16 +107,19 @@ def sum_by_squaring(net: Net, rates: Any, f: Any, lengths: Any, done: int) -> bo
 
 
 @routine
-def sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
+def sum_by_sweeps(solution: Solution, flows: Flows, lengths: Scalars) -> bool:
     """F = Σ M^k Q Mᵀ^k in O(N(N + routes)): cycles until only M's leading mode is left, then its geometric series."""
-    n, size = net.size, net.size + EXTRA_ROWS
-    work, more, left = offset(f, size * size), offset(f, 2 * size * size), offset(net.vectors, 3 * n)
-    right = offset(net.vectors, 4 * n)
-    weigh(net)
-    xi, _, needed = leading_mode(net, left, right, 1e-11)
+    net, f, vectors = solution.net, solution.scratch.matrices, solution.scratch.vectors
+    n, size = net.rooms, net.rooms + EXTRA_ROWS
+    work, more = offset(f, size * size), offset(f, 2 * size * size)
+    right, left = offset(vectors, 4 * n), offset(vectors, 5 * n)
+    weight = offset(left, net.rounds * n)
+    for r in range(net.rounds):
+        weigh(net, solution.balance, r, weight)
+    xi, _, needed = leading_mode(net, solution.balance, weight, left, offset(weight, net.rounds * n), right, _MODE_GOAL)
     for i in range(size):
-        work[i * size] = rates[i] * net.unit + lengths[i] if i < n else 0.0
-    cycles(net, rates, work, size, 1, needed)
+        work[i * size] = flows.rates[i] * solution.balance.unit + lengths[i] if i < n else 0.0
+    cycles(flows, work, size, 1, needed)
     strength = overlap = xi * 0.0
     for i in range(n):
         right[i] = work[i * size]
@@ -120,15 +129,15 @@ def sum_by_sweeps(net: Net, rates: Any, f: Any, lengths: Any) -> bool:
     done, fall = 1, xi * xi
     while done < needed or not needed:
         if done * 4 > n:
-            return sum_by_squaring(net, rates, f, lengths, done)
-        cycles_of_transpose(net, rates, f, work, done)
-        cycles_of_transpose(net, rates, work, more, done)
+            return sum_by_squaring(solution, flows, lengths, done)
+        cycles_of_transpose(flows, f, f, work, done)
+        cycles_of_transpose(flows, f, work, more, done)
         if _accumulate(n, size, f, more, lengths):
             return True
         done, fall = 2 * done, fall * fall
     for i in range(n):
         right[i] /= overlap
-    fill_up(net, rates, work, 1)
+    fill_up(flows, work, 1)
     gap = _dot(n, left, work) / _dot(n, left, lengths)  # 1 − ξ, without cancellation
     strength *= fall / (gap * (1 + xi))
     for i in range(n):

@@ -1,0 +1,81 @@
+"""The queues, classes and visits that a user names, as the kernels number them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._engine.translation.machine import Machine
+from fastpoll._errors import ModelError
+from fastpoll._model.model import Model
+from fastpoll._model.words import show
+
+Name = str | int
+EVERY = -1  # as in the kernels
+
+
+def is_every(name: object) -> bool:
+    return isinstance(name, str) and name.strip() == "*"
+
+
+class Selector:
+    def __init__(self, model: Model, machine: Machine) -> None:
+        self._model, self._lines = model, machine.lines
+
+    def queue(self, q: Name) -> int:
+        if is_every(q):
+            raise ModelError("'*' stands for all customers, but this result belongs to one queue. Name that queue.")
+        return self._model._index(q)
+
+    def customers(self, q: Name, customer_class: Name | None) -> tuple[int, int]:
+        """A queue and a class, each of which may be EVERY."""
+        i = EVERY if is_every(q) else self._model._index(q)
+        if customer_class is None or is_every(customer_class):
+            return i, EVERY
+        c = self._model._class_index(customer_class)
+        if not self.lines(i, c).any():
+            visited = [self._model.names[k] for k in self.queues_of(c)]
+            raise ModelError(
+                f"customer_class: {self._model.classes[c].name!r} never comes to {self.name(i)}. "
+                f"Choose one of its queues: {show(visited)[1:-1]}."
+            )
+        return i, c
+
+    def passing_class(self, customer_class: Name | None) -> int:
+        """A class whose customers leave, or EVERY."""
+        c = self.customers("*", customer_class)[1]
+        if c != EVERY and (kind := self._model.classes[c]).population is not None:
+            raise ModelError(
+                f"customer_class: the customers of {kind.name!r} are permanent, so they never leave and have no time "
+                "in the system. Use sojourn_time for their time at a queue."
+            )
+        return c
+
+    def visit(self, visit: object, queue: int) -> int:
+        """Which of a queue's visits in the table, from 0, or EVERY."""
+        if visit is None:
+            return EVERY
+        if queue == EVERY:
+            raise ModelError(f"visit = {show(visit)} counts the visits to one queue. Name that queue instead of '*'.")
+        count = int(np.count_nonzero(self._model._table == queue))
+        if isinstance(visit, bool) or not isinstance(visit, int | np.integer) or not 0 <= visit < count:
+            choices = f"from 0 to {count - 1}" if count > 1 else "of 0"
+            raise ModelError(
+                f"visit = {show(visit)}: {self.name(queue)} has {count:,} visit{'s' * (count > 1)} in the table. "
+                f"Give an index {choices}, or leave it out."
+            )
+        return int(visit)
+
+    def lines(self, queue: int, customer_class: int) -> NDArray[np.bool_]:
+        at_queue = (self._lines.queue == queue) | (queue == EVERY)
+        return at_queue & ((self._lines.customer_class == customer_class) | (customer_class == EVERY))
+
+    def queues_of(self, customer_class: int) -> list[int]:
+        return np.unique(self._lines.queue[self.lines(EVERY, customer_class)]).tolist()
+
+    def name(self, queue: int) -> str:
+        return "any queue" if queue == EVERY else show(self._model.names[queue])
+
+    def place(self, queue: int, customer_class: int = EVERY, visit: int = EVERY) -> str:
+        """For a law's title."""
+        who = "" if customer_class == EVERY else f"of {self._model.classes[customer_class].name} "
+        where = "in the network" if queue == EVERY else f"at {self._model.names[queue]}"
+        return who + where + f", visit {visit}" * (visit != EVERY)

@@ -1,0 +1,202 @@
+"""A plan for one structure of network, packed for the kernels, which vary its numbers in place."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastpoll._engine import jobs, packing
+from fastpoll._engine.selection import EVERY
+from fastpoll._engine.translation.machine import Machine
+from fastpoll._laws.base import Floats, Tolerance
+from fastpoll._model import limits
+from fastpoll._model.model import Model
+from fastpoll._model.paths import Target
+from fastpoll._model.sources import POSITIONS
+from fastpoll._sweep.metrics import Metric
+from fastpoll_kernels import sweeps
+from fastpoll_kernels.compiling.compiler import address_of
+from fastpoll_kernels.compiling.records import Variety
+from fastpoll_kernels.inversion.entry import Request, answer
+from fastpoll_kernels.means.occupancy import mean_waits
+from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
+from fastpoll_kernels.sweeps import Statistic, Sweep
+from fastpoll_kernels.transforms import entry as transforms
+from fastpoll_kernels.transforms.closure import close_tail
+from fastpoll_kernels.transforms.description import describe
+
+Statuses = NDArray[np.int8]
+Flag = NDArray[np.int64]
+
+_MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
+_LIMITS = {
+    "smallest": limits.SMALLEST,
+    "largest": limits.LARGEST,
+    "smallest_scv": limits.SMALLEST_SCV,
+    "largest_scv": limits.LARGEST_SCV,
+    "most_phases": limits.ERLANG_PHASES,
+    "largest_count": limits.COUNT,
+    "largest_population": limits.POPULATION,
+}
+
+
+class Wanted(NamedTuple):
+    """What is computed for each scenario."""
+
+    metrics: Sequence[Metric]
+    queues: Sequence[int]
+    customer_class: int
+    tolerance: Tolerance
+
+
+def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change, int]]:
+    """What the kernels change for a parameter."""
+    (field, q, other), lines, steps = target, machine.lines, machine.steps
+    key, _, parameter = field.partition(".")
+    if field == "load":
+        return [(Change.LOAD, 0)]
+    if field == "routing":
+        return [(Change.ROUTING, lines.route(lines.own[q], lines.own[other]))]
+    if field == "discipline":  # of a plain network, where a visit is a step
+        step = int(lines.own[q])
+        return [(Change.DISCIPLINE, step)] if model.visits[steps.visit[step]].discipline is None else []
+    if target in machine.counts:
+        return [(Change.MEAN, machine.counts[target])]
+    if key in ("service", "switchover"):
+        times = [line for line in lines.at(q) if lines.inherits[line]] if key == "service" else [len(lines) + q]
+        return [(Change[parameter.replace("value", "mean").upper()], k) for k in times]
+    if parameter == "population":
+        return [(Change.POPULATION, [kind.customer_class for kind in machine.permanent].index(q))]
+    if field in POSITIONS:
+        place = 2 * other + POSITIONS.index(field), machine.stream_of[Target("arrival_rate", q, -1)]
+        return [(Change.STREAM_RATE, len(machine.streams) + machine.exceptions[place])]
+    if target in machine.stream_of:
+        return [(Change.STREAM_RATE, machine.stream_of[target])]
+    return [(Change.ARRIVAL_RATE, lines.entrances[q] if key == "classes" else lines.own[q])]
+
+
+class Packed:
+    """Safe to share between threads. `targets` has the parameters that each column of a row sets."""
+
+    def __init__(self, model: Model, targets: Sequence[Sequence[Target]], wanted: Wanted) -> None:
+        self._model, self._wanted = model, wanted
+        self._varied = [target for column in targets for target in column]
+        self._machine = machine = Machine(model, self._varied)
+        changes = [
+            (*change, k) for k, column in enumerate(targets) for t in column for change in _places(model, machine, t)
+        ]
+        self._changes = np.array(changes, np.int64).reshape(-1, 3).T.copy()
+        self._inverts = any(metric.task >= 0 for metric in wanted.metrics)
+        self._spare: dict[bool, list[tuple[Sweep, ...]]] = {False: [], True: []}
+
+    def run(self, x: Floats, cancel: Flag, derivatives: bool) -> tuple[Floats, Statuses]:
+        """Values or derivatives, and statuses, by scenario, metric and queue."""
+        shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
+        values, statuses, x = np.empty(shape), np.zeros(shape, np.int8), np.require(x, np.float64, ["C", "W"])
+        outputs: tuple[Any, ...] = (values, statuses)
+        if derivatives:
+            outputs += (np.full((*shape, x.shape[1]), np.nan),)
+        with self._records(derivatives, cancel) as records:
+            kernel: Any = sweeps.differentiate if derivatives else sweeps.run
+            packing.with_memory(lambda: kernel(*records, x, *outputs), *(sweep.scenario.solution for sweep in records))
+        return outputs[-1] if derivatives else values, statuses
+
+    @contextmanager
+    def _records(self, derivatives: bool, cancel: Flag) -> Iterator[tuple[Sweep, ...]]:
+        try:
+            records = self._spare[derivatives].pop()
+        except IndexError:
+            records = tuple(self._sweep(scalar, derivatives) for scalar in ("float64", "complex128")[: 1 + derivatives])
+        for sweep in records:
+            if (scratch := sweep.scenario.solution.scratch).cancel is not cancel:
+                scratch.cancel = cancel
+        if self._inverts:
+            with ExitStack() as stack:
+                for sweep in records:
+                    self._attach(sweep, records[0], stack.enter_context(jobs.borrowed_request(cancel)))
+                yield records
+        else:
+            yield records
+        self._spare[derivatives].append(records)
+
+    def _attach(self, sweep: Sweep, outlined: Sweep, request: Request) -> None:
+        transform, cost = (
+            address_of(transforms.transform, sweep.query, sweep.whole),
+            jobs.point_cost(sweep.scenario.base),
+        )
+        jobs.attach(request, transform, sweep.query, cost, self._wanted.tolerance)
+        request.arguments, request.values, request.errors = np.empty((3, 1))
+        sweep.request, sweep.answer, request.count = request, address_of(answer, request), 1
+        sweep.describe = address_of(describe, outlined.query, request.job.outline)
+
+    def _scenario(self, scalar: str) -> Scenario:
+        base, times = packing.pack(self._machine, scalar), self._machine.times
+        scenario = Scenario(
+            base._variety,
+            base=base,
+            solution=packing.new_solution(packing.changeable_copy(base)),
+            limits=Limits(base._variety, **_LIMITS),
+            base_ends=np.array([getattr(time, end, time.mean) for time in times for end in ("low", "high")], float),
+            ends=np.empty(2 * len(times), scalar),
+            count=self._changes.shape[1],
+            expanded_family=np.full(len(times), np.iinfo(np.int64).min),
+            expanded_scv=np.zeros(len(times), scalar),
+        )
+        scenario.changes, scenario.places, scenario.columns = self._changes
+        return scenario
+
+    def _sweep(self, scalar: str, derivatives: bool) -> Sweep:
+        scenario, (metrics, queues, customer_class, tolerance) = self._scenario(scalar), self._wanted
+        solution, lines, variety = scenario.solution, self._machine.lines, Variety(scalar, scenario.general)
+        little = self._suits_occupancy_equations(derivatives)
+        tasks = [Statistic.LITTLE if little and m.follows_from_mean_wait else m.task for m in metrics]
+        chosen = np.array(queues, np.int64)
+        sweep = Sweep(
+            variety,
+            scenario=scenario,
+            query=packing.new_query(solution),
+            whole=packing.WHOLE_LAW,
+            alarm=tolerance.alarm,
+            metrics=len(metrics),
+            order=np.array(sorted(range(len(metrics)), key=metrics.__getitem__), np.int64),
+            tasks=np.array(tasks, np.int64),
+            kinds=np.array([m.kind for m in metrics], np.int64),
+            served=np.array([m.served for m in metrics], np.int64),
+            arguments=np.array([m.argument for m in metrics]),
+            highest=np.array([max(o.highest_moment for o in metrics if o[:2] == m[:2]) for m in metrics], np.int64),
+            queue_count=len(queues),
+            queues=chosen,
+            first_lines=np.where(chosen == EVERY, 0, lines.first[chosen]),
+            end_lines=np.where(chosen == EVERY, len(lines), lines.own[chosen] + 1),
+        )
+        sweep.query.customer_class = customer_class
+        sweep.times, sweep.slopes, sweep.tilts, sweep.levels = np.empty((4, len(metrics) * len(queues)))
+        if Statistic.LITTLE in tasks:
+            packing.give_matrices(solution)
+            sweep.mean_waits = address_of(mean_waits, solution)
+        # The equations give a general network no wait where no one comes.
+        by_series = any(Statistic.LITTLE < task < 0 for task in tasks) or (
+            variety.general and Statistic.LITTLE in tasks
+        )
+        if by_series or self._inverts:
+            packing.give_closure(solution)
+            sweep.close_tail = address_of(close_tail, solution)
+        if by_series:
+            sweep.moments = address_of(transforms.moments, sweep.query, sweep.whole)
+        return sweep
+
+    def _suits_occupancy_equations(self, derivatives: bool) -> bool:
+        rooms, queues = len(self._machine.rates), self._wanted.queues
+        asked = rooms if EVERY in queues else len(queues)
+        # Little's law is 0/0 where a parameter at 0 is all that keeps customers out of a queue.
+        fields = {target.field for target in self._varied}
+        may_open = bool(fields & {"arrival_rate", "classes.arrival_rate"}) or (
+            "routing" in fields and not self._model._rates.all()
+        )
+        return (
+            self._machine.has_occupancy_equations
+            and rooms <= min(_MEANS_AT_ONCE * asked, limits.QUEUES_AT_ONCE)
+            and not (derivatives and may_open)
+        )

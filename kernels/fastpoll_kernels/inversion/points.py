@@ -1,0 +1,68 @@
+"""The arguments of one call of a transform. Inversion knows no more of a transform than this, and its `Outline`."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from fastpoll_kernels.compiling.compiler import inline, routine
+from fastpoll_kernels.compiling.records import Complexes, Floats, Record
+
+LARGEST_OMEGA = 1e112  # over the law's unit: beyond it, a transform has reached its limit
+MOST_SHIFTS = 32_768
+TILTED_SLACK = 30.0  # left of the axis the factors of a product are large, and so is their rounding
+
+
+class Part(IntEnum):
+    """A transform may be a sum of terms, each delayed by a fixed shift."""
+
+    WHOLE = 0
+    SHIFTED = 1  # only the terms with one shift, moved back to 0
+    LIST = 2  # none: list the distinct shifts
+
+
+class Mass(IntEnum):
+    """A time is an atom's if no continuous time adds to it."""
+
+    ALL = 0
+    ATOMS = 1
+    REST = 2
+
+
+class View(NamedTuple):
+    """Which part of a law is meant, and how closely."""
+
+    mass: int
+    part: int
+    shift: float
+    slack: float  # by how much the transform may relax its tolerance
+
+
+class Points(Record):
+    count: int  # a multiple of WIDTH
+    omega: Complexes
+    values: Complexes
+
+    mass: int
+    part: int
+    shift: float
+    slack: float
+    finiteness: int  # whether to tell only if the transform is finite at real points, by giving NaN where it is not
+
+    shifts: Floats  # in ascending order
+    pieces: int  # how many. If there are too many, MOST_SHIFTS
+
+
+@inline
+def whole_law(slack: float) -> View:
+    return View(Mass.ALL.value + 0, Part.WHOLE.value + 0, 0.0, slack)
+
+
+@routine
+def note_shift(points: Points, shift: float) -> None:
+    place = points.pieces
+    while place > 0 and points.shifts[place - 1] > shift:
+        place -= 1
+    if points.pieces < MOST_SHIFTS and not (place > 0 and points.shifts[place - 1] == shift):
+        for k in range(points.pieces, place, -1):
+            points.shifts[k] = points.shifts[k - 1]
+        points.shifts[place] = shift
+        points.pieces += 1

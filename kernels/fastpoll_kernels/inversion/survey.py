@@ -1,0 +1,47 @@
+"""The survey of a law before it is inverted: its shifts and atoms."""
+
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.inversion.job import Job
+from fastpoll_kernels.inversion.points import MOST_SHIFTS, Mass, Part, View
+from fastpoll_kernels.inversion.spectrum import at_points, forget
+
+_NO_MASS = 1e-13  # a continuous part this small is rounding
+_NOISES = 100  # and so is one within so many rounding errors of the transform
+
+
+@routine
+def _at_point(job: Job, mass: int, part: int, omega: float) -> float:
+    for lane in range(WIDTH):
+        job.arena[lane] = omega
+    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0), job.arena, WIDTH)
+    return job.arena[0].real
+
+
+@routine
+def survey(job: Job) -> None:
+    """Start on the law that `job.outline` describes."""
+    outline, points = job.outline, job.points
+    forget(job)
+    job.failed, job.tilted, job.break_count, job.atoms = 0, 0, 0, 1.0 * outline.whole
+    points.pieces, points.shifts[0] = 1, 0.0
+    if outline.has_shifts:
+        points.pieces = 0
+        _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / outline.unit)
+        points.pieces *= points.pieces < MOST_SHIFTS
+    if outline.may_have_atoms and not job.derivative:  # a parameter may move the lattice
+        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0)
+
+
+@routine
+def only_atoms(job: Job, view: View) -> bool:
+    """Whether a part of the law has no continuous part."""
+    return view.mass == Mass.ATOMS or job.atoms > 1 - _NO_MASS - _NOISES * job.outline.noise
+
+
+@routine
+def lattice(job: Job, view: View) -> float:
+    """The step of the lattice on which a part of the law lives, or 0."""
+    if not only_atoms(job, view):
+        return 0.0
+    return job.outline.step if view.part == Part.SHIFTED else job.outline.whole_step

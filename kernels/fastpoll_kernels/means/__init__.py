@@ -1,0 +1,1 @@
+"""The buffer occupancy equations, which give every mean wait at once."""

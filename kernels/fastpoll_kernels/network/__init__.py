@@ -1,0 +1,1 @@
+"""A network as rooms and steps, and its first moments."""

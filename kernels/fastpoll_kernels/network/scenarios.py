@@ -1,0 +1,274 @@
+"""One scenario of a sweep: a base network with a row of parameter values applied, as `Network.replace` would."""
+
+import math
+from enum import IntEnum
+
+from fastpoll_kernels.compiling.compiler import routine, variant
+from fastpoll_kernels.compiling.lanes.binding import STEP
+from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
+from fastpoll_kernels.network.balance import VANISHING_LOAD, solve_balance
+from fastpoll_kernels.network.load import solve_load
+from fastpoll_kernels.network.net import Action, Net
+from fastpoll_kernels.network.solution import Solution
+from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand
+from fastpoll_kernels.network.traffic import leaving
+from fastpoll_kernels.status import Status
+
+_CLEARANCE = 1e-8  # the square root of the rounding error
+_FULL = 1 + 1e-15  # a probability that is 1 but for rounding
+_WHOLE = 1e-12  # how far, relatively, a rescaled value may miss a whole number
+
+
+class Change(IntEnum):
+    LOAD = 0
+    ARRIVAL_RATE = 1
+    STREAM_RATE = 2
+    DISCIPLINE = 3
+    ROUTING = 4
+    POPULATION = 5
+    # From here on, to a time or a count.
+    MEAN = 6
+    RATE = 7
+    SCV = 8
+    PHASES = 9
+    LOW = 10
+    HIGH = 11
+
+
+class Limits(Record):
+    """Those of the model layer."""
+
+    smallest: float
+    largest: float
+    smallest_scv: float
+    largest_scv: float
+    most_phases: float
+    largest_count: float
+    largest_population: float
+
+
+class Scenario(Record):
+    base: Net
+    solution: Solution
+    limits: Limits
+    base_ends: Floats  # of each uniform time
+    ends: Scalars
+
+    count: int
+    changes: Ints
+    places: Ints  # the room, stream, step, route, class or time that each change is to
+    columns: Ints  # where its value stands in a row
+
+    expanded_family: Ints  # what the Taylor tables now hold
+    expanded_scv: Scalars
+
+
+@routine
+def step_size(value: float) -> float:
+    """Derivatives are taken in relative terms where possible, which keeps them near the size of the result."""
+    return abs(value) if value != 0 else 1.0
+
+
+@routine
+def _parameter(value: float, seeded: bool, like: Scalar) -> Scalar:
+    return value
+
+
+@variant(_parameter, lambda value, seeded, like: "complex" in like.name)
+def _seeded_parameter(value: float, seeded: bool, like: Scalar) -> Scalar:
+    return complex(value, STEP * step_size(value) * seeded)
+
+
+@routine
+def _in_range(limits: Limits, value: float) -> bool:
+    return value == 0 or limits.smallest <= value <= limits.largest
+
+
+@routine
+def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool:
+    times, ends, limits, number = scenario.solution.net.times, scenario.ends, scenario.limits, value.real
+    old = times.mean[k]
+    if change == Change.MEAN:
+        if (number == 0 or old.real == 0) and times.family[k] >= Family.CONSTANT:
+            times.family[k], times.scv[k] = Family.CONSTANT.value, 0.0
+        for end in (2 * k, 2 * k + 1):
+            ends[end] = value if times.family[k] <= Family.CONSTANT else ends[end] * (value / old)
+        times.mean[k] = value
+    elif change == Change.RATE:
+        if not 0 < number < math.inf:
+            return False
+        if old.real == 0:
+            times.family[k], times.scv[k] = Family.EXPONENTIAL.value, 1.0
+        times.mean[k] = 1 / value
+    elif change == Change.SCV:
+        times.family[k], times.scv[k] = Family.GAMMA.value if value != 0 else Family.CONSTANT.value, value
+        return number == 0 or limits.smallest_scv <= number <= limits.largest_scv
+    elif change == Change.PHASES:
+        if not (1 <= number <= limits.most_phases and number % 1 == 0):
+            return False
+        times.family[k], times.scv[k] = Family.ERLANG.value if value.imag == 0 else Family.GAMMA.value, 1 / value
+    else:
+        ends[2 * k + (change == Change.HIGH)] = value
+        low, high = ends[2 * k], ends[2 * k + 1]
+        times.mean[k], times.family[k], times.scv[k] = (low + high) * 0.5, Family.CONSTANT.value, 0.0
+        if low.real != high.real and (low + high).real > 0:
+            width = (high - low) / (high + low)
+            times.family[k], times.scv[k] = Family.UNIFORM.value, width * width * (1 / 3)
+        return _in_range(limits, number)
+    return True
+
+
+@routine
+def _is_count(times: Times, k: int, largest: float) -> bool:
+    """Whether a distribution is on whole numbers."""
+    family, mean, table = times.family[k], times.mean[k].real, times.table_at[k]
+    if family < Family.CONSTANT:
+        return 1.0 * (family == Family.GEOMETRIC) <= mean <= largest
+    if family != Family.DISCRETE:
+        return family == Family.CONSTANT and mean % 1 == 0 and mean <= largest
+    n, whole = int(times.tables[table]), True
+    for m in range(n):
+        value = mean * times.tables[table + TABLE_HEAD + n + m]
+        whole &= abs(value - round(value)) <= _WHOLE * value and value <= largest
+    return whole
+
+
+@routine
+def _is_valid_time(scenario: Scenario, k: int) -> bool:
+    net, ends = scenario.solution.net, scenario.ends
+    valid = _in_range(scenario.limits, net.times.mean[k].real) and ends[2 * k].real <= ends[2 * k + 1].real
+    if net.general and valid:
+        counts = k >= net.lines + net.switchovers or net.times.family[k] < Family.CONSTANT
+        if counts or net.streams.slotted:
+            return _is_count(net.times, k, scenario.limits.largest_count if counts else scenario.limits.largest)
+    return valid
+
+
+@routine
+def _stream_rates(net: Net) -> int:
+    return net.streams.count + net.streams.exceptions
+
+
+@routine
+def _reset(scenario: Scenario) -> None:
+    base, net = scenario.base, scenario.solution.net
+    for line in range(net.lines):
+        net.rate[line] = base.rate[line]
+    for route in range(net.starts[net.lines]):
+        net.shares[route] = base.shares[route]
+    times, base_times = net.times, base.times
+    for k in range(times.count):
+        times.family[k], times.mean[k], times.scv[k] = base_times.family[k], base_times.mean[k], base_times.scv[k]
+        scenario.ends[2 * k], scenario.ends[2 * k + 1] = scenario.base_ends[2 * k], scenario.base_ends[2 * k + 1]
+    if net.general:
+        for k in range(_stream_rates(net)):
+            net.streams.rate[k] = base.streams.rate[k]
+
+
+@routine
+def _scale_to(solution: Solution, load: Scalar) -> Status:
+    net, present = solution.net, solution.balance.load
+    if not 0 <= load.real < 1:
+        return Status.OVERLOADED if 1 <= load.real < 1e300 else Status.INVALID_PARAMETER
+    if present.real == 0:
+        return Status.OK if load.real == 0 else Status.INVALID_PARAMETER
+    factor = (load + VANISHING_LOAD * (load.real == 0)) / present
+    for line in range(net.lines):
+        net.rate[line] *= factor
+    if net.general:
+        for k in range(_stream_rates(net)):
+            net.streams.rate[k] *= factor
+    return solve_load(net, solution.balance, solution.scratch)
+
+
+@routine
+def _has_probabilities(net: Net) -> bool:
+    """Whether the rates are possible in slots, if there are any."""
+    valid = True
+    for k in range(_stream_rates(net) * net.streams.slotted):
+        valid &= net.streams.rate[k].real <= 1
+    return valid
+
+
+@routine
+def _serves_endlessly(solution: Solution) -> bool:
+    """Whether overhead or permanent customers are served in cycles that take no time."""
+    net, forced = solution.net, False
+    for c in range(net.permanent.count):
+        forced |= net.permanent.population[c] > 0
+    for step in range(net.steps * solution.balance.instant):
+        forced |= net.action[step] == Action.ADD and net.times.mean[net.operand[step]].real > 0
+    return forced and solution.balance.instant > 0
+
+
+@routine
+def clearance(scenario: Scenario, row: Floats, column: int) -> float:
+    """What to add to a column before differentiating in it, given the scenario itself in `scenario.solution`.
+
+    Where the load or the total switch-over time vanishes, results are limits of 0/0, and their derivatives cancel to
+    nothing. A step of the square root of the rounding error costs as little as can be, on both counts.
+    """
+    net, balance = scenario.solution.net, scenario.solution.balance
+    for c in range(scenario.count):
+        if scenario.columns[c] == column and scenario.changes[c] == Change.LOAD:
+            return max(_CLEARANCE - row[column], 0.0)
+        if scenario.columns[c] == column and scenario.changes[c] == Change.MEAN and scenario.places[c] >= net.lines:
+            cycle = balance.cycle / net.rounds
+            return max(_CLEARANCE * (balance.unit - cycle) - cycle, 0.0) * (1 - balance.load)
+    return 0.0
+
+
+@routine
+def load_scenario(scenario: Scenario, row: Floats, seed: int, added: float) -> Status:
+    """Make `scenario.solution` that of a row of values. Column `seed` gets `added`, and a derivative if it can."""
+    solution, net, limits = scenario.solution, scenario.solution.net, scenario.limits
+    _reset(scenario)
+    valid, rerouted, scaled, load = True, False, False, solution.balance.load
+    for c in range(scenario.count):
+        change, place, column = scenario.changes[c], scenario.places[c], scenario.columns[c]
+        value = _parameter(row[column] + added * (column == seed), column == seed, load)
+        if change == Change.LOAD:
+            scaled, load = True, value
+        elif change == Change.ARRIVAL_RATE:
+            net.rate[place] = value
+            valid &= _in_range(limits, value.real)
+        elif net.general and change == Change.STREAM_RATE:
+            net.streams.rate[place] = value
+            valid &= _in_range(limits, value.real)
+        elif net.general and change == Change.POPULATION:
+            net.permanent.population[place] = value.real
+            valid &= 0 <= value.real <= limits.largest_population and value.real % 1 == 0
+        elif change == Change.DISCIPLINE:
+            net.action[place] = Action.EXHAUSTIVE.value if value.real == 1 else Action.GATED.value
+            valid &= value.real == 0 or value.real == 1
+        elif change == Change.ROUTING:
+            rerouted, net.shares[place] = True, value
+            valid &= 0 <= value.real <= _FULL
+        else:
+            valid &= _change_time(scenario, change, place, value)
+    for c in range(scenario.count):
+        if scenario.changes[c] >= Change.MEAN:
+            valid &= _is_valid_time(scenario, scenario.places[c])
+    if not valid or (net.general and not _has_probabilities(net)):
+        return Status.INVALID_PARAMETER
+    for line in range(net.lines * rerouted):
+        if leaving(net, line).real < 0:
+            return Status.INVALID_ROUTING
+    status = solve_load(net, solution.balance, solution.scratch)
+    if status == Status.OK and scaled:
+        status = _scale_to(solution, load)
+    if status == Status.OK:
+        status = solve_balance(net, solution.balance, solution.scratch)
+    if net.general and status == Status.OK and (_serves_endlessly(solution) or not _has_probabilities(net)):
+        return Status.INVALID_PARAMETER
+    return status
+
+
+@routine
+def expand_changed(scenario: Scenario) -> None:
+    """Bring the Taylor tables up to date."""
+    net, times = scenario.solution.net, scenario.solution.net.times
+    for k in range(net.lines + net.switchovers):
+        if scenario.expanded_family[k] != times.family[k] or scenario.expanded_scv[k] != times.scv[k]:
+            scenario.expanded_family[k], scenario.expanded_scv[k] = times.family[k], times.scv[k]
+            expand(times, k)

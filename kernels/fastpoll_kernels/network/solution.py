@@ -1,0 +1,63 @@
+"""What is derived from a network, and the memory that one thread works in."""
+
+from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
+from fastpoll_kernels.network.net import Net
+
+
+class Balance(Record):
+    """First moments, from `load` and `balance`."""
+
+    inflow: Scalars  # customers from outside, by room, where no rate by position applies
+    flow: Scalars  # γ, by line
+    load: Scalar
+
+    entered: Ints  # whether anyone is ever in each line
+    served: Scalars  # the rate of each service
+    lengths: Scalars  # the mean number in each room, when each round begins
+    cycle: Scalar  # E[C]
+    unit: float  # a typical long time
+    instant: int  # whether the cycles of an empty network take no time
+
+    # By step, and 0 unless it is exhaustive.
+    own_rate: Scalars  # λ_j and p_jj of a lone line, which refill it
+    own_share: Scalars
+    own_load: Scalars  # the work that a unit of time adds to the step in progress
+
+
+class Closure(Record):
+    """When round r begins, log LB ≈ Σ tail[k]·x^k + alpha·log(1 + x/root[r]), at x = weight·u. See `closure`."""
+
+    weight: Scalars  # by round and room
+    tail: Scalars  # by round and power
+    degree: int
+    alpha: Scalar
+    root: Scalars
+    reach: Floats  # the |x| up to which each round's closure is worth trying
+    gap: float  # 1 − ξ, for one round
+
+
+class Scratch(Record):
+    cancel: Ints  # 1 tells the kernels to give up
+    undecided: int  # whether some product's convergence could be neither shown nor refuted
+    memory: Ints  # how many rounds each infinite product took last time
+
+    # Rows of numbers.
+    star: Floats
+    point: Floats
+    pair: Floats
+    phases: Floats
+    group: Floats
+    starts: Floats
+    curves: Floats
+
+    vectors: Scalars
+    capacity: int  # the length of `vectors`
+    matrices: Scalars  # for `occupancy`, which leaves its results in the first, and in `waits`
+    waits: Scalars
+
+
+class Solution(Record):
+    net: Net
+    balance: Balance
+    closure: Closure
+    scratch: Scratch

@@ -1,0 +1,1 @@
+"""The transforms of times and queue lengths, at points and as series."""

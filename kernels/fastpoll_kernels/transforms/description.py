@@ -1,0 +1,88 @@
+"""The outline of a query's law, which is all that inversion learns of the network."""
+
+import math
+
+from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.inversion.outline import Outline, add_constant, begin_constants, end_constants
+from fastpoll_kernels.network.balance import is_vanishing
+from fastpoll_kernels.network.net import position
+from fastpoll_kernels.network.rates import mean_rate
+from fastpoll_kernels.network.times import Family, corner, corners, pole
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen
+from fastpoll_kernels.transforms.ripples import find_probes
+
+_OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
+_AT_RANDOM_MOMENTS = (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
+_NOISE, _BUSY_NOISE = 1e-15, 3e-16  # of a transform; and what a busy period adds, over 1 less its own load
+_LEAST_GUESS = 1e-3  # of the unit
+
+
+@routine
+def _matters(query: Query, k: int) -> bool:
+    """Whether time k can add to the variable."""
+    net, balance = query.solution.net, query.solution.balance
+    if k >= net.lines:
+        return net.uses[k - net.lines] > 0 and not balance.instant
+    return balance.entered[k] > 0 or (query.served > 0 and is_chosen(query, k))
+
+
+@routine
+def _find_constants(query: Query, outline: Outline) -> None:
+    net, times = query.solution.net, query.solution.net.times
+    # A constant switch-over shifts whole terms, unless some term is for the arrivals during it alone.
+    split = query.kind == Kind.SWITCHOVER_WAIT or (net.general and net.streams.exceptions > 0)
+    for k in range(net.lines + net.switchovers):
+        if times.mean[k] > 0 and _matters(query, k):
+            shifts = k >= net.lines and times.family[k] == Family.CONSTANT
+            outline.has_shifts |= shifts
+            for m in range(corners(times, k)):
+                add_constant(outline, corner(times, k, m), split or not shifts)
+
+
+@routine
+def _find_scales(query: Query, outline: Outline) -> None:
+    net, balance = query.solution.net, query.solution.balance
+    load, cycle = balance.load, balance.cycle / net.rounds
+    outline.unit, outline.gap, outline.longest = balance.unit, 1 - load, cycle * (1 - load)
+    busiest = flow = 0.0
+    for step in range(net.steps):
+        line = net.line[step]
+        work = mean_rate(net, position(net, 2 * step), line) * net.times.mean[line]
+        busy = balance.own_rate[step] * net.times.mean[line] + balance.own_share[step]
+        busiest = max(busiest, min(work, load), busy, balance.own_load[step])
+    outline.noise = _NOISE + _BUSY_NOISE / (1 - busiest)
+    outline.most_decay = math.inf
+    for line in range(net.lines):
+        outline.longest = max(outline.longest, net.times.mean[line])
+        flow += balance.flow[line] * is_chosen(query, line)
+        if query.served and is_chosen(query, line) and (balance.entered[line] or census(query)[1] == line):
+            outline.most_decay = min(outline.most_decay, pole(net.times, line) / net.times.mean[line])
+    busy_period = (balance.unit - cycle) * load / (1 - load)
+    outline.typical = cycle + busy_period * balance.instant + _LEAST_GUESS * balance.unit
+    if query.kind >= Kind.ANY:
+        outline.unit, outline.longest, outline.typical = 1.0, 1.0, 1 + outline.typical * flow
+
+
+@kernel
+def describe(query: Query, outline: Outline) -> int:
+    net, balance = query.solution.net, query.solution.balance
+    _find_scales(query, outline)
+    outline.counts = query.kind >= Kind.ANY
+    outline.whole = outline.counts or (net.general and net.streams.slotted > 0)
+    # With no switch-overs nearly all cycles are empty, and in the limit of light traffic the queues are.
+    vanishes = balance.instant > 0 and query.kind in _OF_A_CYCLE
+    vanishes |= outline.counts > 0 and balance.load > 0 and is_vanishing(balance) and not net.forced
+    outline.least_decay = math.inf if vanishes else 0.0
+    begin_constants(outline)
+    if outline.whole:
+        add_constant(outline, 1.0, True)
+    else:
+        _find_constants(query, outline)
+    end_constants(outline)
+    if not outline.counts:
+        find_probes(query.solution, outline)
+    outline.may_have_atoms = (
+        outline.rough and not outline.whole and (net.general or query.kind not in _AT_RANDOM_MOMENTS)
+    )
+    return Status.OK.value

@@ -1,0 +1,133 @@
+"""The entry points for a query's transform and moments."""
+
+from fastpoll_kernels.compiling.compiler import kernel, rare, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, where
+from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import Scalar
+from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, Points
+from fastpoll_kernels.network.solution import Solution
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.context import Context, Mode, context
+from fastpoll_kernels.transforms.lengths import joint_pgf, times_counted
+from fastpoll_kernels.transforms.periods import stretches
+from fastpoll_kernels.transforms.query import Kind, Query, Question, census
+from fastpoll_kernels.transforms.rows import clear
+from fastpoll_kernels.transforms.tagged import waits
+from fastpoll_kernels.transforms.times import unit_complement
+
+HIGHEST_MOMENT = TERMS - 2
+_SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divides by 0
+_LEFT_OF_INSTANT = 1e-100  # a moment this small, in units, is made of the stand-in for no switch-over time
+_LEFT_OF_CONSTANT = 4e-15  # a variance this small beside the second moment is rounding
+
+
+@rare
+def _weighted_sum(ctx: Context, question: Question, omega: Number) -> Number:
+    """E[exp(−ωX)] for the query's variable X, times the weight that `census` gives."""
+    net, query = ctx.net, question.query
+    if query.kind < Kind.CYCLE:
+        return waits(ctx, question, omega)
+    if query.kind < Kind.ANY:
+        return stretches(ctx, question, omega)
+    u, one = cells(ctx.scratch.star, omega), unit_complement(omega)
+    clear(net, u)
+    for room in range(net.rooms):
+        for _ in range(times_counted(query, net.room_line[room])):
+            u[room] = fn.union(u[room], one)
+    return joint_pgf(ctx, query, u, one, False)
+
+
+@routine
+def unit_of(query: Query) -> float:
+    """The scale of the query's variable."""
+    return 1.0 if query.kind >= Kind.ANY else query.solution.balance.unit
+
+
+@routine
+def afresh(solution: Solution, finiteness: int, terms: int, slack: float) -> Context:
+    """A context in which a result depends on this call's arguments alone."""
+    solution.scratch.undecided = 0
+    for slot in range(2 * solution.net.steps):
+        solution.scratch.memory[slot] = 0
+    return context(solution, Mode.FINITENESS.value if finiteness else Mode.VALUES.value, terms, slack)
+
+
+@formula
+def _in_range(omega: Number, unit: float) -> Number:
+    size = omega.size() * unit
+    omega = where(size > LARGEST_OMEGA, omega * (LARGEST_OMEGA / omega.size()) / unit, omega)
+    return where(size < _SMALLEST_OMEGA, Complex(_SMALLEST_OMEGA / unit, 0.0), omega)
+
+
+@routine
+def read_omega(ctx: Context, points: Points, first: int, unit: float) -> Number:
+    """A block of points, as numbers that can carry the network's derivatives."""
+    omega = _in_range(fn.read(points.omega, first), unit)
+    if ctx.net.general and ctx.net.streams.slotted:
+        omega = _in_range(fn.principal(omega), unit)
+    return fn.differentiable(omega, ctx.balance.load)
+
+
+@kernel
+def transform(query: Query, points: Points) -> int:
+    """The transform at the points; on a network that carries derivatives, its derivative."""
+    ctx, (weight, imagined) = afresh(query.solution, points.finiteness, 0, points.slack), census(query)
+    for first in range(0, points.count, WIDTH):
+        omega = read_omega(ctx, points, first, unit_of(query))
+        value = _weighted_sum(ctx, Question(query, points, points.mass, imagined), omega)
+        if points.mass == Mass.REST:
+            value -= _weighted_sum(ctx, Question(query, points, Mass.ATOMS.value + 0, imagined), omega)
+        fn.write(points.values, first, value / weight)
+        if fn.any_nan(value):
+            return Status.NOT_CONVERGED.value
+    return Status.OK.value
+
+
+@routine
+def write_moments(query: Query, series: Number, unit: float) -> int:
+    """The raw moments of orders 1 to `query.order`, from a transform as a series in ω·unit."""
+    scale, status = 1.0, Status.OK
+    for order in range(1, query.order + 1):
+        scale *= -order * unit
+        coefficient = fn.term(series, order)
+        vanishes = query.solution.balance.instant and abs(coefficient.real) < _LEFT_OF_INSTANT
+        query.moments[order] = 0.0 if vanishes else coefficient * scale + 0.0
+        if coefficient != coefficient:
+            status = Status.NOT_CONVERGED
+    return status.value
+
+
+@kernel
+def moments(query: Query, points: Points) -> int:
+    """Fill in `query.moments`. `points` says only which part of the law is meant."""
+    ctx, (weight, imagined) = afresh(query.solution, 0, query.order + 2, 1.0), census(query)
+    omega = fn.variable(weight) / unit_of(query)
+    series = _weighted_sum(ctx, Question(query, points, points.mass, imagined), omega)
+    return write_moments(query, series / weight, unit_of(query))
+
+
+@routine
+def variance(first: Scalar, second: Scalar) -> Scalar:
+    """From two raw moments."""
+    spread = second - first * first
+    return spread if spread.real > _LEFT_OF_CONSTANT * second.real else second * 0.0
+
+
+@kernel
+def joint_pgfs(query: Query, points: Points) -> int:
+    """The joint PGF. Each block of WIDTH points z has a row in `points.omega` for each queue, and one for the gate."""
+    ctx, weight = afresh(query.solution, points.finiteness, 0, points.slack), census(query)[0]
+    net, n = ctx.net, ctx.net.queues
+    for block in range(points.count // WIDTH):
+        gate = 1.0 - fn.read(points.omega, (block * (n + 1) + n) * WIDTH)
+        u = cells(ctx.scratch.star, gate)
+        clear(net, u)
+        for room in range(net.rooms):
+            u[room] = 1.0 - fn.read(points.omega, (block * (n + 1) + net.line_queue[net.room_line[room]]) * WIDTH)
+        value = joint_pgf(ctx, query, u, gate, True)
+        fn.write(points.values, block * WIDTH, value / weight)
+        if fn.any_nan(value):
+            return Status.NOT_CONVERGED.value
+    return Status.OK.value

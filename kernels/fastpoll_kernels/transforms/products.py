@@ -1,0 +1,136 @@
+"""The joint PGF of the rooms at the start of a period, as an infinite product."""
+
+import math
+
+from fastpoll_kernels.compiling.compiler import inline, rare, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.algebra import TERMS
+from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
+from fastpoll_kernels.compiling.records import offset
+from fastpoll_kernels.network.solution import Closure
+from fastpoll_kernels.transforms.context import Context, Mode
+from fastpoll_kernels.transforms.motion import cross, sigma_once, unwind
+from fastpoll_kernels.transforms.permanent import with_permanent
+from fastpoll_kernels.transforms.rows import PRODUCT, factor, weighted
+
+_STEPS = 2e7  # that any infinite product may take: a fraction of a second
+_PATIENCE = 20  # times as many, where the load says that plain iteration will then end
+_PLAIN_ROUNDS = 100  # over 1 − ρ: what plain iteration needs
+_AGREEMENT, _ROUNDING = 2e-12, 4e-15
+_USUAL_ROUNDS = 10  # with a good closure
+_SLOW = 25  # rounds, beyond which only rounding may be keeping two totals apart
+_MOVED = 0.01  # of what the slowest mode shrinks in a round
+_DIVERGED = -1e200
+_LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
+_ON_THE_CURVE = 250  # rounds, after which only the slowest mode is left
+
+
+@routine
+def _tail(closure: Closure, r: int, x: Number) -> Number:
+    """The logarithm of all the remaining factors: see `closure`."""
+    tail = offset(closure.tail, r * TERMS)
+    total = x * tail[closure.degree]
+    for order in range(closure.degree - 1, 0, -1):
+        total = (total + tail[order]) * x
+    return total + fn.log1p(x / closure.root[r]) * closure.alpha if closure.alpha != 0 else total
+
+
+@routine
+def _most_rounds(ctx: Context) -> int:
+    net = ctx.net
+    affordable = _STEPS * net.rounds / net.steps
+    plain = min(_PLAIN_ROUNDS * net.gates / (1 - ctx.balance.load.real), _PATIENCE * affordable)
+    return int(max(affordable, _USUAL_ROUNDS * net.rooms, plain))
+
+
+@routine
+def _tolerance(ctx: Context, rounds: int) -> float:
+    """A slow iteration creeps, so its steps must be smaller."""
+    return max(_AGREEMENT / max(rounds, _USUAL_ROUNDS), _ROUNDING) * (ctx.slack if rounds > _SLOW else 1.0)
+
+
+@inline
+def _to_round_start(ctx: Context, step: int, u: Cells) -> int:
+    """Take `u` from the start of a step back to that of the last round to begin before it, and return that round."""
+    end = step or ctx.net.steps
+    r = ctx.net.round_of[end - 1] if ctx.net.general else 0
+    unwind(ctx, ctx.net.round_starts[r], end, u)
+    return r
+
+
+@inline
+def coordinate(ctx: Context, r: int, u: Cells) -> Number:
+    """The closure's x."""
+    return weighted(ctx.net.rooms, offset(ctx.closure.weight, r * ctx.net.rooms), u)
+
+
+@rare
+def _bounded(ctx: Context, step: int, u: Cells) -> Number:
+    """0 where the infinite product converges at a real z > 1, and NaN where it does not.
+
+    It converges if u falls to 0. In heavy traffic that takes too long, but the second fixed point is then known.
+    """
+    net, closure, failed = ctx.net, ctx.closure, ctx.net.rooms + PRODUCT
+    for rounds in range(1, _most_rounds(ctx)):
+        r = _to_round_start(ctx, step, u)
+        step, x = net.round_starts[r], coordinate(ctx, r, u)
+        u[failed] *= 0.0
+        if rounds > 2 * net.gates:  # exp saturates, so a diverging lane need not overflow
+            u[failed] = fn.nan_unless_above(u[failed], x, _DIVERGED)
+        x += u[failed]
+        if net.general:
+            x += with_permanent(ctx, r, u, like(0.0, x)) * 0.0
+        if ctx.scratch.cancel[0]:
+            break
+        if fn.all_within(x, _LINEAR * closure.gap * min(closure.reach[r], 1.0)) and rounds > 2 * net.gates:
+            return x * 0.0
+        if closure.alpha != 0 and rounds > _ON_THE_CURVE + net.rooms:
+            inside = fn.nan_unless_above(x, x, -closure.root[r].real)
+            if fn.all_within(inside, 0.5):
+                return inside * 0.0
+    ctx.scratch.undecided = 1
+    return fn.nan_unless_above(x, x, -_LINEAR * closure.gap) * 0.0
+
+
+@routine
+def step_start(ctx: Context, step: int, u: Cells) -> Number:
+    """1 − LB times the factor of `u`, or NaN if the infinite product does not settle. Overwrites `u`.
+
+    Round after round, the factors so far are joined with the closed tail, until such totals agree. They must have
+    moved in between: customers who only pass gates, or rooms of zero service time, change nothing for a while.
+    """
+    if ctx.mode == Mode.FINITENESS:
+        return _bounded(ctx, step, u)
+    net, closure, memory = ctx.net, ctx.closure, ctx.scratch.memory
+    last = last_x = like(0.0, u[0])
+    slot, agreed, tried = 2 * step + fn.is_secant(last), 0, -1
+    first = max(memory[slot] - 1 - net.gates, 1)
+    for rounds in range(1, _most_rounds(ctx)):
+        r = _to_round_start(ctx, step, u)
+        step = net.round_starts[r]
+        if ctx.scratch.cancel[0]:
+            break
+        if rounds < first:
+            continue
+        x = coordinate(ctx, r, u)
+        if not fn.all_within(x, closure.reach[r]):
+            continue
+        total = factor(ctx, u, _tail(closure, r, x))
+        if net.general and net.permanent.count:
+            total = with_permanent(ctx, r, u, total)
+        agreed = agreed + 1 if tried == rounds - 1 and fn.agree(total, last, _tolerance(ctx, rounds), ctx.terms) else 0
+        if agreed > net.rooms or (agreed >= net.gates and fn.moved(x, last_x, _MOVED * closure.gap)):
+            memory[slot] = rounds if rounds > first + net.gates or rounds < 2 * _USUAL_ROUNDS else rounds // 2
+            return total
+        last, last_x, tried = total, x, rounds
+    memory[slot] = 0
+    return last * math.nan
+
+
+@routine
+def period_start(ctx: Context, period: int, u: Cells) -> Number:
+    """`step_start` for any period. After a gated step, its room stands for the customers behind the gate."""
+    step = (period >> 1) % ctx.net.steps
+    if period & 1:
+        cross(ctx, step, u, sigma_once(ctx, u))
+    return step_start(ctx, step, u)
