@@ -60,4 +60,7 @@ def open_finished(
 
 def _dask_computes_elsewhere() -> bool:
     """Whether Dask arrays would be read by a client's workers, which may not see the folder."""
-    return dask.base.get_scheduler() not in (None, dask.threaded.get, dask.local.get_sync)
+    try:
+        return dask.base.get_scheduler() not in (None, dask.threaded.get, dask.local.get_sync)
+    except RuntimeError:  # Dask is set to use a client, and there is none yet
+        return True

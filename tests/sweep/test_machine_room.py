@@ -13,12 +13,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 
 import fastpoll as fp
 from fastpoll._cli import main
 from fastpoll._sweep import roster
 from fastpoll._sweep.cluster import Cluster
+from fastpoll._sweep.plan import Plan
 from fastpoll._sweep.progress import Progress
 from fastpoll._version import release
 
@@ -93,6 +94,7 @@ def wait_until(condition):
 @pytest.fixture
 def room(tmp_path, monkeypatch, small_blocks):
     monkeypatch.setattr(roster, "_RECOUNT_SECONDS", 0.05)
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with ExitStack() as stack:
         yield Room(stack, tmp_path)
 
@@ -135,6 +137,17 @@ def test_unfit_workers_are_named_and_left_alive(room, tmp_path, monkeypatch):
         assert room.client.submit(abs, -1).result(PATIENCE) == 1
         process.kill()
         wait_until(lambda: not room.client.nthreads())
+
+
+def test_a_worker_that_cannot_compute_is_explained(room):
+    process, _ = room.worker(NUMBA_DISABLE_JIT="1")
+    with pytest.raises(fp.ModelError, match=r"a worker cannot load fastpoll \(NUMBA_DISABLE_JIT is set"):
+        fp.sweep(NET, GRID, client=room.client)
+    process.kill()
+    wait_until(lambda: not room.client.nthreads())
+    room.worker("import os; from fastpoll._sweep import cluster; cluster.warm_up = lambda *_: os._exit(1)")
+    with pytest.raises(fp.ModelError, match="died on the same task"):
+        fp.sweep(NET, GRID, client=room.client)
 
 
 def test_a_sweep_says_that_it_waits_and_checks_the_workers_that_come(room, background, tmp_path, capsys):
@@ -221,16 +234,30 @@ def local_cluster():
 
 
 def test_an_adaptive_cluster_grows(local_cluster, monkeypatch):
+    def steadily(self, x, cancel=None):
+        """A minute of work in all. On a busy machine, real work can be uneven enough to make a cluster grow."""
+        time.sleep(len(x) / 1000)
+        return np.zeros((len(x), 1, len(NET))), np.ones((len(x), 1, len(NET)), np.int8)
+
     def stop_once_grown(self, scenarios):
         if len(local_cluster.scheduler.workers) == 4:
             raise KeyboardInterrupt
 
+    monkeypatch.setattr(Plan, "run", steadily)
     monkeypatch.setattr(Progress, "advance", stop_once_grown)
-    monkeypatch.setattr(Cluster, "batch_seconds", 0.05)  # this and the cluster's times are a tenth of the usual ones
-    local_cluster.adapt(minimum=0, maximum=4, interval="100ms", target_duration="500ms")
-    fp.sweep(NET, {"load": [0.5]}, metrics="ppf(0.99)", workers=1, progress=False)  # compile first
+    monkeypatch.setattr(Cluster, "batch_seconds", 0.1)
+    local_cluster.adapt(minimum=0, maximum=4, interval="100ms")
     with Client(local_cluster) as client, pytest.raises(KeyboardInterrupt):
-        fp.sweep(NET, {"load": np.linspace(0.1, 0.9, 10**6)}, metrics="ppf(0.99)", client=client)
+        fp.sweep(NET, {"load": np.linspace(0.1, 0.9, 60_000)}, client=client)
+
+
+def test_tasks_that_are_cancelled_end_the_sweep(local_cluster, monkeypatch):
+    with Client(local_cluster) as client:
+        monkeypatch.setattr(
+            Progress, "refresh", lambda _: client.cancel([Future(key, client) for key in client.futures])
+        )
+        with pytest.raises(fp.ModelError, match="tasks were cancelled"):
+            fp.sweep(NET, GRID, client=client)
 
 
 @pytest.mark.parametrize("workers", [0, 1])

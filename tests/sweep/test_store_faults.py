@@ -6,6 +6,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -104,6 +105,13 @@ def test_a_store_that_is_gone_is_not_read_as_nan(store):
     shutil.rmtree(store)
     with pytest.raises(FileNotFoundError, match="moved or changed since the sweep"):
         ds["mean"].load()
+
+
+@pytest.mark.parametrize("scheduler", ["distributed", "processes", "threads", "sync"])
+def test_a_result_uses_dask_only_within_this_process(scheduler, store):
+    with dask.config.set(scheduler=scheduler):
+        ds = fp.sweep(NET, GRID, store=store)
+    assert (ds["mean"].chunks is not None) == (scheduler in ("threads", "sync"))
 
 
 def test_a_store_lists_the_releases_that_computed_it(store, monkeypatch):
