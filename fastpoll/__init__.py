@@ -1,5 +1,6 @@
 """Exact waiting-time distributions for queueing networks with one cycling server."""
 
+from fastpoll import _pictures as _pictures
 from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
 from fastpoll._model.classes import CustomerClass
 from fastpoll._model.distributions import (

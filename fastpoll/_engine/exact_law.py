@@ -10,7 +10,7 @@ from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.network.times import Family
-from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
+from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT, variance
 
 _MOST_JUMPS = 300
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
@@ -26,6 +26,10 @@ class ExactLaw(Law):
         super().__init__(title)
         self._solver, self._variable = solver, variable
         self._moments: Floats = np.empty(0)
+
+    def var(self) -> float:
+        """The variance. It is 0 where the two moments differ by no more than their rounding."""
+        return variance(self.moment(1), self.moment(2))
 
     def _moment(self, order: int) -> float:
         require_moment_order(order)

@@ -2,16 +2,17 @@
 
 import math
 import operator
-from abc import ABC, abstractmethod
-from typing import Any, Literal, NamedTuple
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._laws.arguments import Complexes, Floats, also_named, numbers, shaped
+from fastpoll._laws.derived import DerivedMethods
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 Curve = Literal["cdf", "sf", "pdf"]
 Method = Literal["auto", "euler", "talbot"]
 
@@ -19,6 +20,9 @@ Method = Literal["auto", "euler", "talbot"]
 class Tolerance(NamedTuple):
     aim: float = 1e-9
     alarm: float = 1e-6  # the error beyond which to warn
+
+
+_SILENT = Tolerance(alarm=math.inf)
 
 
 def checked_tolerance(tol: float | None) -> Tolerance:
@@ -29,30 +33,14 @@ def checked_tolerance(tol: float | None) -> Tolerance:
     return Tolerance(float(tol), float(tol))
 
 
-def numbers(name: str, given: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
-    """An argument as an array, or an error that names it."""
-    try:
-        array = np.asarray(given)
-        if given is not None and array.dtype.kind in ("biufOc" if dtype is np.complex128 else "biufO"):
-            return array.astype(dtype, copy=False)
-    except (TypeError, ValueError):
-        pass
-    kind = "numbers" if dtype is np.complex128 else "real numbers"
-    raise ModelError(f"{name} = {given!r:.80}: give a scalar or an array of {kind}.")
-
-
-def shaped(values: NDArray[Any], shape: tuple[int, ...]) -> Any:
-    """Flat values in the argument's shape: a scalar for a scalar."""
-    return values.reshape(shape)[()]
-
-
-class Law(ABC):
+class Law(DerivedMethods):
     """The law of a non-negative random variable, in the manner of SciPy's frozen distributions.
 
-    Every method takes a scalar or an array of any shape. NaN gives NaN.
+    Every method takes a scalar or an array of any shape. NaN gives NaN. As in SciPy, a time `t` may also be
+    passed as `x`, and the order `k` of a moment as `order`.
     """
 
-    _discrete = False  # whether the law is on the integers
+    _draw: ClassVar[Callable[..., Any]]  # pictures depend on laws, so `fastpoll._pictures` supplies this
 
     def __init__(self, title: str) -> None:
         self._title = title  # such as "waiting time at cut"
@@ -82,8 +70,14 @@ class Law(ABC):
         return math.inf
 
     def _jumps(self, end: float) -> Floats:
-        """Times up to `end` at which the CDF may jump, for pictures."""
+        """Times up to `end` at which the CDF may jump, for pictures and for `expect`."""
         return np.zeros(1)
+
+    def _tail(self, t: Floats) -> tuple[Floats, Floats]:
+        return self._curve("sf", t, "auto", _SILENT)
+
+    def _levels(self, p: Floats) -> tuple[Floats, Floats]:
+        return self._quantile(p, False, _SILENT)
 
     def mean(self) -> float:
         """The mean."""
@@ -91,14 +85,13 @@ class Law(ABC):
 
     def var(self) -> float:
         """The variance."""
-        from fastpoll_kernels.transforms.entry import variance
-
-        return variance(self.moment(1), self.moment(2))
+        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
 
     def std(self) -> float:
         """The standard deviation."""
         return math.sqrt(self.var())
 
+    @also_named("k", "order")
     def moment(self, k: ArrayLike) -> Any:
         """The raw moment E[X^k], for a whole number `k` from 0 up."""
         if np.ndim(k):
@@ -127,6 +120,7 @@ class Law(ABC):
             values[flat == math.inf] = self.cdf(0.0)
         return shaped(values if np.iscomplexobj(omega) else values.real.copy(), points.shape)
 
+    @also_named("t", "x")
     def cdf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
         """P(X ≤ t), right-continuous.
 
@@ -138,10 +132,12 @@ class Law(ABC):
         """
         return self._evaluate("cdf", t, method, tol, return_error)
 
+    @also_named("t", "x")
     def sf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
         """P(X > t). Far tails are computed directly, for relative accuracy. The arguments are those of `cdf`."""
         return self._evaluate("sf", t, method, tol, return_error)
 
+    @also_named("t", "x")
     def pdf(self, t: ArrayLike, method: Method = "auto", tol: float | None = None, return_error: bool = False) -> Any:
         """The density of the continuous part, right-continuous. The arguments are those of `cdf`."""
         return self._evaluate("pdf", t, method, tol, return_error)
@@ -158,11 +154,14 @@ class Law(ABC):
         """The rate θ at which the tail falls, as exp(−θt) up to slower factors: `inf` if it falls faster."""
         return float(self._decay_rate())
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the CDF, with its jumps, on Matplotlib axes, and return the axes. Needs the `plot` extra."""
-        from fastpoll._plots.laws import plot_cdf
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the CDF, with its jumps, on Matplotlib axes, and return the axes. Needs the `plot` extra.
 
-        return plot_cdf(self, ax)
+        Args:
+            ax: The axes. By default, new ones.
+            **style: Properties of the line, such as `label`, `color` or `linestyle`.
+        """
+        return self._draw(ax, **style)
 
     def __repr__(self) -> str:
         return f"<law of the {self._title}>"

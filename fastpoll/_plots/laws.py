@@ -1,7 +1,7 @@
 """The CDF of a law, with its jumps."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ def trace(law: Law, end: float, body: float | None = None) -> Trace:
     grid = np.linspace(0, body or end, _POINTS)
     if body and body < end:
         grid = np.append(grid, np.linspace(body, end, _POINTS // 2)[1:])
-    if getattr(law, "_discrete", False):
+    if law._discrete:
         grid = jumps = np.unique(np.floor(grid))
         grid = np.append(grid, end)
     else:
@@ -66,13 +66,13 @@ def mark_jumps(ax: Axes, line: Line2D, curve: Trace) -> None:
         ax.plot(curve.t[tops], 1 - curve.sf[tops], "o", markersize=3.5, color=line.get_color(), label="_nolegend_")
 
 
-def plot_cdf(law: Law, ax: Axes | None = None) -> Axes:
+def plot_cdf(law: Law, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw a law's CDF on the given axes or on new ones. Several laws can share axes, and `legend()` names them."""
-    discrete, end = getattr(law, "_discrete", False), reach(law, 0.002) or 1.0
+    discrete, end = law._discrete, reach(law, 0.002) or 1.0
     curve = trace(law, math.floor(end) + 1.0 if discrete else end)
     ax = new_axes() if ax is None else ax
     shared = bool(ax.lines)
-    (line,) = ax.plot(curve.t, 1 - curve.sf, label=without_math(law._title))
+    (line,) = ax.plot(curve.t, 1 - curve.sf, **{"label": without_math(law._title), **style})
     mark_jumps(ax, line, curve)
     ax.set(ylim=(-0.02, 1.02), ylabel="cumulative probability")
     if discrete:

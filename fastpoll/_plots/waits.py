@@ -1,24 +1,33 @@
 """The waits of a network: their CDFs, and their tails on a log scale."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from fastpoll._laws.base import Floats
+from fastpoll._laws.base import Floats, Law
 from fastpoll._plots.figures import MOST_LINES, add_legend, line_style, new_figure, representatives, tidy
 from fastpoll._plots.laws import mark_jumps, reach, trace
 from fastpoll._plots.lettering import brief, queue_labels
-
-if TYPE_CHECKING:
-    from fastpoll._network import Network
 
 _BODY, _TAIL = 0.01, 1e-4  # the probabilities that lie beyond the two panels
 _FEW_JUMPS = 3
 
 
-def waits_figure(net: "Network", queues: Sequence[int], means: Floats) -> Figure:
+class HasWaits(Protocol):
+    """What the picture needs of a network."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def load(self) -> float: ...
+
+    def waiting_time(self, q: int) -> Law: ...
+
+
+def waits_figure(net: HasWaits, queues: Sequence[int], means: Floats) -> Figure:
     """The waits at some queues, whose mean waits decide which are shown if there are too many."""
     shown = [queues[k] for k in representatives(means, MOST_LINES)]
     laws = [net.waiting_time(i) for i in shown]
