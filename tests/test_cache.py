@@ -202,10 +202,12 @@ members = [member for module in modules for member in vars(importlib.import_modu
 kernels = [member for member in members if isinstance(member, numba.core.dispatcher.Dispatcher)]
 assert kernels and not [kernel for kernel in kernels if not kernel.overloads]
 
-warmed, net = len(cache.uses), fp.example("polling")
-net.summary(), net.sensitivity("std"), net.queue_length(0).mean(), net.cycle_time(1).decay_rate()
-net.joint_pgf(np.full((5, 3), 0.5), "visit_start", 1), net.waiting_time(2).sf(np.arange(9.0))
-net.evaluator(["load", "0.service.mean"], ["mean", "sf(2)"]).jacobian(np.full((20, 2), 0.5))
+warmed, plain = len(cache.uses), fp.example("polling")
+for net in plain, plain.replace({"visits": ["busy", "steady", "busy", "quiet"]}):
+    net.summary(), net.sensitivity("std"), net.queue_length(0).mean(), net.cycle_time(1).decay_rate()
+    net.joint_pgf(np.full((5, 3), 0.5), "visit_start", 1), net.waiting_time(2).sf(np.arange(9.0))
+    net.mean_time_in_system(), net.queue_length_covariance(1), net.waiting_time(0, during_visit=1).mean()
+    net.evaluator(["load", "0.service.mean"], ["mean", "sf(2)"]).jacobian(np.full((20, 2), 0.5))
 assert len(cache.uses) == warmed
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from itertools import product
 from time import perf_counter
 
 from fastpoll._cli.streams import printable
@@ -13,15 +14,20 @@ from fastpoll_kernels.compiling import cache
 
 _METRICS = ["mean", "std", "ppf(0.9)"]  # one for each kernel that a scenario may call
 
-# Each call is given the network `rework`. Together they must reach every compiled form of every kernel.
+# A kernel has one form for plain networks and one for general ones. No time in these is constant, as Talbot requires.
+NETWORKS: list[tuple[str, Callable[[], Network]]] = [
+    ("plain", lambda: example("feedback")),
+    ("general", lambda: example("feedback").replace({"*.discipline": "globally_gated"})),
+]
+# Each call is made on each network. Together they must reach every compiled form of every kernel.
 CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("loads", lambda net: net.load),
-    ("transforms", lambda net: net.waiting_time(0).lst(1.0)),
+    ("transforms", lambda net: net.waiting_time(0, "internal").lst(1.0)),
     ("moments", lambda net: net.waiting_time(0).std()),
     ("probabilities and percentiles", lambda net: net.waiting_time(0).ppf(0.9)),
-    ("Talbot's inversion", lambda _: example("takacs").waiting_time(0).cdf(1.0, method="talbot")),
+    ("Talbot's inversion", lambda net: net.waiting_time(0).cdf(1.0, method="talbot")),
     ("joint queue lengths", lambda net: net.joint_pgf([0.5] * len(net))),
-    ("means", lambda net: net.mean_waiting_times()),
+    ("means", lambda net: (net.mean_waiting_times(), net.mean_time_in_system())),
     ("covariances", lambda net: net.queue_length_covariance(0)),
     ("sweeps", lambda net: sweep(net, {"load": [0.5]}, metrics=_METRICS, progress=False)),
     ("Jacobians", lambda net: net.evaluator(["load"], _METRICS).jacobian([0.5])),
@@ -32,13 +38,13 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
 def warm_cache() -> None:
     """Say what is compiled and where it is kept. To keep it nowhere is an error, so that an image's build fails."""
     width, first = max(len(description) for description, _ in CALLS), len(cache.uses)
-    for description, call in CALLS:
+    for (kind, network), (description, call) in product(NETWORKS, CALLS):
         began, before = perf_counter(), len(cache.uses)
-        call(example("rework"))
+        call(network())
         uses = cache.uses[before:]
         if any(use.folder is None for use in uses):
             raise ModelError(f"compile: the kernels for {description} could not be kept. {cache.REMEDY}")
         outcome = f"compiled in {perf_counter() - began:.1f} s" if any(use.compiled for use in uses) else "in the cache"
-        print(f"{description:{width}}  {outcome}", flush=True)
+        print(f"{description:{width}}  {kind} networks: {outcome}", flush=True)
     for folder in dict.fromkeys(use.folder for use in cache.uses[first:]):
         print(f"The cache is in {printable(str(folder), sys.stdout)}")
