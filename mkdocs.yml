@@ -18,6 +18,7 @@ nav:
   - Heavy and light traffic: heavy-traffic.md
   - Sweeps and clusters: sweeps.md
   - Optimization: optimization.md
+  - Simulation: simulation.md
   - Command line: command-line.md
   - Method: method.md
   - Accuracy and limits: accuracy.md
