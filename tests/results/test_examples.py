@@ -9,6 +9,7 @@ import pytest
 from closed_forms import single
 from naive import Naive
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import fastpoll as fp
 
@@ -139,3 +140,31 @@ def test_a_tandem_of_equal_service_times(step, service, discipline):
         assert_allclose(law.lst(omega), [oracle.waiting_time(q, point) for point in omega], atol=1e-10)
         assert law.mean() == pytest.approx(net.mean_waiting_times()[q], rel=1e-11)
     assert_simulation_agrees(net, seed=2)
+
+
+@pytest.mark.parametrize("permanent", [1, 3, 8])
+def test_the_sojourn_beside_permanent_customers_is_erlang(permanent):
+    """Boxma and Cohen's result."""
+    net, t = fp.example("permanent_customers").replace({"jobs.gates": permanent}), np.linspace(0.5, 60, 12)
+    assert_allclose(net.sojourn_time("jobs").cdf(t), stats.erlang(permanent + 1, scale=2).cdf(t), atol=1e-8)
+
+
+def test_a_round_of_takacs_in_full_is_a_branching_process_with_immigration():
+    """Each customer of a round leaves a geometric number of arrivals, and perhaps himself, for the next."""
+    net, z = fp.example("takacs_overhead"), np.array([0.0, 0.4, 0.9])
+    expected, point = np.ones(3), z
+    for _ in range(60):
+        point = (2 / 3 + point / 3) / (1 + (1 - point) / 6)
+        expected *= point**3
+    assert_allclose(net.queue_length("service_room", "visit_start").pgf(z), expected, rtol=1e-10)
+    assert net.cycle_time("overhead").mean() == pytest.approx(6, rel=1e-12)
+    assert net.waiting_time("overhead").mean() == pytest.approx(1, rel=1e-12)
+
+
+def test_the_pallets_of_the_closed_loop_are_binomial_at_the_machine():
+    """A pallet that stays for another pass is at the machine when the next cycle begins, and else at the mount."""
+    net = fp.example("pallet_loop").replace({"classes.spare.arrival_rate": 0})
+    assert net.load == 0
+    assert_allclose(
+        net.queue_length("mount", "visit_start").pmf(range(5)), stats.binom(4, 0.8).pmf(range(5)), atol=1e-9
+    )
