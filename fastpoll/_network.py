@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.system import System
 from fastpoll._laws.base import Floats, Law
+from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of
 from fastpoll._model.bundled import example_text
-from fastpoll._threads import spread
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,32 +138,35 @@ class Network(System):
         """The mean time from entering the network to leaving it, of all who leave or of one class."""
         return self._results.mean_time_in_system(customer_class)
 
-    def summary(self, *, customer_class: str | int | None = None) -> "pd.DataFrame":
+    def summary(
+        self, *, customer_class: str | int | None = None, percentiles: ArrayLike = PERCENTILES, tol: float | None = None
+    ) -> "pd.DataFrame":
         """A row for each queue: its load and throughput, the wait's mean, std and percentiles, and its mean length.
 
         Args:
             customer_class: Report on this class only, at the queues that it comes to.
+            percentiles: In percent, or as probabilities if all are below 1. Both 95 and 0.95 give the column `p95`.
+            tol: The tolerance of the percentiles, as for `ppf`.
         """
         import pandas as pd
 
         queues = self._results.queues_of(customer_class)
-        columns = self._summary_columns(queues, customer_class)
+        columns = self._summary_columns(queues, customer_class, levels_of(percentiles), tol)
         return pd.DataFrame(columns, index=pd.Index([self.names[q] for q in queues], name="queue"))
 
-    def _summary_columns(self, queues: Sequence[int], customer_class: str | int | None = None) -> dict[str, Floats]:
+    def _summary_columns(
+        self, queues: Sequence[int], customer_class: str | int | None, levels: Levels, tol: float | None
+    ) -> dict[str, Floats]:
         """A queue of -1 stands for all of them together."""
 
-        def row(law: Law) -> list[float]:
-            return [law.mean(), law.std(), *law.ppf([0.5, 0.9, 0.99])]
-
-        first, *rest = (self.waiting_time("*" if q < 0 else q, customer_class=customer_class) for q in queues)
-        rows = np.array([row(first), *spread(row, rest)])  # the first may compile, and Ctrl-C must reach that
+        laws = [self.waiting_time("*" if q < 0 else q, customer_class=customer_class) for q in queues]
+        waits = columns_of(laws, levels, tol)
         throughputs, loads = self._results.flows(customer_class)[:, queues]
         return {
             "load": loads,
             "throughput": throughputs,
-            **dict(zip(["mean", "std", "p50", "p90", "p99"], rows.T, strict=True)),
-            "queue_length": throughputs * rows[:, 0] + loads,
+            **waits,
+            "queue_length": throughputs * waits["mean"] + loads,
         }
 
     def heavy_traffic(self) -> "HeavyTraffic":

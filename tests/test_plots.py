@@ -1,5 +1,7 @@
 import io
+import itertools
 import warnings
+from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
@@ -13,7 +15,7 @@ import fastpoll as fp
 from fastpoll._plots import lettering
 from fastpoll._plots.network import network_figure
 from fastpoll._plots.sweeps import sweep_figure
-from fastpoll._plots.waits import waits_figure
+from fastpoll._plots.times import times_figure
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as a missing glyph or a collapsed layout
 
@@ -39,7 +41,10 @@ def texts(figure):
 
 
 def waits(net):
-    return waits_figure(net, range(len(net)), net.mean_waiting_times())
+    def labels(shown):
+        return lettering.queue_labels([net.names[i] for i in shown], shown)
+
+    return times_figure(net.waiting_time, labels, net.mean_waiting_times(), "Waits", "wait", "queues")
 
 
 def swept(net, metrics=("mean",), **design):
@@ -217,3 +222,43 @@ def test_diagrams_of_any_size(n):
         drawn = texts(network_figure(net))
     assert min(n, 50) <= len(set(drawn) & set(net.names)) <= 60
     assert ("the 600 likeliest of 700 routes" in drawn) == (n == 700)
+
+
+def test_the_dots_of_jumps_never_merge():
+    net = fp.Network.from_file(Path(__file__).parent / "data" / "lines" / "press.toml")
+    assert not [line for line in waits(net).axes[0].lines if line.get_marker() == "o"]
+    ax = net.waiting_time("pack").plot(axes())
+    dots = ax.transData.transform(ax.lines[1].get_xydata())
+    assert len(dots) > 1
+    assert np.hypot(*np.diff(dots, axis=0).T).min() > ax.lines[1].get_markersize() * ax.figure.dpi / 72
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"cut.arrival_rate": np.linspace(0.05, 0.07, 21)},
+        {"cut.arrival_rate": np.linspace(0.05, 0.07, 21), "weld.arrival_rate": [0.01, 0.02]},
+        {"cut.arrival_rate": np.linspace(0.05, 0.07, 7), "weld.arrival_rate": [0.01, 0.02]},
+        {"cut.arrival_rate": np.linspace(0.05001, 0.05002, 9)},
+        {"visits": [" ".join(order) for order in itertools.permutations(["cut", "weld", "paint", "inspect"])]},
+    ],
+)
+def test_ticks_keep_apart(grid):
+    figure, _ = swept(fp.example("rework"), ["mean", "std"], grid=grid)
+    figure.draw_without_rendering()
+    low, high = figure.axes[0].get_xlim()
+    ticks = [tick for tick in figure.axes[0].get_xticklabels() if low <= tick.get_position()[0] <= high]
+    boxes = [tick.get_window_extent() for tick in ticks]
+    assert len(boxes) > 1
+    assert all(left.x1 + 1 < right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_a_sample_is_drawn_with_its_steps():
+    rng = np.random.default_rng(1)
+    sample = rng.permutation(np.append(rng.uniform(0, 4, 7000), 1 + 1e-12 * rng.normal(size=3000)))
+    figure = times_figure(lambda _: sample, lambda _: ["measured"], np.array([1.0, np.nan]), "", "wait", "queues")
+    line, dots = figure.axes[0].lines
+    assert dots.get_xydata() == pytest.approx(np.array([[1, 0.3 + 0.7 / 4]]), abs=0.01)
+    t, p = line.get_data()
+    away = abs(t - 1) > 1e-6
+    assert p[away] == pytest.approx(0.7 * t[away] / 4 + 0.3 * (t[away] > 1), abs=0.015)

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from fastpoll._cli import options
 from fastpoll._cli.reporting import reporting
 from fastpoll._cli.tables import Format
 
@@ -14,17 +15,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-
-Source = Annotated[str, Argument(metavar="MODEL", help="A TOML or JSON file, or the name of a bundled example.")]
-Load = Annotated[float | None, Option("--load", metavar="X", help="Scale all arrival rates to this load first.")]
-Queues = Annotated[
-    list[str] | None, Option("--queue", metavar="NAME", help="Report only this queue, by name or index. Repeatable.")
-]
-Form = Annotated[Format, Option("--format", case_sensitive=False, help="How to print the results.")]
-Workers = Annotated[int | None, Option("--workers", metavar="N", help="Threads to use. By default, every core.")]
-Encoding = Annotated[
-    str | None, Option("--encoding", metavar="NAME", help="The encoding of input that is not UTF-8, such as cp1251.")
-]
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,29 +37,35 @@ def _root(
 
 @app.command()
 def analyze(
-    model: Source,
-    load: Load = None,
-    queues: Queues = None,
-    form: Form = Format.table,
-    plot: Annotated[
-        str | None, Option("--plot", metavar="FILE", help="Draw the CDFs and tails of the waits: .png, .svg or .pdf.")
-    ] = None,
-    diagram: Annotated[str | None, Option("--diagram", metavar="FILE", help="Draw the network.")] = None,
-    workers: Workers = None,
-    encoding: Encoding = None,
+    model: options.Source,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    classes: options.Classes = None,
+    by_class: options.ByClass = False,
+    percentiles: options.Percentiles = None,
+    tol: options.Tol = None,
+    form: options.Form = Format.table,
+    plot: options.Plot = None,
+    diagram: options.Diagram = None,
+    workers: options.Workers = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Compute the mean, spread and percentiles of each queue's wait."""
     with reporting():
-        from fastpoll._cli import inputs, summaries
+        from fastpoll._cli import analysis, inputs
+        from fastpoll._cli.pictures import Pictures
+        from fastpoll._cli.selection import Selection
 
         inputs.use_workers(workers)
-        net = inputs.network(model, load, encoding)
-        summaries.analyze(net, inputs.positions(net, queues), form, plot, diagram)
+        net = inputs.network(model, changes, load, encoding)
+        selection = Selection(net, queues, classes, by_class)
+        analysis.analyze(net, selection, inputs.levels(percentiles), tol, form, Pictures(plot, diagram))
 
 
 @app.command(epilog='Example: fastpoll sweep rework --vary load=0.1:0.9:9 --metric mean --metric "ppf(0.99)"')
 def sweep(
-    model: Source,
+    model: options.Source,
     vary: Annotated[
         list[str] | None,
         Option(
@@ -86,11 +82,11 @@ def sweep(
         list[str] | None,
         Option("--metric", metavar="METRIC", help='Such as mean (the default), "ppf(0.99)" or "sf(10)". Repeatable.'),
     ] = None,
-    load: Load = None,
-    queues: Queues = None,
-    tol: Annotated[
-        float | None, Option("--tol", metavar="X", help="The error allowed in probabilities and percentiles.")
-    ] = None,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    customer_class: options.OneClass = None,
+    tol: options.Tol = None,
     form: Annotated[
         Format | None,
         Option("--format", case_sensitive=False, help="By default, a table in a terminal and CSV elsewhere."),
@@ -104,40 +100,78 @@ def sweep(
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
     ] = None,
-    workers: Workers = None,
-    encoding: Encoding = None,
+    workers: options.Workers = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Compute results for many values of the parameters."""
     with reporting():
         from fastpoll._cli import designs, inputs, sweeps
 
         inputs.use_workers(workers)
-        net = inputs.network(model, load, encoding)
+        net = inputs.network(model, changes, load, encoding)
         design = designs.design(net, vary, points, encoding)
-        shown = inputs.positions(net, queues)
+        whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sweeps.sweep(
-            net, design, metrics or ["mean"], shown, tol=tol, form=form, out=out, plot=plot, scheduler=scheduler
+            net, design, metrics or ["mean"], *whose, tol=tol, form=form, out=out, plot=plot, scheduler=scheduler
         )
+
+
+@app.command(epilog='Example: fastpoll sensitivity rework --metric "ppf(0.95)" --queue cut')
+def sensitivity(
+    model: options.Source,
+    metric: Annotated[
+        str, Option("--metric", metavar="METRIC", help='Such as mean, "ppf(0.99)" or "sf(10)".')
+    ] = "mean",
+    paths: Annotated[
+        list[str] | None,
+        Option("--parameter", metavar="PATH", help="Only this parameter, not all rates, means and routes. Repeatable."),
+    ] = None,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    customer_class: options.OneClass = None,
+    form: options.Form = Format.table,
+    workers: options.Workers = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Compute how much a result moves with each parameter."""
+    with reporting():
+        from fastpoll._cli import inputs, sensitivities
+
+        inputs.use_workers(workers)
+        net = inputs.network(model, changes, load, encoding)
+        whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
+        sensitivities.sensitivity(net, metric, paths, *whose, form)
 
 
 @app.command()
 def simulate(
-    model: Source,
+    model: options.Source,
     customers: Annotated[
         str, Option("--customers", metavar="N", help="The number of waits to record, over all queues.")
     ] = "1e6",
     seed: Annotated[int | None, Option("--seed", metavar="S", help="The same seed gives the same result.")] = None,
-    load: Load = None,
-    queues: Queues = None,
-    form: Form = Format.table,
-    encoding: Encoding = None,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    classes: options.Classes = None,
+    by_class: options.ByClass = False,
+    percentiles: options.Percentiles = None,
+    form: options.Form = Format.table,
+    plot: options.Plot = None,
+    diagram: options.Diagram = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Estimate the waits by simulation, with confidence intervals."""
     with reporting():
-        from fastpoll._cli import inputs, summaries
+        from fastpoll._cli import inputs, simulation
+        from fastpoll._cli.pictures import Pictures
+        from fastpoll._cli.selection import Selection
 
-        net = inputs.network(model, load, encoding)
-        summaries.simulate(net, inputs.positions(net, queues), form, inputs.count(customers, "--customers"), seed)
+        net = inputs.network(model, changes, load, encoding)
+        selection, levels = Selection(net, queues, classes, by_class), inputs.levels(percentiles)
+        count = inputs.count(customers, "--customers")
+        simulation.simulate(net, selection, levels, count, seed, form, Pictures(plot, diagram))
 
 
 @app.command()

@@ -2,23 +2,26 @@
 
 import math
 import os
+import re
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._cli import inputs
+from fastpoll._cli import assignments, inputs
 from fastpoll._errors import ModelError
 from fastpoll._files.points import read_points
 from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll._model.paths import resolve, spell
 from fastpoll._model.queue import DISCIPLINES
+from fastpoll._model.tables import table_text
 from fastpoll._model.values import real
 from fastpoll._model.words import show
 
 _FORMS = "Write PATH=START:STOP:COUNT or PATH=A,B,C, as in load=0.1:0.9:9."
+_TABLE = re.compile(r"""(?:'[^']*'|"[^"]*"|\\.|[^,])+""")  # up to a comma that is not part of a quoted name
 
 
 class Design(NamedTuple):
@@ -48,11 +51,13 @@ def design(model: Model, vary: list[str] | None, points: str | None, encoding: s
 
 
 def _axis(model: Model, text: str) -> tuple[str, NDArray[Any]]:
-    given, _, values = (part.strip() for part in text.rpartition("="))  # a queue's name may hold "=" too
+    given, values = assignments.split(model, text)
     if not given or not values:
         raise ModelError(f"--vary: {show(text)} needs a parameter and its values. {_FORMS}")
     field, path = resolve(model, given)[0].field, spell(model, given)
     place, items = f"--vary {path}", [item.strip() for item in values.removesuffix(",").split(",")]
+    if field == "visits":
+        return path, np.array(list(dict.fromkeys(table_text(model, table) for table in _TABLE.findall(values) or [""])))
     if field == "discipline":
         return path, np.array(list(dict.fromkeys(DISCIPLINES.choose(item, place) for item in items)))
     if ":" not in values:

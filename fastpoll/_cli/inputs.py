@@ -4,7 +4,10 @@ import codecs
 import os
 import re
 
+from fastpoll._cli import assignments
+from fastpoll._engine.selection import EVERY, is_every
 from fastpoll._errors import ModelError
+from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
 from fastpoll._model.bundled import example_names
 from fastpoll._model.words import Vocabulary, show, suggest
 from fastpoll._network import Network, example
@@ -14,8 +17,8 @@ _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
 _HEAD = 1_000_000
 
 
-def network(source: str, load: float | None, encoding: str | None) -> Network:
-    """The network in a file, or else the bundled one of that name."""
+def network(source: str, changes: list[str] | None, load: float | None, encoding: str | None) -> Network:
+    """The network in a file, or else the bundled one of that name, after `--set` and then `--load`."""
     path, examples = os.path.expanduser(source), example_names()
     if Vocabulary(*examples).find(source) and not os.path.isfile(path):
         net = example(source)
@@ -24,6 +27,8 @@ def network(source: str, load: float | None, encoding: str | None) -> Network:
     else:
         files = [name for name in sorted(os.listdir()) if name.lower().endswith((".toml", ".json"))]
         raise ModelError(f"There is no file or example {show(source)}. {suggest(source, [*examples, *files])}")
+    if changes:
+        net = net.replace(assignments.changes(net, changes))
     return net if load is None else net.with_load(load)
 
 
@@ -40,10 +45,31 @@ def encoding_of(path: str, given: str | None) -> str | None:
 
 
 def positions(net: Network, queues: list[str] | None) -> list[int]:
-    """The queues to report, each once, in the order given."""
-    if not queues:
-        return list(range(len(net)))
-    return list(dict.fromkeys(net._directory.index(queue, "--queue") for queue in queues))
+    """The queues that are named, each once, in the order given. `*` is EVERY."""
+    return list(dict.fromkeys(EVERY if is_every(q) else net._directory.index(q, "--queue") for q in queues or []))
+
+
+def class_position(net: Network, name: str) -> int:
+    return EVERY if is_every(name) else net._class_directory.index(name, "--class")
+
+
+def name_or_all(position: int) -> str | int:
+    """The position of a queue or a class, as a network's methods take it."""
+    return "*" if position == EVERY else position
+
+
+def queue_arguments(net: Network, queues: list[str] | None) -> list[str | int] | None:
+    """`--queue` as the `queues` of a sweep."""
+    return [name_or_all(i) for i in positions(net, queues)] or None
+
+
+def class_argument(net: Network, name: str | None) -> int | None:
+    """`--class` as the `customer_class` of a sweep."""
+    return None if name is None or is_every(name) else class_position(net, name)
+
+
+def levels(percentiles: list[float] | None) -> Levels:
+    return levels_of(percentiles or PERCENTILES)
 
 
 def count(text: str, place: str) -> int:

@@ -1,85 +1,78 @@
-"""`analyze` and `simulate`, which both print a row for each queue."""
+"""What `analyze` and `simulate` print: a table with a row for each queue, and its title."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
-from fastpoll._cli import outputs
+from fastpoll._cli.selection import Columns
 from fastpoll._cli.streams import data_stream
 from fastpoll._cli.tables import Format, csv_cell, json_record, json_text, print_table, rounded
 from fastpoll._network import Network
 
-Columns = Mapping[str, NDArray[Any]]
-_WAITS = ("mean", "std", "p50", "p90", "p99")
+
+class Summary(NamedTuple):
+    """A table of results. `labels` are its first columns, which say whose each row is."""
+
+    key: str  # in JSON
+    title: str
+    labels: Columns
+    results: Columns
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*(column.tolist() for column in (self.labels | self.results).values()), strict=True))
 
 
-def analyze(net: Network, queues: list[int], form: Format, plot: str | None, diagram: str | None) -> None:
-    outputs.require_picture("--plot", plot)
-    outputs.require_picture("--diagram", diagram)
-    outputs.require_apart("--diagram", diagram, "--plot", plot)
-    columns = net._summary_columns(queues)
-    if plot is not None:
-        from fastpoll._plots.figures import save
-        from fastpoll._plots.waits import waits_figure
+def circumstances(net: Network) -> str:
+    """How busy a network is, for a title. The load alone would not say, as it leaves out permanent customers."""
+    load = f"at load {net.load:.{6 if net.load < 0.999 else 14}g}"
+    population = sum(kind.population or 0 for kind in net.classes)
+    if not population:
+        return load
+    customers = "customer" if population == 1 else "customers"
+    passing = [kind.population is None for kind in net.classes] + [True]
+    if net._traffic.served[passing].any():
+        return f"{load}, with {population:,} permanent {customers}"
+    return f"in a closed network of {population:,} {customers}"
 
-        save(waits_figure(net, queues, columns["mean"]), plot)
-    if diagram is not None:
-        from fastpoll._plots.figures import save
-        from fastpoll._plots.network import network_figure
 
-        save(network_figure(net), diagram)
-    names = [net.names[i] for i in queues]
-    if form is Format.table:
-        print(f"{_title(net)}\n")
-        _print_rows(names, columns)
+def show(net: Network, summaries: list[Summary], form: Format) -> None:
+    """Print some tables. CSV holds only one, which is the last."""
+    if form is Format.json:
+        print(json_text({"load": net.load} | {one.key: _records(one) for one in summaries}, indent=2))
+    elif form is Format.csv:
+        last = summaries[-1]
+        rows = [(*last.labels, *last.results), *last.rows()]
+        data_stream().writelines(",".join(map(csv_cell, row)) + "\n" for row in rows)
     else:
-        _print_data(net, names, columns, form)
+        for k, summary in enumerate(summaries):
+            print("\n" * (k > 0) + f"{summary.title}\n")
+            _print_estimates(summary)
+            _print_intervals(summary)
 
 
-def simulate(net: Network, queues: list[int], form: Format, customers: int, seed: int | None) -> None:
-    from fastpoll._simulation.run import simulate as run_simulation
-
-    run = run_simulation(net, customers=customers, seed=seed)
-    columns = {name: column[queues] for name, column in run._columns().items()}
-    names = [net.names[i] for i in queues]
-    if form is Format.table:
-        print(f"{_title(net)}, from {customers:,} simulated waits\n")
-        limits = [f"{name}_{side}" for name in _WAITS for side in ("low", "high")]
-        hidden = [*limits, "customers"] if any(columns["note"]) else [*limits, "customers", "note"]
-        _print_rows(names, {name: column for name, column in columns.items() if name not in hidden})
-        print("\n95% confidence intervals\n")
-        _print_intervals(names, columns)
-    else:
-        _print_data(net, names, columns, form)
+def _records(summary: Summary) -> list[dict[str, Any]]:
+    keys = ["name", *list(summary.labels)[1:], *summary.results]
+    return [json_record(keys, row) for row in summary.rows()]
 
 
-def _title(net: Network) -> str:
-    return f"Waiting times at load {net.load:.{6 if net.load < 0.999 else 14}g}"
+def _print_estimates(summary: Summary) -> None:
+    def is_shown(name: str) -> bool:
+        if name == "note":
+            return any(summary.results[name])
+        return name != "customers" and not name.endswith(("_low", "_high"))
 
-
-def _rows(names: list[str], columns: Columns) -> list[tuple[Any, ...]]:
-    return list(zip(names, *(column.tolist() for column in columns.values()), strict=True))
-
-
-def _print_rows(names: list[str], columns: Columns) -> None:
-    rows = _rows(names, columns)
+    shown = summary._replace(results={name: column for name, column in summary.results.items() if is_shown(name)})
+    rows = shown.rows()
     cells = [[x if isinstance(x, str) else rounded(x) for x in row] for row in rows]
-    print_table(["queue", *columns], lambda: cells, left={k for k, x in enumerate(rows[0]) if isinstance(x, str)})
+    left = {k for k, x in enumerate(rows[0]) if isinstance(x, str)}
+    print_table([*shown.labels, *shown.results], lambda: cells, left)
 
 
-def _print_intervals(names: list[str], columns: Columns) -> None:
+def _print_intervals(summary: Summary) -> None:
     def interval(name: str, k: int) -> str:
-        low, high = columns[f"{name}_low"][k], columns[f"{name}_high"][k]
+        low, high = summary.results[f"{name}_low"][k], summary.results[f"{name}_high"][k]
         return f"{rounded(low, 4)} to {rounded(high, 4)}" if low <= high else "-"
 
-    cells = [[queue, *(interval(name, k) for name in _WAITS)] for k, queue in enumerate(names)]
-    print_table(["queue", *_WAITS], lambda: cells, left={0})
-
-
-def _print_data(net: Network, names: list[str], columns: Columns, form: Format) -> None:
-    rows = _rows(names, columns)
-    if form is Format.json:
-        print(json_text({"load": net.load, "queues": [json_record(["name", *columns], row) for row in rows]}, indent=2))
-    else:
-        data_stream().writelines(",".join(map(csv_cell, row)) + "\n" for row in [("queue", *columns), *rows])
+    if names := [name for name in summary.results if f"{name}_low" in summary.results]:
+        labels = zip(*summary.labels.values(), strict=True)
+        cells = [[*label, *(interval(name, k) for name in names)] for k, label in enumerate(labels)]
+        print("\n95% confidence intervals\n")
+        print_table([*summary.labels, *names], lambda: cells, left=range(len(summary.labels)))

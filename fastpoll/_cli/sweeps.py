@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastpoll._cli import outputs
+from fastpoll._cli import inputs, outputs
 from fastpoll._cli.designs import Design
 from fastpoll._cli.streams import data_stream, is_terminal, tell
 from fastpoll._cli.sweep_rows import SweepRows
@@ -23,7 +23,8 @@ def sweep(
     net: Network,
     design: Design,
     metrics: list[str],
-    queues: list[int],
+    queues: list[str | int] | None,
+    customer_class: int | None,
     *,
     tol: float | None,
     form: Format | None,
@@ -47,6 +48,7 @@ def sweep(
             points=None if design.is_grid else design.values,
             metrics=list(dict.fromkeys(metrics)),
             queues=queues,
+            customer_class=customer_class,
             tol=tol,
             store=store,
             client=client,
@@ -59,7 +61,9 @@ def sweep(
         from fastpoll._plots.figures import save
         from fastpoll._plots.sweeps import sweep_figure
 
-        save(sweep_figure(result, design.values, queues), plot)
+        shown = inputs.positions(net, result["queue"].values.tolist())
+        whose = None if customer_class is None else net.classes[customer_class].name
+        save(sweep_figure(result, design.values, shown, whose), plot)
     if out is not None:
         if failures := rows.failures():
             tell("warning", f"{failures}. See the status in {out}.")

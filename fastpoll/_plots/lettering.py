@@ -53,7 +53,7 @@ def queue_labels(names: Iterable[str], positions: Iterable[int]) -> list[str]:
             "their index. Install a font for that script, such as Noto Sans, and clear Matplotlib's cache.",
             stacklevel=2,
         )
-    return [f"queue {position}" if name in lacking else name for name, position in pairs]
+    return ["all queues" if name == "*" else f"queue {k}" if name in lacking else name for name, k in pairs]
 
 
 @cache

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
@@ -28,6 +29,10 @@ _FEW_VALUES = 8  # each gets a cell of equal size, and its own tick
 _MOST_MARKERS = 30
 _WIDE = 30  # a ratio of values that calls for a log scale
 _MISSING = "0.85"
+_MOST_TICKS = 24  # that are named one by one, such as polling tables
+_LONGEST_TICK = 40  # letters
+_LETTERS_ON_LINES, _LETTERS_ON_MAPS = 44, 30  # that fit along the x axis of one panel
+_INCHES_A_LETTER = 0.075
 
 
 def plotted_paths(values: Values) -> list[str]:
@@ -41,7 +46,9 @@ def plotted_paths(values: Values) -> list[str]:
     return paths
 
 
-def sweep_figure(result: "xr.Dataset", values: Values, queues: Sequence[int]) -> Figure:
+def sweep_figure(
+    result: "xr.Dataset", values: Values, queues: Sequence[int], customer_class: str | None = None
+) -> Figure:
     """A picture of a sweep over a grid or points with these `values`, at the queues with these indices."""
     paths = plotted_paths(values)
     result = result.transpose(..., "queue")
@@ -57,6 +64,8 @@ def sweep_figure(result: "xr.Dataset", values: Values, queues: Sequence[int]) ->
     data = {name: np.where(np.isfinite(cells), cells, np.nan) for name, cells in data.items()}
 
     notes = [f"{path} = {_tick(column[0])}" for path, column in values.items() if path not in paths]
+    if customer_class is not None:
+        notes.insert(0, f"class {customer_class}")
     if len(shown) < len(queues):
         notes.append(f"{len(shown)} of {len(queues):,} queues, from the lowest {metrics[0]} to the highest")
     if len(paths) == 1:
@@ -75,7 +84,7 @@ def _tick(value: Any) -> str:
 
 
 def _metric_label(metric: str) -> str:
-    return metric if "." in metric.partition("(")[0] else f"{metric} of the wait"
+    return metric if metric == "load" or "." in metric.partition("(")[0] else f"{metric} of the wait"
 
 
 def _is_wide(numbers: Floats) -> bool:
@@ -90,14 +99,45 @@ def _positions(axis: Axis, path: str, values: NDArray[Any], *, by_rank: bool = F
     if values.dtype.kind == "f" and not by_rank:
         return values
     distinct, ranks = np.unique(values, return_inverse=True)
-    axis.set_ticks(range(len(distinct)), [_tick(value) for value in distinct.tolist()])
+    ticks = range(0, len(distinct), math.ceil(len(distinct) / _MOST_TICKS))
+    axis.set_ticks(ticks, [""] * len(ticks))
+    texts = [fitted(_tick(value), _LONGEST_TICK) for value in distinct[ticks].tolist()]
+    axis.set_ticklabels(
+        [write(artist, text).get_text() for artist, text in zip(axis.get_ticklabels(), texts, strict=True)]
+    )
     return ranks.astype(float)
+
+
+def _space_ticks(ax: Axes, letters: int) -> None:
+    """Keep the labels of the x axis apart, where about so many letters fit along it."""
+    if ax.get_xscale() == "log":
+        return
+
+    def crowded() -> bool:
+        low, high = ax.get_xlim()
+        widths = [len(tick.get_text()) + 2 for tick in ax.get_xticklabels() if low <= tick.get_position()[0] <= high]
+        return len(widths) * max(widths, default=0) > letters
+
+    if isinstance(ax.xaxis.get_major_locator(), FixedLocator):
+        if crowded():
+            ax.tick_params("x", labelrotation=90)
+        return
+    for bins in range(8, 1, -1):
+        ax.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10]))
+        if not crowded():
+            return
+
+
+def _room_for(values: NDArray[Any]) -> float:
+    """The inches that the labels of a parameter need, beyond those that a number or a discipline would."""
+    letters = max(map(len, values.tolist())) if values.dtype.kind in "UO" else 0
+    return _INCHES_A_LETTER * max(min(letters, _LONGEST_TICK) - len("exhaustive"), 0)
 
 
 def _lines(data: Mapping[str, Floats], path: str, values: NDArray[Any], labels: list[str]) -> Figure:
     columns = 2 if len(data) == 4 else min(len(data), 3)
     rows = math.ceil(len(data) / columns)
-    figure = new_figure(4.4 * columns + 1.8, 3.7 * rows)
+    figure = new_figure(4.4 * columns + 1.8, (3.7 + _room_for(values)) * rows)
     order = np.argsort(values, kind="stable")
     for panel, (metric, cells) in enumerate(data.items(), 1):
         ax = figure.add_subplot(rows, columns, panel)
@@ -113,6 +153,7 @@ def _lines(data: Mapping[str, Floats], path: str, values: NDArray[Any], labels: 
         if np.isnan(cells).all():
             ax.text(0.5, 0.5, "no results", ha="center", transform=ax.transAxes)
         write(ax.yaxis.label, _metric_label(metric))
+        _space_ticks(ax, _LETTERS_ON_LINES)
         tidy(ax)
     add_legend(figure, list(ax.lines), labels)
     return figure
@@ -122,7 +163,8 @@ def _maps(data: Mapping[str, Floats], values: Values, labels: list[str]) -> Figu
     """A map for each metric and queue. The maps of one metric share their colours."""
     rows = math.ceil(len(labels) / _MOST_MAPS)
     columns = math.ceil(len(labels) / rows)
-    figure = new_figure(max(2.9 * columns + 1.6, 5.5), 3.0 * rows * len(data) + 0.4)
+    below, beside = map(_room_for, values.values())
+    figure = new_figure(max(2.9 * columns + 1.6, 5.5) + beside, (3.0 + below) * rows * len(data) + 0.4)
     panels = figure.subplots(rows * len(data), columns, squeeze=False).reshape(len(data), -1)
     colours = colormaps["viridis"].with_extremes(bad=_MISSING)
     for (metric, cells), axes in zip(data.items(), panels, strict=True):
@@ -132,6 +174,7 @@ def _maps(data: Mapping[str, Floats], values: Values, labels: list[str]) -> Figu
             draw = _heat_map if cells.ndim == 3 else _scatter
             drawn = draw(ax, values, cells[..., k], cmap=colours, norm=norm, rasterized=True)
             write(ax.set_title("", fontsize="medium"), fitted(label, 28, lines=2))
+            _space_ticks(ax, _LETTERS_ON_MAPS)
             if k % columns:
                 ax.set_ylabel("")
                 ax.tick_params(labelleft=False)
@@ -146,8 +189,6 @@ def _heat_map(ax: Axes, values: Values, cells: Floats, **style: Any) -> Any:
         _positions(axis, path, column, by_rank=len(column) <= _FEW_VALUES)
         for axis, (path, column) in zip((ax.xaxis, ax.yaxis), values.items(), strict=True)
     )
-    if len(x) <= _FEW_VALUES and sum(len(tick.get_text()) + 1 for tick in ax.get_xticklabels()) > 28:
-        ax.tick_params("x", labelrotation=90)
     across, up = np.argsort(x), np.argsort(y)
     return ax.pcolormesh(x[across], y[up], cells[np.ix_(across, up)].T, shading="nearest", **style)
 

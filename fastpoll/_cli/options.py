@@ -1,0 +1,39 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from fastpoll._cli.tables import Format
+
+_CLASS = ("--class", "--customer-class")
+
+Source = Annotated[str, Argument(metavar="MODEL", help="A TOML or JSON file, or the name of a bundled example.")]
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="PATH=VALUE", help="Change a parameter first, as in cut.service.mean=2. Repeatable."),
+]
+Load = Annotated[float | None, Option("--load", metavar="X", help="Scale all arrival rates to this load first.")]
+Queues = Annotated[
+    list[str] | None,
+    Option("--queue", metavar="NAME", help='Report only this queue, by name or index; "*" pools them all. Repeatable.'),
+]
+OneClass = Annotated[str | None, Option(*_CLASS, metavar="NAME", help="Report only this class of customers.")]
+Classes = Annotated[
+    list[str] | None, Option(*_CLASS, metavar="NAME", help="Report only this class of customers. Repeatable.")
+]
+ByClass = Annotated[bool, Option("--by-class", help="Report everyone together, and then each class.")]
+Percentiles = Annotated[
+    list[float] | None,
+    Option("--percentile", metavar="P", help="A percentile, such as 95, to replace 50, 90 and 99. Repeatable."),
+]
+Tol = Annotated[float | None, Option("--tol", metavar="X", help="The error allowed in probabilities and percentiles.")]
+Form = Annotated[Format, Option("--format", case_sensitive=False, help="How to print the results.")]
+Plot = Annotated[
+    str | None, Option("--plot", metavar="FILE", help="Draw the CDFs and tails of the waits: .png, .svg or .pdf.")
+]
+Diagram = Annotated[str | None, Option("--diagram", metavar="FILE", help="Draw the network.")]
+Workers = Annotated[int | None, Option("--workers", metavar="N", help="Threads to use. By default, every core.")]
+Encoding = Annotated[
+    str | None, Option("--encoding", metavar="NAME", help="The encoding of input that is not UTF-8, such as cp1251.")
+]

@@ -1,0 +1,87 @@
+"""`simulate`: the results of `analyze`, as measured."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fastpoll._cli.inputs import name_or_all
+from fastpoll._cli.pictures import Pictures
+from fastpoll._cli.selection import Columns, Selection
+from fastpoll._cli.summaries import Summary, circumstances, show
+from fastpoll._cli.tables import Format
+from fastpoll._engine.selection import EVERY
+from fastpoll._laws.base import Floats
+from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
+from fastpoll._network import Network
+from fastpoll._simulation import estimates
+from fastpoll._simulation.estimates import Series
+from fastpoll._simulation.result import Simulation, _note
+from fastpoll._simulation.run import simulate as run_simulation
+
+_USUAL = levels_of(PERCENTILES)  # those that the simulator's own tables have
+_SIDES = ("_low", "_high")
+
+
+def simulate(
+    net: Network,
+    selection: Selection,
+    levels: Levels,
+    customers: int,
+    seed: int | None,
+    form: Format,
+    pictures: Pictures,
+) -> None:
+    def sample(k: int) -> Floats:
+        queue, c = selection.rows[k]
+        return run.waiting_times(name_or_all(queue), None if c == EVERY else c)
+
+    pictures.check()
+    run = run_simulation(net, customers=customers, seed=seed)
+    results = selection.gather(lambda queues, c: _waits(run, queues, c, levels))
+    title = f"Waiting times {circumstances(net)}, from {customers:,} simulated waits"
+    waits = Summary("queues", title, selection.labels(), results)
+    pictures.draw_waits(waits, selection.rows, sample)
+    pictures.draw_network(net)
+    show(net, [waits], form)
+
+
+def _waits(run: Simulation, queues: list[int], customer_class: int | None, levels: Levels) -> Columns:
+    """The columns of `Simulation.summary` at some queues, of which EVERY picks an added last row for all of them."""
+    columns = run._columns(customer_class)
+    if EVERY in queues or list(levels) != list(_USUAL):
+        waits, chosen = run._waits(), run._chosen("*", customer_class)
+        series = waits.split(np.where(chosen, run._lines.queues, -1), len(run._net))
+        if EVERY in queues:
+            series.append(pooled := waits.select(chosen))
+            flow = run._net._traffic.served[slice(None) if customer_class is None else customer_class].sum()
+            known = pooled.row() | {"note": _note(pooled, flow)}  # the other columns add up
+            columns = {name: np.append(x, known[name] if name in known else x.sum()) for name, x in columns.items()}
+        columns = _at_levels(columns, series, levels)
+    return {name: column[queues] for name, column in columns.items()}
+
+
+def _at_levels(columns: Columns, series: Sequence[Series], levels: Levels) -> Columns:
+    """A table of the simulator's, with these percentiles and their limits in the places of its usual ones."""
+    found = np.array([_percentiles(one, levels) for one in series])
+    first, replaced = next(iter(_USUAL)), {name + side for name in _USUAL for side in ("", *_SIDES)}
+    changed: Columns = {}
+    for name, column in columns.items():
+        if name == first:
+            changed |= {key: found[:, k, 0] for k, key in enumerate(levels)}
+        elif name == first + _SIDES[0]:
+            changed |= {key + side: found[:, k, j] for k, key in enumerate(levels) for j, side in enumerate(_SIDES, 1)}
+        elif name not in replaced:
+            changed[name] = column
+    return changed
+
+
+def _percentiles(series: Series, levels: Levels) -> Floats:
+    """A row of an estimate and its two limits for each level."""
+    if not len(series.values):
+        return np.full((len(levels), 3), math.nan)
+    ordered, edges = np.sort(series.values), series.edges[:: (len(series.edges) - 1) // estimates.BATCHES]
+    found = np.array([estimates._percentile(series.values, ordered, edges, p) for p in levels.values()])
+    if len(series.values) < estimates.FEW:
+        found[:, 1:] = 0.0, math.inf
+    return found
