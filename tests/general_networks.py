@@ -22,6 +22,21 @@ def complex_array(pairs):
     return np.array([complex(*pair) for pair in pairs])
 
 
+def reference_spec(name):
+    """The network of one reference case."""
+    return next(case["network"] for case in GENERAL if case["name"] == name)
+
+
+def exponential(mean):
+    return {"type": "exponential", "mean": mean}
+
+
+def queue(name, rate, service, switchover=0, discipline="gated", **more):
+    """A queue in dict form."""
+    times = {"service": service, "switchover": switchover}
+    return {"name": name, "arrival_rate": rate, **times, "discipline": discipline, **more}
+
+
 def is_closed(spec):
     """Whether no one has an arrival rate, so that the network has no load to scale."""
     return not NaiveGeneral(spec).streams

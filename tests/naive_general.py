@@ -258,10 +258,10 @@ class NaiveGeneral:
     def _total(self, terms, size):
         """The sum of the terms at `size` points. A wider term holds a circle around each point."""
         known = [(weight, 1) for weight, s, _ in terms if s is None]
-        sought = [(weight, s, z) for weight, s, z in terms if s is not None]
+        sought = [(weight, s, z) for weight, s, z in terms if s is not None and weight.any()]
         values = self._steady_state([(s, z) for _, s, z in sought]) if sought else []
         pairs = [*known, *zip([weight for weight, _, _ in sought], values, strict=True)]
-        return sum((weight * value).reshape(-1, size).mean(axis=0) for weight, value in pairs)
+        return sum(((weight * value).reshape(-1, size).mean(axis=0) for weight, value in pairs), np.zeros(size))
 
     def _moments(self, law, past, rest):
         """E of the sum over the moments of a time, or its slots, of exp(-past * elapsed - rest * remaining)."""
@@ -298,7 +298,8 @@ class NaiveGeneral:
         return [(share, s, y) for share, y in zip([*shares, -shares.sum(axis=0)], stages, strict=True)]
 
     def _until_served(self, s, row, omega):
-        """For one who stands in `row` as step s begins: z, the value of each one ahead of him, and a factor."""
+        """For one who stands in `row` as step s begins: z, the value of each one ahead of him, a factor, and the
+        step that serves him."""
         passed = []
         while row not in (step := self.steps[(s + len(passed)) % len(self.steps)]).places or step.kind != "visit":
             passed.append(step)
@@ -307,7 +308,7 @@ class NaiveGeneral:
         z = self._emptied(step, step.places[: step.places.index(row)], z, omega)
         ahead = self._one_service(step, row, z, omega)
         z, factor = self._back(passed, z, omega)
-        return z, ahead, factor
+        return z, ahead, factor, (s + len(passed)) % len(self.steps)
 
     def _joining(self, step, row, before, after):
         """The rate at which customers come to `row` from outside, weighted by those who come at the same instant."""
@@ -324,18 +325,23 @@ class NaiveGeneral:
             total = total + rate
         return total
 
-    def _waits(self, key, omega):
-        """The terms of the sum of exp(-omega * wait) over all who join a line in one cycle."""
+    def _waits(self, key, omega, counts):
+        """The terms of the sum of exp(-omega * wait) over those who join a line in one cycle.
+
+        `counts(origin, joins, served)` picks them by where they come from, and by the steps in which they join and are
+        served.
+        """
         row, terms = self.row[key, 0], []
         for s, step in enumerate(self.steps):
             if step.kind == "gate" or (step.kind == "overhead" and step.places != (row,)):
                 continue
-            after, ahead, factor = self._until_served(s if step.kind == "visit" else s + 1, row, omega)
+            after, ahead, factor, end = self._until_served(s if step.kind == "visit" else s + 1, row, omega)
             before = with_row(after, row, ahead)
+            external, internal = counts("external", s, end), counts("internal", s, end)
             if step.kind == "overhead":
-                terms.append((factor * members_of_batch(step.law, ahead, after[row]), s, before))
+                terms.append((external * factor * members_of_batch(step.law, ahead, after[row]), s, before))
                 continue
-            rate = self._joining(step, row, before, after)
+            rate = external * self._joining(step, row, before, after)
             past, rest = self._sigma(step, before), omega + self._sigma(step, after)
             if step.kind == "switchover":
                 terms += self._during_switchover(s, factor * rate, before, past, rest)
@@ -344,7 +350,7 @@ class NaiveGeneral:
             for served in step.places:
                 line = self.line_of[served]
                 outside = rate * self._moments(line.service, past, rest) * self._routed(served, after)
-                weights.append(factor * (outside + line.onward.get(key, 0) * lst(line.service, past)))
+                weights.append(factor * (outside + internal * line.onward.get(key, 0) * lst(line.service, past)))
             terms += self._at_service_starts(s, np.array(weights), before)
         return terms
 
@@ -378,10 +384,39 @@ class NaiveGeneral:
 
         return self._normalised(terms, omega, 0)
 
-    def waiting_time(self, q, omega, customer_class=None):
-        """The LST of a wait at q, which may be "*"."""
-        keys = [key for key, line in self.lines.items() if self._chosen(line, q, customer_class)]
-        return self._normalised(lambda omega: [term for key in keys for term in self._waits(key, omega)], omega, 0)
+    def _services(self, q, visit):
+        """The steps that serve q: in all its visits, or in one."""
+        return [ends - 1 for _, ends, _ in self._visits(q, visit)]
+
+    def _sum_of_waits(self, q, omega, customer_class=None, customers="all", visit=None, served=False, **condition):
+        """The terms of `waiting_time`, before they are divided by their number."""
+        ((name, other),) = condition.items() or [(None, None)]
+
+        def counts(origin, joins, end):
+            if name is None:
+                return customers in ("all", origin) and (visit is None or end in self._services(q, visit))
+            wanted = "internal" if name == "routed_from" else "external"
+            return origin == wanted and joins - (name == "during_switchover") in self._services(other, visit)
+
+        return [
+            (weight * (lst(line.service, np.resize(omega, np.size(weight))) if served else 1), s, z)
+            for key, line in self.lines.items()
+            if self._chosen(line, q, customer_class)
+            for weight, s, z in self._waits(key, omega, counts)
+        ]
+
+    def waiting_time(self, q, omega, customer_class=None, **options):
+        """The LST of a wait at q, which may be "*". The options are those of the product, and `served` for a sojourn.
+
+        Overhead customers are external ones who come in no period.
+        """
+        return self._normalised(lambda omega: self._sum_of_waits(q, omega, customer_class, **options), omega, 0)
+
+    def waits_in_a_cycle(self, q, omega, customer_class=None, **options):
+        """The mean number of the waits that `waiting_time` is about, and their LST times that number."""
+        points = np.append(omega, 0).astype(complex)
+        sums = self._total(self._sum_of_waits(q, points, customer_class, **options), len(points))
+        return sums[-1].real, sums[:-1]
 
     def cycle_time(self, q, omega, visit=None):
         """The LST of the time from the start of a visit to q to the start of the next. `visit` counts from 0."""
@@ -394,21 +429,45 @@ class NaiveGeneral:
         """The LST of the time from the end of a visit to q to the start of the next."""
         return self._duration([(ends, then) for _, ends, then in self._visits(q, visit)], omega)
 
-    def queue_length(self, q, x, customer_class=None):
-        """The PGF of the number at q, which may be "*", at a random moment. One in service counts."""
+    def _at_epoch(self, s, at, z):
+        """The terms of the sum of the PGFs over the epochs of one kind in a step."""
+        step, one = self.steps[s], np.ones_like(z[0])
+        past = self._sigma(step, z)
+        if step.kind == "switchover":
+            return self._during_switchover(s, one, z, past, 0 * one)
+        if at in ("visit_start", "visit_end"):  # a visit starts before its overhead customers join
+            begins = next(begins for begins, ends in self.spans[step.queue] if ends == s + 1)
+            return [(one, None if self.idles else begins if at == "visit_start" else s + 1, z)]
+        weights = {
+            "service_start": lambda row: z[row],
+            "service_end": lambda row: lst(self.line_of[row].service, past),
+            "during_visit": lambda row: z[row] * self._moments(self.line_of[row].service, past, 0 * one),
+        }
+        return self._at_service_starts(s, np.array([weights[at](row) for row in step.places]), z)
 
-        def terms(x):
-            z, found = self._counting(q, customer_class, x), []
-            for s, step in enumerate(self.steps):
-                past = self._sigma(step, z)
-                if step.kind == "switchover":
-                    found += self._during_switchover(s, np.ones_like(x), z, past, 0 * x)
-                elif step.kind == "visit":
-                    weights = [z[row] * self._moments(self.line_of[row].service, past, 0 * x) for row in step.places]
-                    found += self._at_service_starts(s, np.array(weights), z)
-            return found
+    def _at_epochs(self, z, at, q, visit, gate=None):
+        if at == "any":
+            periods = [s for s, step in enumerate(self.steps) if step.kind in ("visit", "switchover")]
+            return [term for s in periods for term in self._at_epoch(s, "during_visit", z)]
+        terms = []
+        for s in [s for name in (self.names if q == "*" else [q]) for s in self._services(name, visit)]:
+            step, y = self.steps[s], z
+            is_gated = step.places[0] not in [self.row[key, 0] for key in self.lines]
+            if gate is not None and is_gated and at not in ("visit_start", "during_switchover"):
+                here = [row for row, line in enumerate(self.line_of) if line.queue == step.queue]
+                y = with_row(z, [row for row in here if row not in step.places], gate)
+            terms += self._at_epoch(s + (at == "during_switchover"), at, y)
+        return terms
 
-        return self._normalised(terms, x, 1)
+    def queue_length(self, q, x, customer_class=None, at="any", visit=None):
+        """The PGF of the number at q, which may be "*", at a random moment or an epoch. One in service counts."""
+        return self._normalised(lambda x: self._at_epochs(self._counting(q, customer_class, x), at, q, visit), x, 1)
+
+    def joint_pgf(self, z, at="any", queue=None, gate=None, visit=None):
+        """At one point. `gate` is for those at `queue` whom a gated visit leaves there."""
+        points = np.array([[z[self.names.index(line.queue)], 1] for line in self.line_of], complex)
+        value, count = self._total(self._at_epochs(points, at, queue, visit, gate and [gate, 1]), 2)
+        return value / count
 
     def queue_length_at_visit_start(self, q, x, at=None, visit=None, customer_class=None, overhead=True):
         """The PGF of the number at q as a visit to `at` (by default q) begins: with its overhead customers, or not."""
