@@ -13,6 +13,16 @@ nav:
   - Home: index.md
   - Installation: installation.md
   - Tutorial: tutorial.md
+  - The model: model.md
+  - How to:
+      - Polling tables: how-to/tables.md
+      - Gates: how-to/gates.md
+      - Batches and orders: how-to/batches-and-orders.md
+      - Rates by position: how-to/rates-by-position.md
+      - Overhead: how-to/overhead.md
+      - Slots: how-to/slots.md
+      - Classes and priorities: how-to/classes.md
+      - Permanent customers: how-to/permanent-customers.md
   - Model files: model-files.md
   - Results: results.md
   - Heavy and light traffic: heavy-traffic.md

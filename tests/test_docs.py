@@ -14,7 +14,7 @@ import pytest
 import fastpoll as fp
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A console block sets up, tests or benchmarks the project itself.
 NOT_RUN = {"text", "toml", "json", "csv", "console"}
 FENCE = re.compile(r"^ *(?P<fence>`{3,})(?P<language>\w*)(?P<options>.*)\n(?P<body>(?:.*\n)*?) *(?P=fence) *$", re.M)
