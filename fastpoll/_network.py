@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
     from fastpoll._engine.queue_length import QueueLength
     from fastpoll._engine.results import Results
-    from fastpoll._heavy_traffic import HeavyTraffic
-    from fastpoll._light_traffic import LightTraffic
+    from fastpoll._limits.approximation import Approximation
+    from fastpoll._limits.heavy_traffic import HeavyTraffic
+    from fastpoll._limits.light_traffic import LightTraffic
     from fastpoll._sweep.evaluator import Evaluator
 
 Epoch = Literal[
@@ -171,15 +172,21 @@ class Network(System):
 
     def heavy_traffic(self) -> "HeavyTraffic":
         """The limit laws of (1 − ρ)X as the arrival rates grow until the load ρ is 1."""
-        from fastpoll._heavy_traffic import HeavyTraffic
+        from fastpoll._limits.heavy_traffic import HeavyTraffic
 
         return HeavyTraffic(self)
 
     def light_traffic(self) -> "LightTraffic":
         """The limit laws of X as the arrival rates fall to 0."""
-        from fastpoll._light_traffic import LightTraffic
+        from fastpoll._limits.light_traffic import LightTraffic
 
         return LightTraffic(self)
+
+    def approximation(self) -> "Approximation":
+        """Closed-form waits at the network's load: the heavy-traffic laws, scaled to a mean between the two limits."""
+        from fastpoll._limits.approximation import Approximation
+
+        return Approximation(self)
 
     def evaluator(
         self,

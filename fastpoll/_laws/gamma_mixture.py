@@ -1,6 +1,8 @@
 """A gamma variable times an independent mixture of uniform ones, in closed form."""
 
 import math
+from copy import copy
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +31,12 @@ class GammaMixture(Law):
         self._weights, self._low, self._high = weights[positive], low[positive], high[positive]
         self._atom = float(weights[~positive].sum()) if positive.any() else 1.0
         self._largest = float(self._high.max(initial=0.0))
+
+    def _scaled(self, factor: float) -> Self:
+        """The law of this variable times a positive number."""
+        law = copy(self)
+        law._low, law._high, law._largest = self._low * factor, self._high * factor, self._largest * factor
+        return law
 
     def var(self) -> float:
         """The variance."""

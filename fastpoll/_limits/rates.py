@@ -1,0 +1,59 @@
+"""The arrivals of a network, scaled to load 1."""
+
+import numpy as np
+from scipy import sparse
+
+from fastpoll._engine.translation.machine import Machine
+from fastpoll._engine.translation.steps import NONE
+from fastpoll._errors import ModelError
+from fastpoll._laws.base import Floats
+
+ELSEWHERE = -1  # a position of the server at which every stream has its usual rate
+_ROUNDING = 1e-13  # of a rate that is divided by the load
+
+
+class Rates:
+    """Single Poisson arrivals are streams here, like the others. Positions are numbered as in `Stream`.
+
+    Attributes:
+        positions: Those at which some stream has a rate of its own.
+    """
+
+    def __init__(self, machine: Machine, load: float) -> None:
+        self._slotted, streams = machine.slotted, machine.streams
+        singles = np.flatnonzero(machine.rates)
+        parts = [(k, line, size) for k, stream in enumerate(streams) for line, size in stream.parts.items()]
+        parts += [(k, line, NONE) for k, line in enumerate(singles.tolist(), len(streams))]
+        stream, line, size = np.array(parts).T
+        means = np.array([1.0 if k == NONE else machine.times[k].mean for k in size.tolist()])
+        variances = means**2 * [0.0 if k == NONE else machine.times[k].scv for k in size.tolist()]
+        shape = len(streams) + len(singles), len(machine.lines)
+        self._means, self._variances = (sparse.csr_array((x, (stream, line)), shape) for x in (means, variances))
+        self._usual = np.append([x.rate for x in streams], machine.rates[singles]) / load
+        self._special: dict[int, dict[int, float]] = {}
+        for at, k in machine.exceptions:
+            self._special.setdefault(at, {})[k] = streams[k].exceptions[at] / load
+        self.positions = list(self._special)
+        if (
+            self._slotted
+            and (highest := max(self._at(at).max() for at in (ELSEWHERE, *self.positions))) > 1 + _ROUNDING
+        ):
+            raise ModelError(
+                f"slotted: the load cannot pass {1 / highest:.6g}, where the probability of an arrival in a slot "
+                "reaches 1, so there is no heavy-traffic limit. Use the exact results, or larger batches."
+            )
+
+    def _at(self, position: int) -> Floats:
+        rates, special = self._usual.copy(), self._special.get(position, {})
+        rates[list(special)] = list(special.values())
+        return rates
+
+    def of_lines(self, position: int) -> Floats:
+        """The rate at which customers from outside join each line."""
+        return self._at(position) @ self._means
+
+    def variance(self, position: int, work: Floats) -> float:
+        """ν: the variance of the work that arrives in a unit of time, if a customer of each line brings `work`."""
+        rates = self._at(position)
+        spread = np.where(rates < 1 - _ROUNDING, 1 - rates, 0.0) if self._slotted else 1.0
+        return float(rates @ (self._variances @ work**2 + spread * (self._means @ work) ** 2))
