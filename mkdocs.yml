@@ -15,6 +15,9 @@ nav:
   - Tutorial: tutorial.md
   - The model: model.md
   - How to:
+      - Time in the system: how-to/time-in-system.md
+      - Order times: how-to/order-times.md
+      - Transients: how-to/transients.md
       - Polling tables: how-to/tables.md
       - Gates: how-to/gates.md
       - Batches and orders: how-to/batches-and-orders.md

@@ -1,7 +1,7 @@
 """The network, and the results that it offers. The kernels load on the first call that needs them."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fastpoll._limits.approximation import Approximation
     from fastpoll._limits.heavy_traffic import HeavyTraffic
     from fastpoll._limits.light_traffic import LightTraffic
+    from fastpoll._engine.transient import Transient
     from fastpoll._sweep.evaluator import Evaluator
 
 Epoch = Literal[
@@ -138,6 +139,39 @@ class Network(System):
     def mean_time_in_system(self, *, customer_class: str | int | None = None) -> float:
         """The mean time from entering the network to leaving it, of all who leave or of one class."""
         return self._results.mean_time_in_system(customer_class)
+
+    def time_in_system(
+        self, q: str | int = "*", customer_class: str | int | None = None, path: Sequence[str | int] | None = None
+    ) -> Law:
+        """The law of the time from entering the network to leaving it.
+
+        It is exact for fixed routes and for one path. Under random routing, rare paths are merged, and by default a
+        probability is then right to 1e-5 or comes with a warning.
+
+        Args:
+            q: Only the customers who enter at this queue. If none do, the time is what one who did would have.
+            customer_class: Only the customers of this class.
+            path: Only those who pass exactly these queues, in this order, and then leave.
+        """
+        return self._results.time_in_system(q, customer_class, path)
+
+    def order_time(self, k: str | int = 0) -> Law:
+        """The law of the time until all customers of a non-empty order are served. Each must leave after one service.
+
+        Args:
+            k: The stream of orders, by its name or its index in `arrivals`.
+        """
+        return self._results.order_time(k)
+
+    def transient(self, start: Mapping[str | int, int] | None = None) -> "Transient":
+        """The laws of the first cycles after a given start. The network may be overloaded.
+
+        Args:
+            start: How many customers have just arrived at each queue when the first cycle begins. By default, none.
+        """
+        from fastpoll._engine.transient import Transient
+
+        return Transient(self, start)
 
     def summary(
         self, *, customer_class: str | int | None = None, percentiles: ArrayLike = PERCENTILES, tol: float | None = None

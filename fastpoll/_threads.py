@@ -2,17 +2,20 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from threading import current_thread, main_thread
 from typing import TypeVar
 
+from fastpoll._attending import UNWATCHED, Watch, adopt, watch_for
 from fastpoll._errors import ModelError
+from fastpoll._progress import REFRESH_SECONDS, Progress
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 MAX_WORKERS = 4096
+_AHEAD = 3  # items under way for each thread
 _chosen: int | None = None
 
 
@@ -40,22 +43,35 @@ def workers() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(function: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> Iterator[R]:
-    """`map` on threads, in order. Only a few items are under way at once, so an interrupt takes effect soon."""
-    threads = threads or workers()
-    rest = iter(items)
-    head = list(islice(rest, 2))
-    if threads == 1 or len(head) < 2:
-        yield from map(function, chain(head, rest))
-        return
-    pool = ThreadPoolExecutor(threads, "fastpoll")  # a pool for each call survives a fork
-    try:
+def spread(function: Callable[[T], R], items: Sequence[T], things: str = "") -> list[R]:
+    """`map` on threads. Ctrl-C stops their kernels, and long work shows how many of the `things` are done."""
+    threads, watch = min(workers(), len(items)), Watch()
+    results: list[R] = []
+    with Progress(len(items), None if current_thread() is main_thread() else False, things) as bar:
+        if threads <= 1 or watch_for(False) is not UNWATCHED:  # that is within another call's threads
+            for item in items:
+                results.append(function(item))
+                bar.advance(1)
+                bar.refresh()
+            return results
         pending: deque[Future[R]] = deque()
-        for item in chain(head, rest):
-            pending.append(pool.submit(function, item))
-            if len(pending) >= 3 * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+
+        def collect() -> None:
+            while not wait([pending[0]], REFRESH_SECONDS).done:
+                bar.refresh()
+            results.append(pending.popleft().result())
+            bar.advance(1)
+            bar.refresh()
+
+        pool = ThreadPoolExecutor(threads, "fastpoll", adopt, (watch,))  # a pool for each call survives a fork
+        try:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) >= _AHEAD * threads:
+                    collect()
+            while pending:
+                collect()
+        finally:
+            watch.cancel[0] = 1
+            pool.shutdown(cancel_futures=True)
+    return results

@@ -8,6 +8,8 @@ import matplotlib
 import numpy as np
 import pytest
 
+import fastpoll as fp
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -66,3 +68,23 @@ def test_sobol_indices(found):
     assert list(found["estimates"])[indices.total_order.argmax()].startswith("cut.")
     assert 0.85 < indices.first_order.sum() < 1.02
     assert (indices.total_order > indices.first_order - 0.01).all()
+
+
+def test_choose_table(found):
+    net, best, choices = found["net"], found["best"], found["choices"]
+    assert (
+        len(choices) == 6 + 4 * 6
+    )  # the orders, and for each station those with one and two others between its visits
+    assert "saw drill paint pack" in f"{best} {best}"
+    measured = fp.simulate(net.replace({"visits": best}), seed=1).times_in_system()
+    assert (measured <= choices["p95"][best]).mean() == pytest.approx(0.95, abs=0.005)
+    assert choices["p95"][best] < found["today"].ppf(0.95)
+
+
+def test_clear_a_backlog(found):
+    clearing, growing = found["means"].values()
+    assert clearing[0] == pytest.approx(40)
+    assert (np.diff(clearing[1:]) < 0).all()
+    assert clearing[-1] == pytest.approx(fp.example("rework").queue_length("*").mean(), abs=3)
+    assert (np.diff(growing) > 0).all()
+    assert Path("backlog.png").stat().st_size > 0

@@ -43,6 +43,7 @@ def analyze(
     queues: options.Queues = None,
     classes: options.Classes = None,
     by_class: options.ByClass = False,
+    time_in_system: options.TimeInSystem = False,
     percentiles: options.Percentiles = None,
     tol: options.Tol = None,
     form: options.Form = Format.table,
@@ -59,7 +60,7 @@ def analyze(
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
-        selection = Selection(net, queues, classes, by_class)
+        selection = Selection(net, queues, classes, by_class, time_in_system)
         analysis.analyze(net, selection, inputs.levels(percentiles), tol, form, Pictures(plot, diagram))
 
 
@@ -156,6 +157,7 @@ def simulate(
     queues: options.Queues = None,
     classes: options.Classes = None,
     by_class: options.ByClass = False,
+    time_in_system: options.TimeInSystem = False,
     percentiles: options.Percentiles = None,
     form: options.Form = Format.table,
     plot: options.Plot = None,
@@ -169,7 +171,7 @@ def simulate(
         from fastpoll._cli.selection import Selection
 
         net = inputs.network(model, changes, load, encoding)
-        selection, levels = Selection(net, queues, classes, by_class), inputs.levels(percentiles)
+        selection, levels = Selection(net, queues, classes, by_class, time_in_system), inputs.levels(percentiles)
         count = inputs.count(customers, "--customers")
         simulation.simulate(net, selection, levels, count, seed, form, Pictures(plot, diagram))
 

@@ -23,6 +23,12 @@ Classes = Annotated[
     list[str] | None, Option(*_CLASS, metavar="NAME", help="Report only this class of customers. Repeatable.")
 ]
 ByClass = Annotated[bool, Option("--by-class", help="Report everyone together, and then each class.")]
+TimeInSystem = Annotated[
+    bool,
+    Option(
+        "--time-in-system", help="Add the time from entering to leaving. CSV and --plot show it instead of the waits."
+    ),
+]
 Percentiles = Annotated[
     list[float] | None,
     Option("--percentile", metavar="P", help="A percentile, such as 95, to replace 50, 90 and 99. Repeatable."),

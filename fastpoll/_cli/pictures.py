@@ -40,6 +40,18 @@ class Pictures(NamedTuple):
         things = "rows" if "class" in summary.labels else "queues"
         save(times_figure(source, labels, summary.results["mean"], summary.title, "wait", things), self.plot)
 
+    def draw_journeys(self, summary: Summary, source: Source) -> None:
+        if self.plot is None:
+            return
+        from fastpoll._plots.figures import save
+        from fastpoll._plots.times import times_figure
+
+        def labels(shown: list[int]) -> list[str]:
+            rows = zip(summary.labels["name"][shown], summary.labels["kind"][shown], strict=True)
+            return [f"order {name}" if kind == "order" else name for name, kind in rows]
+
+        save(times_figure(source, labels, summary.results["mean"], summary.title, "time", "rows"), self.plot)
+
     def draw_network(self, net: Network) -> None:
         if self.diagram is not None:
             from fastpoll._plots.figures import save

@@ -1,18 +1,17 @@
-"""Whose waits `analyze` and `simulate` are asked to report."""
+"""Whose times `analyze` and `simulate` are asked to report."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastpoll._cli import inputs
+from fastpoll._cli.journeys import journeys
+from fastpoll._cli.tables import Columns
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._network import Network
-
-Columns = dict[str, NDArray[Any]]
 
 
 class Row(NamedTuple):
@@ -23,24 +22,30 @@ class Row(NamedTuple):
 
 
 class Selection:
-    """The rows that `--queue`, `--class` and `--by-class` ask for: queue by queue, and within each by class."""
+    """The rows that `--queue`, `--class` and `--by-class` ask for: queue by queue, and within each by class.
 
-    def __init__(self, net: Network, queues: list[str] | None, classes: list[str] | None, by_class: bool) -> None:
+    `journeys` are the rows of `--time-in-system`.
+    """
+
+    def __init__(
+        self, net: Network, queues: list[str] | None, classes: list[str] | None, by_class: bool, time_in_system: bool
+    ) -> None:
         if classes and by_class:
             raise ModelError("--class and --by-class cannot be combined. Repeat --class to report several classes.")
         self._net, self._shows_classes = net, bool(classes or by_class)
-        self.named_classes = list(dict.fromkeys(inputs.class_position(net, name) for name in classes or []))
-        kinds = self.named_classes or [EVERY, *range(len(net.classes) * by_class)]
+        named_classes = list(dict.fromkeys(inputs.class_position(net, name) for name in classes or []))
+        kinds = named_classes or [EVERY, *range(len(net.classes) * by_class)]
         named = inputs.positions(net, queues)
         select = Selector(net, machine_of(net))
         visited = {c: {*select.queues_of(c), EVERY} for c in kinds}
-        for c in self.named_classes:
+        for c in named_classes:
             for i in named or []:
                 select.customers(inputs.name_or_all(i), inputs.name_or_all(c))  # refuses a queue that it never comes to
         if by_class:
             for c in np.flatnonzero(~net._traffic.served[:-1].any(axis=1)).tolist():
                 visited[c].remove(EVERY)  # with no one in the class, there is nothing to weigh its queues by
         self.rows = [Row(i, c) for i in named or range(len(net)) for c in kinds if i in visited[c]]
+        self.journeys = journeys(net, named_classes) if time_in_system else []
 
     def labels(self) -> Columns:
         """The columns that say whose each row is."""

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fastpoll._cli import journeys
 from fastpoll._cli.inputs import name_or_all
 from fastpoll._cli.pictures import Pictures
-from fastpoll._cli.selection import Columns, Selection
+from fastpoll._cli.selection import Selection
 from fastpoll._cli.summaries import Summary, circumstances, show
-from fastpoll._cli.tables import Format
+from fastpoll._cli.tables import Columns, Format
 from fastpoll._engine.selection import EVERY
 from fastpoll._laws.base import Floats
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
@@ -39,11 +40,16 @@ def simulate(
     pictures.check()
     run = run_simulation(net, customers=customers, seed=seed)
     results = selection.gather(lambda queues, c: _waits(run, queues, c, levels))
-    title = f"Waiting times {circumstances(net)}, from {customers:,} simulated waits"
-    waits = Summary("queues", title, selection.labels(), results)
-    pictures.draw_waits(waits, selection.rows, sample)
+    source = f"{circumstances(net)}, from {customers:,} simulated waits"
+    summaries = [Summary("queues", f"Waiting times {source}", selection.labels(), results)]
+    if rows := selection.journeys:
+        series, results = _times_in_system(run, rows, levels)
+        summaries.append(Summary(journeys.KEY, f"{journeys.TITLE} {source}", journeys.labels(rows), results))
+        pictures.draw_journeys(summaries[-1], lambda k: series[k].values)
+    else:
+        pictures.draw_waits(summaries[-1], selection.rows, sample)
     pictures.draw_network(net)
-    show(net, [waits], form)
+    show(net, summaries, form)
 
 
 def _waits(run: Simulation, queues: list[int], customer_class: int | None, levels: Levels) -> Columns:
@@ -59,6 +65,23 @@ def _waits(run: Simulation, queues: list[int], customer_class: int | None, level
             columns = {name: np.append(x, known[name] if name in known else x.sum()) for name, x in columns.items()}
         columns = _at_levels(columns, series, levels)
     return {name: column[queues] for name, column in columns.items()}
+
+
+def _times_in_system(run: Simulation, rows: list[journeys.Journey], levels: Levels) -> tuple[list[Series], Columns]:
+    """The times of some rows of `Simulation.time_in_system_summary`, and those rows."""
+    series = []
+    for _, kind, position in rows:
+        if kind == "order":
+            series.append(run._times_of_order(position))
+        else:
+            whose = None if kind == "everyone" else position
+            run.times_in_system(customer_class=whose)  # it refuses those who never leave
+            series.append(run._times_of_customers(run._chosen("*", whose)))
+    table = run._time_in_system_columns()
+    first = {kind: k for k, kind in reversed(list(enumerate(table.pop("kind").tolist())))}
+    places = [first[kind] + max(position, 0) for _, kind, position in rows]
+    del table["name"]
+    return series, _at_levels({name: column[places] for name, column in table.items()}, series, levels)
 
 
 def _at_levels(columns: Columns, series: Sequence[Series], levels: Levels) -> Columns:

@@ -1,10 +1,9 @@
-"""What `analyze` and `simulate` print: a table with a row for each queue, and its title."""
+"""What `analyze` and `simulate` print: tables of waits and of times in the system, with their titles."""
 
 from typing import Any, NamedTuple
 
-from fastpoll._cli.selection import Columns
 from fastpoll._cli.streams import data_stream
-from fastpoll._cli.tables import Format, csv_cell, json_record, json_text, print_table, rounded
+from fastpoll._cli.tables import Columns, Format, csv_cell, json_record, json_text, print_table, rounded
 from fastpoll._network import Network
 
 

@@ -8,7 +8,11 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from enum import StrEnum
 from typing import Any
 
+from numpy.typing import NDArray
+
 from fastpoll._cli.streams import is_terminal, printable
+
+Columns = dict[str, NDArray[Any]]
 
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 _NEEDS_QUOTES = re.compile(r'[",;\s]')

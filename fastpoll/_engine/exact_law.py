@@ -6,13 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from fastpoll._engine.solver import Solver, Variable
-from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.network.times import Family
 from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT, variance
 
 _MOST_JUMPS = 300
+_LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the first break after this much is left
+_STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
+_NEAR_THE_END = 0.05
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
 
 
@@ -36,10 +39,13 @@ class ExactLaw(Law):
         self._solver.warn_if_too_heavy()
         moments = self._moments
         if order > len(moments):
-            self._moments = moments = self._solver.moments(self._variable, max(order, 2))
+            self._moments = moments = self._find_moments(max(order, 2))
         if not math.isfinite(moments[order - 1]):
             raise ModelError(f"k = {order}: this moment is beyond the range of a double. Use a longer time unit.")
         return moments[order - 1]
+
+    def _find_moments(self, order: int) -> Floats:
+        return self._solver.moments(self._variable, order)
 
     def _lst(self, omega: Complexes) -> Complexes:
         self._solver.warn_if_too_heavy()
@@ -65,13 +71,16 @@ class ExactLaw(Law):
                 f"method = 'talbot' is not valid for the {self._title} at these times: its contour runs into a "
                 "singularity of the transform in the left half-plane. Use method='auto'."
             )
-        if curve == "sf" and tolerance == Tolerance() and method != "talbot":
+        if curve == "sf" and tolerance == self._usual and method != "talbot":
             self._check_far_tail(t, values, errors)
         return values, errors
 
+    def _has_far_tail(self) -> bool:
+        return self.decay_rate() < math.inf
+
     def _check_far_tail(self, t: Floats, values: Floats, errors: Floats) -> None:
-        vague = (values > 1e-13) & (errors > 1e-3 * values) & (errors <= Tolerance().alarm)
-        if vague.any() and self.decay_rate() < math.inf:
+        vague = (values > 1e-13) & (errors > 1e-3 * values) & (errors <= self._usual.alarm)
+        if vague.any() and self._has_far_tail():
             first = vague.argmax()
             warn_inaccurate(
                 f"sf of the {self._title} has few right digits in the far tail: {values[first]:.1e} ± "
@@ -86,12 +95,20 @@ class ExactLaw(Law):
         return float(self._solver.invert(self._variable, task, np.array([argument]), Tolerance())[0][0])
 
     @cached_property
-    def _rate(self) -> float:
-        return self._ask(Task.DECAY_RATE)
+    def _rate(self) -> tuple[float, float]:
+        """The decay rate, and the share by which it may be larger."""
+        values, errors = self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1), Tolerance())
+        return float(values[0]), float(errors[0])
 
     def _decay_rate(self) -> float:
         self._solver.warn_if_too_heavy()
-        return self._rate
+        rate, share = self._rate
+        if share > Tolerance().alarm:
+            warn_inaccurate(
+                f"decay_rate of the {self._title} is at least {rate:.9g}, but may be up to {rate * (1 + share):.9g}: "
+                "beyond that bound, an iteration neither settled nor diverged. Lower the load, or use isf."
+            )
+        return rate
 
     @property
     def _kinked(self) -> bool:
@@ -104,10 +121,26 @@ class ExactLaw(Law):
     def _upper_end(self) -> float:
         if self.var() == 0:
             return self.mean()
-        if self._discrete or self._solver.balance.load > 0 or self.decay_rate() < math.inf:
+        if self._decay_rate() < math.inf:
             return math.inf
-        near = self._ask(Task.ISF, 1e-12) * (1 - 1e-9)  # with no work, the time is a sum of bounded switch-overs
-        return self._ask(Task.NEXT_BREAK, near)
+        end = self._ask(Task.NEXT_BREAK, self._ask(Task.ISF, _LAST_MASS) * _JUST_LEFT)
+        # Tilted this steeply, a law that does go on has its mean beyond that end.
+        tilts = _STEEPEST / end * np.array([1 - _TILT_STEP, 1])
+        try:
+            with np.errstate(all="ignore"):
+                tilted = (
+                    np.diff(np.log(self._solver.lst(self._variable, -tilts + 0j, True).real))[0] / np.diff(tilts)[0]
+                )
+        except ConvergenceError:
+            tilted = math.inf
+        if self._solver.machine.has_arrivals and not tilted <= end * (1 + _TILT_STEP**2):
+            return math.inf
+        if not end * (1 - _NEAR_THE_END) <= tilted <= end * (1 + _TILT_STEP**2) or self._solver.machine.has_crowds:
+            warn_inaccurate(
+                f"The {self._title} is bounded, but its bound may be above {end:.9g}: larger values would have a "
+                f"probability below {_LAST_MASS:g}. Use isf for a far quantile."
+            )
+        return end
 
     def _jumps(self, end: float) -> Floats:
         times = [0.0]

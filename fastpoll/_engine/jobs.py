@@ -4,9 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fastpoll._engine.packing import NEVER
+from fastpoll._attending import Watch
 from fastpoll._laws.base import Tolerance
 from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import job as sizes
@@ -14,12 +13,9 @@ from fastpoll_kernels.inversion.entry import Request
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.outline import GENERATORS, PROBES, Outline
 from fastpoll_kernels.inversion.points import MOST_SHIFTS, Points
-from fastpoll_kernels.network.net import Net
-from fastpoll_kernels.network.times import Family
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
 _FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
-_PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # simple transforms in the products of one wait
 _spare: list[Request] = []
 
 
@@ -42,28 +38,21 @@ def new_request() -> Request:
     return Request(job=job, count=1, arguments=np.empty(1), values=np.empty(1), errors=np.empty(1))
 
 
-def point_cost(net: Net) -> float:
-    """About how many simple transforms one point of a waiting time's takes."""
-    times = net.times
-    counts = times.tables[times.table_at]
-    values = counts[times.family == Family.DISCRETE].sum() + (counts[times.family == Family.PHASE_TYPE] ** 2).sum()
-    return _PER_STEP * net.steps * net.gates + (_PER_ROUTE * len(net.targets) + _PER_VALUE * values) * net.rounds
-
-
 def attach(request: Request, transform: int, subject: Record, cost: float, tolerance: Tolerance) -> None:
     """Point a request at a law: at the address of its transform, and at the record that this takes."""
     job = request.job
     job.transform, job.subject, job.derivative = transform, subject._address, subject._variety.scalar != "float64"
     job.most_nodes = int(min(max(_WORK / cost, sizes.FIRST_NODES << _FEWEST_DOUBLINGS), sizes.MOST_NODES))
     job.grace, request.aim = max(1.0, 0.1 * tolerance.alarm / tolerance.aim), tolerance.aim
+    request.alarm, request.rtol = tolerance.alarm, tolerance.rtol
 
 
 @contextmanager
-def borrowed_request(cancel: NDArray[np.int64] = NEVER) -> Iterator[Request]:
+def borrowed_request(watch: Watch) -> Iterator[Request]:
     try:
         request = _spare.pop()
     except IndexError:
         request = new_request()
-    request.job.cancel = cancel
+    request.job.cancel, request.progress = watch.cancel, watch.progress
     yield request
     _spare.append(request)

@@ -49,4 +49,6 @@ def _moments(solver: Solver, variables: list[Variable], order: int) -> Floats:
     first = [
         solver.moments(variable, order) for variable in variables[:1]
     ]  # it may compile, and Ctrl-C must reach that
-    return np.reshape([*first, *spread(lambda variable: solver.moments(variable, order), variables[1:])], (-1, order))
+    return np.reshape(
+        [*first, *spread(lambda variable: solver.moments(variable, order), variables[1:], "queues")], (-1, order)
+    )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._attending import UNWATCHED, Watch
 from fastpoll._engine import tables
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._model import limits
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Variety, aligned
-from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.means.mean_cycle import matrix_capacity
 from fastpoll_kernels.network import forward
 from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
@@ -23,8 +23,8 @@ from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.query import EVERY, Query
 from fastpoll_kernels.transforms.rows import row_length
 
-NEVER = np.zeros(1, np.int64)  # a flag that cancels nothing
-WHOLE_LAW = Points()
+USUAL_CYCLES = 20  # in the products of one wait
+_PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # the simple transforms that those take
 _SECANT = 3  # numbers in one
 
 
@@ -173,7 +173,7 @@ def new_solution(net: Net) -> Solution:
 
 def new_scratch(net: Net) -> Scratch:
     """Its vectors suffice for the closure and for the means, and for elimination in a small network."""
-    n, scratch = net.rooms, Scratch(net._variety, cancel=NEVER)
+    n, scratch = net.rooms, Scratch(net._variety, cancel=UNWATCHED.cancel, progress=UNWATCHED.progress)
     _give_vectors(
         scratch, max((3 * net.rounds + 5) * n + net.rounds + TERMS, n * (min(n, DENSE_SIZE) + forward.VECTORS))
     )
@@ -230,6 +230,19 @@ def give_matrices(solution: Solution) -> None:
     limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", "queues", remedy)
     solution.scratch.matrices = aligned(matrix_capacity(net.rooms) * net.rate.itemsize // 8).view(net.rate.dtype)
     solution.scratch.waits = np.empty(net.rooms, net.rate.dtype)
+
+
+def point_cost(net: Net) -> float:
+    """About how many simple transforms one point of a waiting time's takes."""
+    times = net.times
+    counts = times.tables[times.table_at]
+    values = counts[times.family == Family.DISCRETE].sum() + (counts[times.family == Family.PHASE_TYPE] ** 2).sum()
+    return _PER_STEP * net.steps * net.gates + (_PER_ROUTE * len(net.targets) + _PER_VALUE * values) * net.rounds
+
+
+def install(watch: Watch, solution: Solution) -> None:
+    if solution.scratch.cancel is not watch.cancel:
+        solution.scratch.cancel, solution.scratch.progress = watch.cancel, watch.progress
 
 
 def new_query(solution: Solution) -> Query:

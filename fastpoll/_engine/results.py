@@ -1,5 +1,6 @@
 """From what a user asks for to a variable of the kernels, refusing questions that have no answer."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
 from fastpoll._laws.base import Floats, Law, numbers, shaped
+from fastpoll._model.paths import Target
 from fastpoll._model.words import show, suggest
 from fastpoll_kernels.transforms.query import Kind
 
@@ -24,6 +26,7 @@ LAWS = {
     "visit_time": (Kind.VISIT, False),
     "intervisit_time": (Kind.INTERVISIT, False),
     "queue_length": (Kind.ANY, False),
+    "time_in_system": (Kind.JOURNEY, False),
 }
 _CUSTOMERS = {"all": Kind.WAIT, "internal": Kind.INTERNAL_WAIT, "external": Kind.EXTERNAL_WAIT}
 _CONDITIONS = {
@@ -169,6 +172,43 @@ class Results:
 
     def mean_waits(self, customer_class: Name | None) -> Floats:
         return means.mean_waits(self.checked_solver(), self._select.customers("*", customer_class)[1])
+
+    def time_in_system(self, q: Name, customer_class: Name | None, path: Sequence[Name] | None) -> Law:
+        from fastpoll._engine.journeys import JourneyLaw, Route
+
+        select = self._select
+        i, c = select.customers(q, customer_class)[0], select.passing_class(customer_class)
+        stops = () if path is None else select.path(path)
+        if stops and i not in (EVERY, stops[0]):
+            raise ModelError(f"path: it starts at {select.name(stops[0])}, but q is {select.name(i)}. Leave out q.")
+        entrances = select.lines(stops[0] if stops else i, c) & (self._solver.entering() > 0)
+        if stops:
+            select.require_possible(stops, entrances)
+        if i == EVERY and not entrances.any():
+            raise ModelError(
+                f"No one{select.entrance(i, c)} enters the network from outside, so there is no time in the system. "
+                "Choose a queue or a class with arrivals, or give it some."
+            )
+        way = f" along {' → '.join(self._solver._model.names[k] for k in stops)}" if stops else ""
+        title = f"time in the system{select.entrance(EVERY if stops else i, c)}{way}"
+        return JourneyLaw(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))
+
+    def order_time(self, order: Name) -> Law:
+        from fastpoll._engine.journeys import JourneyLaw, Route
+
+        model, machine = self._solver._model, self._solver.machine
+        k = model._order_index(order)
+        name, stream = model._order_directory.names[k], machine.stream_of.get(Target("arrivals.rate", k, -1))
+        filled = [queue for queue, count in model.arrivals[k].batch.items() if count.mean]
+        if routed := [queue for queue in filled if queue in model.routing]:
+            raise ModelError(
+                f"{name}: its customers may be routed on from {routed[0]!r}, and an order's time is exact only where "
+                "they leave after one service. Use simulate, whose order_times allows any routing."
+            )
+        variable = Variable(Kind.JOURNEY, EVERY, extension=Route(order=-1 if stream is None else stream))
+        if stream is None or not filled or not self._solver.has_orders(stream):
+            raise ModelError(f"{name}: no such order ever brings a customer. Give it a rate and a batch above 0.")
+        return JourneyLaw(f"time of an order of {name}", self._solver, variable)
 
     def mean_time_in_system(self, customer_class: Name | None) -> float:
         """By Little's law, for the customers who leave."""

@@ -5,7 +5,10 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
+from fastpoll._model import limits
 from fastpoll._model.model import Model
+from fastpoll._model.routing import has_exit
+from fastpoll._model.values import listed
 from fastpoll._model.words import show
 
 Name = str | int
@@ -63,6 +66,35 @@ class Selector:
                 f"Give an index {choices}, or leave it out."
             )
         return int(visit)
+
+    def path(self, path: object) -> tuple[int, ...]:
+        stops = listed(path, "path", limits.STOPS, "List the queues that a customer passes, as in ['cut', 'weld'].")
+        if not stops:
+            raise ModelError("path: the list is empty. List the queues that a customer passes, or leave path out.")
+        return tuple(self._model._directory.index(stop, f"path[{k}]") for k, stop in enumerate(stops))
+
+    def require_possible(self, path: tuple[int, ...], entrances: NDArray[np.bool_]) -> None:
+        """Refuse a path that no one takes who begins in one of some lines."""
+        lines, here = self._lines, set(np.flatnonzero(entrances).tolist())
+        if not here:
+            raise ModelError(f"path[0]: none of these customers enters at {self.name(path[0])}. Start where they do.")
+        for k, queue in enumerate(path[1:], 1):
+            here = {target for line in here for target in lines.routes(line) if lines.queue[target] == queue}
+            if not here:
+                raise ModelError(
+                    f"path[{k}]: no one who has come this way goes from {self.name(path[k - 1])} to "
+                    f"{self.name(queue)}. Follow the routes."
+                )
+        if not any(has_exit(list(lines.routes(line).values()), "path") for line in here):
+            raise ModelError(
+                f"path[{len(path) - 1}]: no one who has come this way leaves after {self.name(path[-1])}. "
+                "Go on to a queue from which customers leave."
+            )
+
+    def entrance(self, queue: int, customer_class: int) -> str:
+        """For a title."""
+        who = "" if customer_class == EVERY else f" of {self._model.classes[customer_class].name}"
+        return who + ("" if queue == EVERY else f" from {self._model.names[queue]}")
 
     def lines(self, queue: int, customer_class: int) -> NDArray[np.bool_]:
         at_queue = (self._lines.queue == queue) | (queue == EVERY)

@@ -3,23 +3,25 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._attending import UNWATCHED, Watch, attend, watch_for
 from fastpoll._engine import jobs, packing, traffic
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
-from fastpoll._laws.base import Complexes, Floats, Tolerance
+from fastpoll._laws.base import USUAL, Complexes, Floats, Tolerance
 from fastpoll._threads import spread
 from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import entry as inversion
 from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.inversion.points import TILTED_SLACK, Points
+from fastpoll_kernels.inversion.points import TILTED_SLACK, Level, Points
 from fastpoll_kernels.means import occupancy
 from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.solution import Solution
@@ -29,9 +31,11 @@ from fastpoll_kernels.transforms.closure import close_tail
 from fastpoll_kernels.transforms.description import describe
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering, occurs
 
-_BATCH_WORK = 1e7  # in units of `jobs.point_cost`: some milliseconds
+_BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
 _LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
 _BATCH_TIMES = 4096
+_GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many cycles
+_MANY_ROOMS = 100
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
 NO_CONVERGENCE = (
@@ -39,6 +43,24 @@ NO_CONVERGENCE = (
     "circle for very many cycles in separate parts of the network or behind several gates, or when its times span too "
     "many orders of magnitude. Lower the load or the highest routing probabilities, or use simulate."
 )
+
+
+class Kernels(NamedTuple):
+    transform: Any
+    moments: Any
+    describe: Any
+
+
+OF_QUERIES = Kernels(transforms.transform, transforms.moments, describe)
+
+
+class Extension(Protocol):
+    """For a variable that takes more than a query, and has kernels of its own."""
+
+    @property
+    def kernels(self) -> Kernels: ...
+
+    def record(self, query: Query, tolerance: Tolerance) -> Record: ...
 
 
 class Variable(NamedTuple):
@@ -51,6 +73,11 @@ class Variable(NamedTuple):
     customer_class: int = EVERY
     visit: int = EVERY
     also: int = NONE
+    extension: Extension | None = None
+
+    @property
+    def kernels(self) -> Kernels:
+        return OF_QUERIES if self.extension is None else self.extension.kernels
 
 
 def require(status: int) -> None:
@@ -88,22 +115,34 @@ class Solver:
 
     @cached_property
     def _cost(self) -> float:
-        return jobs.point_cost(self.net)
+        return packing.point_cost(self.net)
 
     @property
     def _batch(self) -> int:
         """Points in a batch. It must not depend on the number of threads, or results would."""
         return max(1, min(int(_BATCH_WORK / self._cost), _LARGEST_BATCH) // _BATCH_STEP) * _BATCH_STEP
 
+    def _watch(self, variable: Variable) -> Watch:
+        """A call is short if the network is small and its closure good."""
+        if variable.extension is not None or self._cost * _BATCH_STEP > _BATCH_WORK or self.net.gates > 1:
+            return watch_for(True)
+        return watch_for(self._closed.closure.degree < _GOOD_DEGREE)
+
     @contextmanager
-    def _query(self, variable: Variable) -> Iterator[Query]:
+    def _subject(
+        self, variable: Variable, watch: Watch, tolerance: Tolerance = USUAL
+    ) -> Iterator[tuple[Record, Query]]:
+        """The record that the variable's kernels take, and the query in it."""
         closed = self._closed
         try:
             query = self._spare.pop()
         except IndexError:
             query = packing.new_query(self._own_solution(closed))
             packing.give_lanes(query.solution)
-        yield _select(query, variable)
+        packing.install(watch, query.solution)
+        subject = query if variable.extension is None else variable.extension.record(query, tolerance)
+        selected = _select(getattr(subject, "query") if variable.extension else query, variable)  # noqa: B009
+        yield subject, selected
         self._spare.append(query)
 
     @property
@@ -127,27 +166,49 @@ class Solver:
         find_entering(self._solution, rates := np.empty(self.net.lines))
         return rates
 
-    def lst(self, variable: Variable, omega: Complexes, tilted: bool = False) -> Complexes:
+    def has_orders(self, stream: int) -> bool:
+        """Whether a stream has a rate above 0 in some period that takes time."""
+        steps, means = self.machine.steps, self.net.times.mean
+        queues, source = self.machine.lines.queue[steps.line], self.machine.streams[stream]
+        busy = 2 * self.machine.lines.queue[self.balance.flow * means[: self.net.lines] > 0]
+        switching = 2 * queues[steps.last][means[self.net.switchover[steps.last]] > 0] + 1
+        return any(source.exceptions.get(at, source.rate) > 0 for at in {*busy.tolist(), *switching.tolist()})
+
+    def has_levels(self, variable: Variable) -> bool:
+        """Whether a variable's transform is approximate."""
+        with self._subject(variable, UNWATCHED) as (subject, _), jobs.borrowed_request(UNWATCHED) as request:
+            variable.kernels.describe(subject, request.job.outline)
+            return bool(request.job.outline.has_levels)
+
+    def find_level(self, variable: Variable, level: int) -> Level:
+        points, watch = Points(count=0, level=level, omega=np.ones(WIDTH, np.complex128)), watch_for(True)
+        with self._subject(variable, watch) as (subject, _):
+            attend(watch, variable.kernels.transform, subject, points)
+        return Level(points.found)
+
+    def lst(self, variable: Variable, omega: Complexes, tilted: bool = False, level: int = 0) -> Complexes:
         """`tilted` says that some points are left of the imaginary axis."""
-        count, size = len(omega), self._batch
+        count, size = len(omega), self._batch if variable.extension is None else _BATCH_STEP * _BATCH_STEP
         if count % WIDTH:
             omega = np.concatenate([omega, np.full(-count % WIDTH, omega[-1])])
         omega, values = np.ascontiguousarray(omega), np.empty(len(omega), np.complex128)
 
         def batch(first: int) -> None:
-            points = _points(omega[first:], values[first : first + size], tilted)
-            with self._query(variable) as query:
-                status = transforms.transform(query, points)
+            points, watch = _points(omega[first:], values[first : first + size], tilted), self._watch(variable)
+            points.level = level
+            with self._subject(variable, watch) as (subject, _):
+                status = attend(watch, variable.kernels.transform, subject, points)
             require(status)
 
-        list(spread(batch, range(0, len(omega), size)))
+        spread(batch, range(0, len(omega), size))
         return values[:count]
 
-    def moments(self, variable: Variable, order: int) -> Floats:
+    def moments(self, variable: Variable, order: int, level: int = 0) -> Floats:
         """The raw moments of orders 1 to `order`."""
-        with self._query(variable) as query:
+        watch = self._watch(variable)
+        with self._subject(variable, watch) as (subject, query):
             query.order = order
-            require(transforms.moments(query, packing.WHOLE_LAW))
+            require(attend(watch, variable.kernels.moments, subject, Points(count=1, level=level)))
             return query.moments[1 : order + 1].copy()
 
     def joint_pgf(self, variable: Variable, z: Complexes, tilted: bool, finiteness: bool = False) -> Complexes:
@@ -159,10 +220,11 @@ class Solver:
             out = values[first : first + size]
             rows = z[np.minimum(np.arange(first, first + len(out)), len(z) - 1)]
             blocks = np.ascontiguousarray(rows.reshape(-1, WIDTH, z.shape[1]).transpose(0, 2, 1)).ravel()
-            with self._query(variable) as query:
-                require(transforms.joint_pgfs(query, _points(blocks, out, tilted, finiteness)))
+            watch = self._watch(variable)
+            with self._subject(variable, watch) as (query, _):
+                require(attend(watch, transforms.joint_pgfs, query, _points(blocks, out, tilted, finiteness)))
 
-        list(spread(batch, range(0, len(z), size)))
+        spread(batch, range(0, len(z), size))
         return values[: len(z)]
 
     def invert(
@@ -174,44 +236,45 @@ class Solver:
         values, errors = np.empty((2, len(order)))
 
         def batch(part: slice) -> None:
-            with self._query(variable) as query, jobs.borrowed_request() as request:
+            watch, kernels = watch_for(True), variable.kernels
+            with self._subject(variable, watch, tolerance) as (subject, _), jobs.borrowed_request(watch) as request:
                 job = request.job
-                jobs.attach(request, address_of(transforms.transform, query, job.points), query, self._cost, tolerance)
-                describe(query, job.outline)
-                request.task = Task.SURVEY
-                inversion.answer(request)
+                jobs.attach(request, address_of(kernels.transform, subject, job.points), subject, self._cost, tolerance)
+                kernels.describe(subject, job.outline)
                 request.arguments, request.values, request.errors = arguments[part], values[part], errors[part]
-                request.task, request.count = task, len(request.arguments)
-                require(inversion.answer(request))
+                request.task, request.count, request.surveyed = task, len(request.arguments), 0
+                require(attend(watch, inversion.answer, request))
                 if talbot and inversion.by_talbot(job, int(task), arguments[part], values[part], errors[part]) != 1:
                     values[part] = np.nan
 
         edges = {*range(0, len(order), _BATCH_TIMES), len(order)}
-        if self._batch <= _COSTLY_BATCH and task <= Task.PDF:
+        if (self._batch <= _COSTLY_BATCH or variable.extension) and task <= Task.PDF:
             edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)  # as `period_for` rounds
         ends = sorted(edges)
-        list(spread(batch, map(slice, ends, ends[1:])))
+        spread(batch, list(map(slice, ends, ends[1:])))
         back = np.argsort(order)
         return values[back], errors[back]
 
     def waits_of_lines(self) -> Floats:
         """The mean waits by the buffer occupancy equations. In a general network, an unused line has NaN."""
-        solution = self._own_solution(self._solution)
+        return self._occupancy(occupancy.mean_waits).scratch.waits[: self.net.lines]
+
+    def _occupancy(self, kernel: Any, *arguments: Any) -> Solution:
+        solution, watch = self._own_solution(self._solution), watch_for(self.net.steps > _MANY_ROOMS)
         packing.give_matrices(solution)
-        require(occupancy.mean_waits(solution))
-        return solution.scratch.waits[: self.net.lines]
+        packing.install(watch, solution)
+        require(attend(watch, kernel, solution, *arguments))
+        return solution
 
     def lengths_at(self, steps: NDArray[np.int64]) -> tuple[Floats, Floats]:
         """By the same equations, the mean queue lengths at each of some steps, and their mean covariance."""
-        solution, n = self._own_solution(self._solution), self.net.queues
-        packing.give_matrices(solution)
-        means, total = np.zeros((len(steps), n)), np.zeros((n, n))
-        require(occupancy.covariance(solution, steps, means, total))
+        means, total = np.zeros((len(steps), self.net.queues)), np.zeros((self.net.queues, self.net.queues))
+        self._occupancy(occupancy.covariance, steps, means, total)
         return means, total / len(steps)
 
 
 def _select(query: Query, variable: Variable) -> Query:
-    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also = variable
+    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also, _ = variable
     query.other = variable.queue if variable.other is None else variable.other
     return query
 

@@ -20,14 +20,15 @@ Method = Literal["auto", "euler", "talbot"]
 class Tolerance(NamedTuple):
     aim: float = 1e-9
     alarm: float = 1e-6  # the error beyond which to warn
+    rtol: float = 1e-4  # but a quantile is also good enough if it is right to this share
 
 
-_SILENT = Tolerance(alarm=math.inf)
+USUAL = Tolerance()
 
 
-def checked_tolerance(tol: float | None) -> Tolerance:
+def checked_tolerance(tol: float | None, usual: Tolerance = USUAL) -> Tolerance:
     if tol is None:
-        return Tolerance()
+        return usual
     if isinstance(tol, bool) or not isinstance(tol, int | float | np.floating) or not 0 < tol < math.inf:
         raise ModelError(f"tol = {tol!r}: give a positive number, such as 1e-9.")
     return Tolerance(float(tol), float(tol))
@@ -41,6 +42,8 @@ class Law(DerivedMethods):
     """
 
     _draw: ClassVar[Callable[..., Any]]  # pictures depend on laws, so `fastpoll._pictures` supplies this
+
+    _usual = USUAL
 
     def __init__(self, title: str) -> None:
         self._title = title  # such as "waiting time at cut"
@@ -74,10 +77,10 @@ class Law(DerivedMethods):
         return np.zeros(1)
 
     def _tail(self, t: Floats) -> tuple[Floats, Floats]:
-        return self._curve("sf", t, "auto", _SILENT)
+        return self._curve("sf", t, "auto", self._usual)
 
     def _levels(self, p: Floats) -> tuple[Floats, Floats]:
-        return self._quantile(p, False, _SILENT)
+        return self._quantile(p, False, self._usual)
 
     def mean(self) -> float:
         """The mean."""
@@ -169,7 +172,7 @@ class Law(DerivedMethods):
     def _evaluate(self, curve: Curve, t: ArrayLike, method: Method, tol: float | None, return_error: bool) -> Any:
         if method not in ("auto", "euler", "talbot"):
             raise ModelError(f"method = {method!r}: choose 'auto', 'euler' or 'talbot'.")
-        tolerance = checked_tolerance(tol)
+        tolerance = checked_tolerance(tol, self._usual)
         times = numbers("t", t)
         flat = times.ravel()
         values, errors = np.full(flat.shape, np.nan), np.where(np.isnan(flat), np.nan, 0.0)
@@ -186,7 +189,7 @@ class Law(DerivedMethods):
         return (result, shaped(errors, times.shape)) if return_error else result
 
     def _inverse(self, name: str, q: ArrayLike, tol: float | None) -> Any:
-        tolerance = checked_tolerance(tol)
+        tolerance = checked_tolerance(tol, self._usual)
         levels = numbers("q", q)
         flat, upper = levels.ravel(), name == "isf"
         if (outside := (flat < 0) | (flat > 1)).any():

@@ -60,13 +60,13 @@ def sweep(
     Warns:
         AccuracyWarning: Some cells missed their tolerance or did not converge.
     """
+    from fastpoll._progress import Progress
     from fastpoll._sweep import capacity, driver
     from fastpoll._sweep.cluster import Cluster
     from fastpoll._sweep.design import Request
     from fastpoll._sweep.job import Job
     from fastpoll._sweep.local import Local
     from fastpoll._sweep.plan import Plan
-    from fastpoll._sweep.progress import Progress
     from fastpoll._sweep.store import Store
 
     if not isinstance(net, System):

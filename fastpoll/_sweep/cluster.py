@@ -11,11 +11,11 @@ from uuid import uuid4
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
 from fastpoll._model.words import show
+from fastpoll._progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep import remote
 from fastpoll._sweep.blocks import Block, count
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.pacing import Backlog
-from fastpoll._sweep.progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.roster import Roster
 from fastpoll._sweep.work import Results, compute, seconds_each, warm_up
 

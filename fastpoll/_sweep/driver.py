@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastpoll._progress import Progress
 from fastpoll._sweep import capacity
 from fastpoll._sweep.blocks import Block, count
 from fastpoll._sweep.cluster import Cluster
@@ -11,7 +12,6 @@ from fastpoll._sweep.dataset import labelled, warn_of_doubts
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.local import Local
 from fastpoll._sweep.pacing import Batches, largest_block, store_chunk
-from fastpoll._sweep.progress import Progress
 from fastpoll._sweep.store import Store
 from fastpoll._sweep.work import Results
 

@@ -127,5 +127,5 @@ def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) 
     start = time.perf_counter()
     parts.append(run(rows[1 : 1 + _TRIAL_ROWS]))
     size = int(_BATCH_SECONDS * _TRIAL_ROWS / max(time.perf_counter() - start, 1e-6)) + 1
-    parts.extend(spread(run, (rows[k : k + size] for k in range(1 + _TRIAL_ROWS, len(rows), size))))
+    parts.extend(spread(run, [rows[k : k + size] for k in range(1 + _TRIAL_ROWS, len(rows), size)]))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from fastpoll._progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.blocks import Block
 from fastpoll._sweep.design import Design
-from fastpoll._sweep.progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.work import Flag, Results, compute, seconds_each, warm_up
 
 if TYPE_CHECKING:

@@ -28,7 +28,13 @@ class Metric(NamedTuple):
 
     @property
     def highest_moment(self) -> int:
-        return int(self.argument) if self.task == Statistic.MOMENT else 2 if self.task < 0 else 0
+        return (
+            int(self.argument)
+            if self.task == Statistic.MOMENT
+            else 2
+            if self.task in (Statistic.VAR, Statistic.STD)
+            else 0
+        )
 
     @property
     def is_of_the_server(self) -> bool:
@@ -36,7 +42,7 @@ class Metric(NamedTuple):
 
     @property
     def follows_from_mean_wait(self) -> bool:
-        return self.task == Statistic.MOMENT and self.argument == 1 and self.kind in (Kind.WAIT, Kind.ANY)
+        return self.task == Statistic.MOMENT and self.argument == 1 and self.kind in (Kind.WAIT, Kind.ANY, Kind.JOURNEY)
 
 
 def parse(text: str) -> Metric:
@@ -45,6 +51,10 @@ def parse(text: str) -> Metric:
     if not form:
         raise ModelError(f"{place}: write a law's method, such as 'mean', 'ppf(0.99)' or 'cycle_time.std'.")
     law, method, given = form[1] or "waiting_time", form[2], form[3]
+    if form[0] == "load":
+        return Metric(Kind.ANY, False, Statistic.LOAD, 0.0)
+    if (law, method) == ("time_in_system", "decay_rate"):
+        raise ModelError(f"{place}: the rarest paths make the far tail, and those are merged. Use isf(1e-4).")
     if law not in LAWS:
         raise ModelError(f"{place}: there is no law {show(law)}. {suggest(law, list(LAWS))}")
     if method in _PLAIN:

@@ -1,14 +1,18 @@
 """A plan for one structure of network, packed for the kernels, which vary its numbers in place."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._attending import UNWATCHED, Watch, attend
 from fastpoll._engine import jobs, packing
+from fastpoll._engine.journeys import Route, new_journey, precision
 from fastpoll._engine.selection import EVERY
+from fastpoll._engine.solver import OF_QUERIES, Kernels
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._laws.base import Floats, Tolerance
 from fastpoll._model import limits
@@ -18,17 +22,16 @@ from fastpoll._model.sources import POSITIONS
 from fastpoll._sweep.metrics import Metric
 from fastpoll_kernels import sweeps
 from fastpoll_kernels.compiling.compiler import address_of
-from fastpoll_kernels.compiling.records import Variety
-from fastpoll_kernels.inversion.entry import Request, answer
+from fastpoll_kernels.compiling.records import Record, Variety
+from fastpoll_kernels.inversion.entry import answer
+from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
 from fastpoll_kernels.sweeps import Statistic, Sweep
-from fastpoll_kernels.transforms import entry as transforms
 from fastpoll_kernels.transforms.closure import close_tail
-from fastpoll_kernels.transforms.description import describe
+from fastpoll_kernels.transforms.query import Kind
 
 Statuses = NDArray[np.int8]
-Flag = NDArray[np.int64]
 
 _MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
 _LIMITS = {
@@ -48,7 +51,7 @@ class Wanted(NamedTuple):
     metrics: Sequence[Metric]
     queues: Sequence[int]
     customer_class: int
-    tolerance: Tolerance
+    tolerances: tuple[Tolerance, Tolerance]  # for exact laws, and for those whose paths are merged
 
 
 def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change, int]]:
@@ -91,45 +94,53 @@ class Packed:
         self._inverts = any(metric.task >= 0 for metric in wanted.metrics)
         self._spare: dict[bool, list[tuple[Sweep, ...]]] = {False: [], True: []}
 
-    def run(self, x: Floats, cancel: Flag, derivatives: bool) -> tuple[Floats, Statuses]:
+    def run(self, x: Floats, watch: Watch, derivatives: bool) -> tuple[Floats, Statuses]:
         """Values or derivatives, and statuses, by scenario, metric and queue."""
         shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
         values, statuses, x = np.empty(shape), np.zeros(shape, np.int8), np.require(x, np.float64, ["C", "W"])
         outputs: tuple[Any, ...] = (values, statuses)
         if derivatives:
             outputs += (np.full((*shape, x.shape[1]), np.nan),)
-        with self._records(derivatives, cancel) as records:
-            kernel: Any = sweeps.differentiate if derivatives else sweeps.run
-            packing.with_memory(lambda: kernel(*records, x, *outputs), *(sweep.scenario.solution for sweep in records))
-        return outputs[-1] if derivatives else values, statuses
-
-    @contextmanager
-    def _records(self, derivatives: bool, cancel: Flag) -> Iterator[tuple[Sweep, ...]]:
         try:
             records = self._spare[derivatives].pop()
         except IndexError:
             records = tuple(self._sweep(scalar, derivatives) for scalar in ("float64", "complex128")[: 1 + derivatives])
+        solutions, kernel = [], sweeps.differentiate if derivatives else sweeps.run
         for sweep in records:
-            if (scratch := sweep.scenario.solution.scratch).cancel is not cancel:
-                scratch.cancel = cancel
-        if self._inverts:
-            with ExitStack() as stack:
-                for sweep in records:
-                    self._attach(sweep, records[0], stack.enter_context(jobs.borrowed_request(cancel)))
-                yield records
-        else:
-            yield records
+            solutions.append(solution := sweep.scenario.solution)
+            if solution.scratch.cancel is not watch.cancel:  # a Jacobian's progress is in its parameters
+                solution.scratch.cancel, sweep.progress = watch.cancel, watch.progress
+                solution.scratch.progress = (UNWATCHED if derivatives else watch).progress
+        with self._requests(records, watch) if self._inverts else nullcontext():
+            packing.with_memory(lambda: attend(watch, kernel, *records, x, *outputs), *solutions)
         self._spare[derivatives].append(records)
+        return outputs[-1] if derivatives else values, statuses
 
-    def _attach(self, sweep: Sweep, outlined: Sweep, request: Request) -> None:
-        transform, cost = (
-            address_of(transforms.transform, sweep.query, sweep.whole),
-            jobs.point_cost(sweep.scenario.base),
-        )
-        jobs.attach(request, transform, sweep.query, cost, self._wanted.tolerance)
-        request.arguments, request.values, request.errors = np.empty((3, 1))
-        sweep.request, sweep.answer, request.count = request, address_of(answer, request), 1
-        sweep.describe = address_of(describe, outlined.query, request.job.outline)
+    @contextmanager
+    def _requests(self, records: Sequence[Sweep], watch: Watch) -> Iterator[None]:
+        """Lend each record the memory for inversion."""
+        with ExitStack() as stack:
+            for sweep in records:
+                sweep.request = request = stack.enter_context(jobs.borrowed_request(watch))
+                jobs.attach(request, 0, sweep.query, self._cost, self._wanted.tolerances[0])
+                request.arguments, request.values, request.errors = np.empty((3, 1))
+                request.count, request.progress, sweep.answer = 1, UNWATCHED.progress, address_of(answer, request)
+                for k, kernels, subject, outlined in self._subjects(sweep, records[0]):
+                    sweep.transforms[k] = address_of(kernels.transform, subject, sweep.whole)
+                    sweep.describes[k] = address_of(kernels.describe, outlined, request.job.outline)
+            yield
+
+    def _subjects(self, sweep: Sweep, original: Sweep) -> Iterator[tuple[int, Kernels, Record, Record]]:
+        """Those that are inverted: each one's index, kernels and record, and that record without derivatives."""
+        journeys = {metric.kind == Kind.JOURNEY for metric in self._wanted.metrics if metric.task >= 0}
+        if False in journeys:
+            yield 0, OF_QUERIES, sweep.query, original.query
+        if True in journeys:
+            yield 1, Route().kernels, sweep.journey, original.journey
+
+    @cached_property
+    def _cost(self) -> float:
+        return packing.point_cost(packing.pack(self._machine))
 
     def _scenario(self, scalar: str) -> Scenario:
         base, times = packing.pack(self._machine, scalar), self._machine.times
@@ -148,7 +159,7 @@ class Packed:
         return scenario
 
     def _sweep(self, scalar: str, derivatives: bool) -> Sweep:
-        scenario, (metrics, queues, customer_class, tolerance) = self._scenario(scalar), self._wanted
+        scenario, (metrics, queues, customer_class, tolerances) = self._scenario(scalar), self._wanted
         solution, lines, variety = scenario.solution, self._machine.lines, Variety(scalar, scenario.general)
         little = self._suits_occupancy_equations(derivatives)
         tasks = [Statistic.LITTLE if little and m.follows_from_mean_wait else m.task for m in metrics]
@@ -157,8 +168,10 @@ class Packed:
             variety,
             scenario=scenario,
             query=packing.new_query(solution),
-            whole=packing.WHOLE_LAW,
-            alarm=tolerance.alarm,
+            whole=Points(),
+            aims=np.array([tolerance.aim for tolerance in tolerances]),
+            alarms=np.array([tolerance.alarm for tolerance in tolerances]),
+            progress=UNWATCHED.progress,
             metrics=len(metrics),
             order=np.array(sorted(range(len(metrics)), key=metrics.__getitem__), np.int64),
             tasks=np.array(tasks, np.int64),
@@ -176,15 +189,22 @@ class Packed:
         if Statistic.LITTLE in tasks:
             packing.give_matrices(solution)
             sweep.mean_waits = address_of(mean_waits, solution)
-        # The equations give a general network no wait where no one comes.
-        by_series = any(Statistic.LITTLE < task < 0 for task in tasks) or (
-            variety.general and Statistic.LITTLE in tasks
-        )
-        if by_series or self._inverts:
-            packing.give_closure(solution)
-            sweep.close_tail = address_of(close_tail, solution)
-        if by_series:
-            sweep.moments = address_of(transforms.moments, sweep.query, sweep.whole)
+        sweep.transforms, sweep.moments, sweep.describes, sweep.subjects = np.zeros((4, 2), np.int64)
+        sweep.subjects[0] = sweep.query._address
+        if any(m.kind == Kind.JOURNEY for m in metrics):
+            sweep.journey = new_journey(sweep.query)
+            sweep.journey.precision, sweep.subjects[1] = precision(tolerances[1]), sweep.journey._address
+        for m, task in zip(metrics, tasks, strict=True):
+            journey = m.kind == Kind.JOURNEY
+            # The equations give no wait where no one comes in a general network, and no time by entrance.
+            falls_back = set(queues) != {EVERY} if journey else variety.general
+            by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
+            if (by_series or task >= 0) and not sweep.close_tail:
+                packing.give_closure(solution)
+                sweep.close_tail = address_of(close_tail, solution)
+            if by_series:
+                kernels, subject = (Route().kernels, sweep.journey) if journey else (OF_QUERIES, sweep.query)
+                sweep.moments[int(journey)] = address_of(kernels.moments, subject, sweep.whole)
         return sweep
 
     def _suits_occupancy_equations(self, derivatives: bool) -> bool:

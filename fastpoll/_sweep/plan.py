@@ -5,8 +5,10 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fastpoll._engine.packing import NEVER
+from fastpoll._attending import Watch, watch_for
+from fastpoll._engine.journeys import MERGED_TOLERANCE
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
@@ -17,11 +19,13 @@ from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.tables import table_text
 from fastpoll._model.words import show, suggest
 from fastpoll._sweep.metrics import parse
-from fastpoll._sweep.packed import Flag, Packed, Statuses, Wanted
+from fastpoll._sweep.packed import Packed, Statuses, Wanted
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.query import Kind
 
 _STRUCTURAL = ("discipline", "gates", "visits")  # these change the rooms and steps
 _STRUCTURES_KEPT = 256
+_FEW = 100  # steps or parameters, with which the means take milliseconds
 
 
 def _listed(name: str, given: Any) -> tuple[Any, ...]:
@@ -66,7 +70,9 @@ class Plan:
             indices = [select.customers(q, customer_class)[0] for q in listed]
         self.queues = tuple("*" if i == EVERY else model.names[i] for i in indices)
         self.customer_class = None if c == EVERY else model.classes[c].name
-        self._wanted = Wanted(self.parsed, indices, c, checked_tolerance(tol))
+        self._wanted = Wanted(
+            self.parsed, indices, c, (checked_tolerance(tol), checked_tolerance(tol, MERGED_TOLERANCE))
+        )
         for name, items in ("metrics", self.metrics), ("queues", self.queues):
             if not items:
                 raise ModelError(f"{name}: the list is empty. Give at least one.")
@@ -76,6 +82,11 @@ class Plan:
         for text, metric in zip(self.metrics, self.parsed, strict=True):
             if EVERY in indices and metric.is_of_the_server:
                 raise ModelError(f"metric {show(text)} belongs to one queue, but '*' is all customers. Name queues.")
+        means = all(metric.follows_from_mean_wait and metric.kind != Kind.JOURNEY for metric in self.parsed)
+        machine = machine_of(model)
+        self._may_be_long = not (means and machine.has_occupancy_equations and len(machine.steps) <= _FEW)
+        if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
+            select.passing_class(customer_class)
         self._tables: dict[str, int] = {}
         self._structural = [k for k, targets in enumerate(self.targets) if targets[0].field in _STRUCTURAL]
         self._packed = lru_cache(_STRUCTURES_KEPT)(self._pack)
@@ -110,13 +121,13 @@ class Plan:
         """A row of values as `replace` takes them."""
         return {path: self._decoded(path, x) for path, x in zip(self.paths, row.tolist(), strict=True)}
 
-    def run(self, x: Floats, cancel: Flag | None = None) -> tuple[Floats, Statuses]:
-        """Values and statuses by scenario, metric and queue, on this thread. Setting `cancel[0]` ends it early."""
-        return self._by_structure(x, NEVER if cancel is None else cancel, False)
+    def run(self, x: Floats, cancel: NDArray[np.int64] | None = None) -> tuple[Floats, Statuses]:
+        """Values and statuses by scenario, metric and queue. Setting `cancel[0]` ends it early."""
+        return self._by_structure(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False)
 
-    def differentiate(self, x: Floats, cancel: Flag | None = None) -> tuple[Floats, Statuses]:
+    def differentiate(self, x: Floats) -> tuple[Floats, Statuses]:
         """Derivatives by scenario, metric, queue and parameter, and the statuses."""
-        return self._by_structure(x, NEVER if cancel is None else cancel, True)
+        return self._by_structure(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True)
 
     def _table_code(self, table: Any) -> int:
         return self._tables.setdefault(table_text(self.model, table), len(self._tables))
@@ -142,9 +153,9 @@ class Plan:
         except ModelError:
             return None
 
-    def _by_structure(self, x: Floats, cancel: Flag, derivatives: bool) -> tuple[Floats, Statuses]:
+    def _by_structure(self, x: Floats, watch: Watch, derivatives: bool) -> tuple[Floats, Statuses]:
         if self._switches and (not self._structural or np.isin(x[:, self._structural], (0, 1)).all()):
-            return self._switches.run(x, cancel, derivatives)
+            return self._switches.run(x, watch, derivatives)
         shape = (len(x), len(self.metrics), len(self.queues))
         values = np.full((*shape, x.shape[1]) if derivatives else shape, np.nan)
         statuses = np.zeros(shape, np.int8)
@@ -153,10 +164,10 @@ class Plan:
         for structure, rows in zip(structures, members, strict=False):
             packed = self._switches if self._switches and np.isin(structure, (0, 1)).all() else None
             if packed := packed or self._packed(tuple(structure.tolist())):
-                values[rows], statuses[rows] = packed.run(x[rows], cancel, derivatives)
+                values[rows], statuses[rows] = packed.run(x[rows], watch, derivatives)
             else:
                 statuses[rows] = Status.INVALID_PARAMETER
-            if cancel[0]:
+            if watch.cancel[0]:
                 break
         return values, statuses
 

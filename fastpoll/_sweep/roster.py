@@ -5,8 +5,8 @@ from threading import Event, Thread
 from typing import TYPE_CHECKING, Self
 
 from fastpoll._errors import ModelError
+from fastpoll._progress import Progress
 from fastpoll._sweep import remote
-from fastpoll._sweep.progress import Progress
 from fastpoll._version import release
 
 if TYPE_CHECKING:

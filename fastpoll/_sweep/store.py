@@ -19,11 +19,11 @@ from fastpoll._errors import ModelError
 from fastpoll._extras import require
 from fastpoll._files.output import whole_file
 from fastpoll._model.words import show
+from fastpoll._progress import Progress
 from fastpoll._sweep import durable, template
 from fastpoll._sweep.blocks import Block, Shape, count, tiles
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.job import Job
-from fastpoll._sweep.progress import Progress
 from fastpoll._sweep.work import Results
 from fastpoll._version import release
 

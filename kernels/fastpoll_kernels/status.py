@@ -14,3 +14,7 @@ class Status(IntEnum):
     INVALID_ROUTING = 5
     NOT_CONVERGED = 6
     NEEDS_MEMORY = -1  # between a kernel and its caller only: call again with more scratch memory
+
+
+# A long kernel tells its progress in two integers: its work so far, and all that it knows of.
+DONE, TOTAL = 0, 1

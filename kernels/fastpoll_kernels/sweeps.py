@@ -14,9 +14,11 @@ from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, offset, start_of
 from fastpoll_kernels.inversion.curves import FAR_TAIL, INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Request, Task
-from fastpoll_kernels.inversion.points import Points
+from fastpoll_kernels.inversion.points import Level, Points
+from fastpoll_kernels.inversion.refinement import MERGED_ERROR, remaining_error
+from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.network.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
-from fastpoll_kernels.status import Status
+from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.transforms.entry import variance
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, is_chosen
 
@@ -26,6 +28,7 @@ Statuses = NDArray[np.int8]
 _OK, _INACCURATE, _NOT_CONVERGED = Status.OK.value, Status.INACCURATE.value, Status.NOT_CONVERGED.value
 _NOTHING = -2  # no queue is selected
 _ALARM = 1e-6  # the share by which the rounding of the parameters may change a result
+_MERGED_DERIVATIVE = 30.0  # times the tolerance of values: that gives an elasticity about three digits
 _ON_A_JUMP = 1e-5  # a quantile whose tail misses its target by this share
 
 
@@ -35,15 +38,19 @@ class Statistic(IntEnum):
     MOMENT = -1
     VAR = -2
     STD = -3
+    LOAD = -5
     LITTLE = -4  # a mean, from the buffer occupancy equations
 
 
 class Sweep(Record):
     scenario: Scenario
     query: Query
+    journey: Journey  # for times in the system. It shares the query
     whole: Points  # for moments
     request: Request
-    alarm: float
+    aims: Floats  # for an exact transform, and for one with levels
+    alarms: Floats
+    progress: Ints
 
     metrics: int
     order: Ints  # the metrics, with those of one variable together
@@ -60,9 +67,12 @@ class Sweep(Record):
     # The addresses of the kernels, or 0 for those that are not needed.
     close_tail: int
     mean_waits: int
-    moments: int
-    describe: int
     answer: int
+    # The same for a query and for a journey, with the addresses of the records that they take.
+    transforms: Ints
+    moments: Ints
+    describes: Ints
+    subjects: Ints
 
     # For each metric and queue, what its derivative needs.
     times: Floats
@@ -73,7 +83,6 @@ class Sweep(Record):
     # What is known of the present scenario and variable.
     closed: int
     moments_known: int
-    surveyed: int
 
 
 @routine
@@ -98,67 +107,111 @@ def _select(sweep: Sweep, m: int, q: int) -> None:
     if (query.queue, query.kind, query.served) != wanted:
         query.queue, query.kind, query.served = wanted
         query.other = query.queue
-        sweep.moments_known = sweep.surveyed = 0
+        sweep.moments_known = 0
+        if sweep.answer:
+            sweep.request.surveyed = 0
+        if query.kind == Kind.JOURNEY:
+            sweep.journey.levels = 0
 
 
 @routine
 def _by_little(sweep: Sweep, q: int) -> Scalar:
     """A mean from those of the lines' waits, or NaN."""
     query, solution = sweep.query, sweep.scenario.solution
-    total = flow = time = solution.balance.load * 0.0
+    net, balance, served = solution.net, solution.balance, query.served or query.kind != Kind.WAIT
+    total = flow = time = entering = balance.load * 0.0
     for line in range(sweep.first_lines[q], sweep.end_lines[q]):
         if is_chosen(query, line):
-            time = solution.scratch.waits[line] + solution.net.times.mean[line] * (
-                query.served or query.kind == Kind.ANY
-            )
-            if solution.balance.entered[line]:
-                total, flow = total + time * solution.balance.flow[line], flow + solution.balance.flow[line]
+            time, entering = solution.scratch.waits[line] + net.times.mean[line] * served, entering + net.rate[line]
+            if balance.entered[line]:
+                total, flow = total + time * balance.flow[line], flow + balance.flow[line]
+    if query.kind == Kind.JOURNEY:
+        return total / entering if query.queue == EVERY else total * math.nan
     if query.kind == Kind.ANY:
         return total
-    return total / flow if flow.real > 0 and (solution.net.general or query.queue == EVERY) else time
+    return total / flow if flow.real > 0 and (net.general or query.queue == EVERY) else time
 
 
 @routine
-def _statistic(sweep: Sweep, m: int, q: int) -> Scalar:
-    """A metric of the selected variable that follows from moments, or NaN."""
+def _find_moments(sweep: Sweep, order: int) -> int:
+    """Those of the selected variable, from as many levels as they take. Returns their status."""
+    query, points, k = sweep.query, sweep.whole, int(sweep.query.kind == Kind.JOURNEY)
+    _close(sweep)
+    query.order, query.moments[0], last, change = order, 1.0, math.nan, math.inf
+    for level in range(LEVELS):
+        points.level, points.found = level, Level.EXACT.value
+        for count in range(1 - k, 2):  # a call without points finds out if the level exists
+            points.count = count
+            status = call(sweep.moments[k], sweep.subjects[k], points) if points.found != Level.MISSING else _OK
+        if points.found == Level.MISSING:
+            break
+        if status != _OK or points.found == Level.EXACT or order == 1:  # merging does not change the mean
+            return status
+        highest, last_change = query.moments[order].real, change
+        change, last = abs(highest / last - 1) if level else math.inf, highest
+        if remaining_error(change, last_change) <= MERGED_ERROR:
+            return _OK
+    return _INACCURATE if last == last else _NOT_CONVERGED
+
+
+@routine
+def _statistic(sweep: Sweep, m: int, q: int) -> tuple[Scalar, float]:
+    """A metric of the selected variable that follows from moments, or NaN; and ∞ if it is inaccurate."""
     query, task = sweep.query, sweep.tasks[m]
+    if task == Statistic.LOAD:
+        return query.solution.balance.load, 0.0
     if task == Statistic.LITTLE:
         mean = _by_little(sweep, q)
-        if mean == mean or not sweep.moments:
-            return mean
+        if mean == mean or not sweep.moments[int(query.kind == Kind.JOURNEY)]:
+            return mean, 0.0
     if not sweep.moments_known:
-        _close(sweep)
-        query.order, query.moments[0] = sweep.highest[m], 1.0
-        sweep.moments_known = call(sweep.moments, query, sweep.whole)
-    if sweep.moments_known != _OK:
-        return query.moments[0] * math.nan
+        sweep.moments_known = _find_moments(sweep, sweep.highest[m])
+    if sweep.moments_known == _NOT_CONVERGED:
+        return query.moments[0] * math.nan, 0.0
+    error = math.inf if sweep.moments_known == _INACCURATE else 0.0
     if task in (Statistic.MOMENT.value, Statistic.LITTLE.value):
-        return query.moments[int(sweep.arguments[m])]
+        return query.moments[int(sweep.arguments[m])], error
     spread = variance(query.moments[1], query.moments[2])
-    return spread if task == Statistic.VAR else np.sqrt(spread)
+    return (spread if task == Statistic.VAR else np.sqrt(spread)), error
 
 
 @routine
-def _ask(sweep: Sweep, outlined: Query, task: int, argument: float, tilt: float) -> tuple[float, float]:
-    """A value of the selected variable by inversion, or NaN, and its error. `outlined` has no derivatives."""
-    request = sweep.request
+def _ask(sweep: Sweep, original: Sweep, task: int, argument: float, tilt: float, tighter: float) -> tuple[float, float]:
+    """A value of the selected variable by inversion, or NaN, and its error over the one allowed.
+
+    `original` is the same sweep without derivatives, and the aim is multiplied by `tighter`.
+    """
+    request, job, k = sweep.request, sweep.request.job, int(sweep.query.kind == Kind.JOURNEY)
     if task <= Task.PDF and argument < 0:
-        return 1.0 * (task == Task.SF and not request.job.derivative), 0.0
-    if not sweep.surveyed:
+        return 1.0 * (task == Task.SF and not job.derivative), 0.0
+    if not request.surveyed:
         _close(sweep)
-        call(sweep.describe, outlined, request.job.outline)
-        request.task, sweep.surveyed = Task.SURVEY.value, 1
-        call(sweep.answer, request)
+        call(sweep.describes[k], original.subjects[k], job.outline)
+        job.transform, job.subject = sweep.transforms[k], sweep.subjects[k]
+    merges = job.outline.has_levels
+    request.aim, request.alarm = sweep.aims[merges] * tighter, sweep.alarms[merges]
+    request.alarm *= _MERGED_DERIVATIVE if merges and job.derivative else 1.0
     request.task, request.arguments[0], request.tilt = task, argument, tilt
-    return (request.values[0] if call(sweep.answer, request) == _OK else math.nan), request.errors[0]
+    return (request.values[0] if call(sweep.answer, request) == _OK else math.nan), request.errors[0] / request.alarm
 
 
 @routine
 def _status(sweep: Sweep, value: float, error: float) -> int:
+    """`error` is relative to the one allowed."""
     if math.isnan(value):
         return _NOT_CONVERGED
     too_heavy = _ALARM * (1 - sweep.scenario.solution.balance.load.real) < INPUT_ROUNDING
-    return _INACCURATE if error > sweep.alarm or too_heavy else _OK
+    return _INACCURATE if error > 1 or too_heavy else _OK
+
+
+@routine
+def _is_about_no_one(sweep: Sweep) -> bool:
+    """Whether a time is asked of all customers, and there are none."""
+    query, nobody = sweep.query, sweep.query.queue == EVERY and sweep.query.kind < Kind.ANY
+    for line in range(query.solution.net.lines * nobody):
+        stays = query.kind == Kind.JOURNEY and query.solution.net.open_ends[line] != query.solution.net.starts[line + 1]
+        nobody &= stays or not (is_chosen(query, line) and query.solution.balance.entered[line])
+    return nobody
 
 
 @routine
@@ -168,7 +221,7 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
     sweep.times[cell], sweep.slopes[cell], tail = argument, 1.0, value if task == Task.SF else 1.0
     sweep.tilts[cell] = request.tilt
     if task >= Task.PPF:
-        tail = _ask(sweep, sweep.query, Task.SF.value, value, 0.0)[0]
+        tail = _ask(sweep, sweep, Task.SF.value, value, 0.0, 1.0)[0]
         target, sweep.times[cell], sweep.tilts[cell] = (
             1 - argument if task == Task.PPF else argument,
             value,
@@ -176,10 +229,12 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
         )
         if sweep.query.kind >= Kind.ANY or value == 0:
             sweep.slopes[cell] = math.inf
-        elif abs(tail - target) > _ON_A_JUMP * target:  # there the theorem does not hold
+        elif (
+            abs(tail - target) > _ON_A_JUMP * target + request.alarm * request.job.outline.has_levels
+        ):  # there the theorem does not hold
             sweep.slopes[cell] = math.nan
         else:
-            sweep.slopes[cell] = _ask(sweep, sweep.query, Task.PDF.value, value, 0.0)[0]
+            sweep.slopes[cell] = _ask(sweep, sweep, Task.PDF.value, value, 0.0, 1.0)[0]
     sweep.levels[cell] = min(1.0, 0.1 * abs(tail) / FAR_TAIL + 1e-300)
 
 
@@ -195,11 +250,14 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
                 values[cell], statuses[cell] = math.nan, status * (status != _OK)
                 continue
             _select(sweep, m, q)
+            if task != Statistic.LOAD and _is_about_no_one(sweep):
+                values[cell], statuses[cell] = math.nan, Status.INVALID_PARAMETER.value
+                continue
             if task < 0:
-                value = _statistic(sweep, m, q)
-                error = math.inf if math.isinf(value) else 0.0  # beyond the range of a double
+                value, error = _statistic(sweep, m, q)
+                error = math.inf if math.isinf(value) else error  # beyond the range of a double
             else:
-                value, error = _ask(sweep, sweep.query, task, sweep.arguments[m], 0.0)
+                value, error = _ask(sweep, sweep, task, sweep.arguments[m], 0.0, 1.0)
                 value = 0.0 if value < 0 else 1.0 if value > 1 and task <= Task.SF else value
                 if task == Task.PDF:
                     error /= max(1.0, value, 1 / solution.balance.unit)
@@ -227,13 +285,13 @@ def _derivative(sweep: Sweep, twin: Sweep, m: int, q: int, from_zero: bool) -> t
     task, cell = sweep.tasks[m], m * sweep.queue_count + q
     _select(twin, m, q)
     if task < 0:
-        return _statistic(twin, m, q).imag / STEP, 0.0
+        value, error = _statistic(twin, m, q)
+        return value.imag / STEP, error
     if sweep.slopes[cell] == math.inf:
         return 0.0, 0.0
     _select(sweep, m, q)
     tilt, level = 0.0 if from_zero else sweep.tilts[cell], sweep.levels[cell]
-    twin.request.aim = sweep.request.aim * level
-    change, error = _ask(twin, sweep.query, Task.SF.value if task >= Task.PPF else task, sweep.times[cell], tilt)
+    change, error = _ask(twin, sweep, Task.SF.value if task >= Task.PPF else task, sweep.times[cell], tilt, level)
     return change / sweep.slopes[cell], error / min(1.0, 10 * level) if task >= Task.PPF else error
 
 
@@ -245,6 +303,7 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Table, values: Table, statuses: 
         row, found = offset(start_of(x), s * x.shape[1]), offset(start_of(statuses), s * cells)
         status = _evaluate(sweep, row, offset(start_of(values), s * cells), found, True)
         for p in range(x.shape[1] * (status == _OK)):
+            sweep.progress[DONE], sweep.progress[TOTAL] = s * x.shape[1] + p, x.size
             added = clearance(sweep.scenario, row, p)
             status = _prepare(twin, row, p, added)
             if status == Status.NEEDS_MEMORY.value or sweep.scenario.solution.scratch.cancel[0]:
@@ -253,13 +312,14 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Table, values: Table, statuses: 
                 for position in range(sweep.metrics):
                     m = sweep.order[position]
                     cell, change, error = m * sweep.queue_count + q, math.nan, 0.0
-                    if status == _OK and found[cell] != _NOT_CONVERGED:
+                    if status == _OK and found[cell] <= _INACCURATE:
                         change, error = _derivative(sweep, twin, m, q, row[p] == 0)
                         error *= (row[p] + added) ** -1 if added else 1.0
                         if added and sweep.tasks[m] == Statistic.STD and values[s, m, q] == 0 and change != 0:
                             error = math.inf  # it may rise as a square root, whose slope at 0 is infinite
                     jacobian[s, m, q, p] = change / step_size(row[p] + added)
-                    found[cell] = max(found[cell], _status(sweep, change, error))
+                    if found[cell] <= _INACCURATE:
+                        found[cell] = max(found[cell], _status(sweep, change, error))
         if status == Status.NEEDS_MEMORY.value:
             return status
     return _OK

@@ -2,7 +2,9 @@ import csv
 import io
 import json
 from typing import NamedTuple
+from xml.etree import ElementTree
 
+import matplotlib
 import pytest
 
 import fastpoll as fp
@@ -69,3 +71,10 @@ def no_work(monkeypatch):
 
     monkeypatch.setattr(fp.Network, "_summary_columns", computed)
     monkeypatch.setattr("fastpoll._sweep.api.sweep", computed)
+
+
+@pytest.fixture
+def drawn():
+    """The texts in an SVG file that a command writes."""
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        yield lambda path: {element.text for element in ElementTree.parse(path).iterfind(".//{*}text")}

@@ -1,9 +1,7 @@
 """The commands on classes, pooled queues, polling tables, permanent customers and limits."""
 
 from pathlib import Path
-from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pytest
 
@@ -16,13 +14,6 @@ ROWS = [
     for kind in ("*", "gear", "shaft")
     if (queue, kind) != ("mill", "shaft")  # shafts are never milled
 ]
-
-
-@pytest.fixture
-def drawn():
-    """The texts in an SVG file that a command writes."""
-    with matplotlib.rc_context({"svg.fonttype": "none"}):
-        yield lambda path: {element.text for element in ElementTree.parse(path).iterfind(".//{*}text")}
 
 
 def test_a_class_is_its_summary(run):

@@ -8,8 +8,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import fastpoll as fp
+from fastpoll._progress import Progress
 from fastpoll._sweep import cluster
-from fastpoll._sweep.progress import Progress
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 

@@ -17,10 +17,10 @@ from distributed import Client, Future, LocalCluster
 
 import fastpoll as fp
 from fastpoll._cli import main
+from fastpoll._progress import Progress
 from fastpoll._sweep import roster
 from fastpoll._sweep.cluster import Cluster
 from fastpoll._sweep.plan import Plan
-from fastpoll._sweep.progress import Progress
 from fastpoll._version import release
 
 NET, GRID = fp.example("polling"), {"load": np.linspace(0.1, 0.9, 100)}

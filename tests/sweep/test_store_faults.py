@@ -12,8 +12,8 @@ import pytest
 import xarray as xr
 
 import fastpoll as fp
+from fastpoll._progress import Progress
 from fastpoll._sweep import store as store_module
-from fastpoll._sweep.progress import Progress
 from fastpoll._version import release
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

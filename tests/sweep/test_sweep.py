@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 
 import fastpoll as fp
-from fastpoll._sweep import capacity, progress
+from fastpoll import _progress as progress
+from fastpoll._sweep import capacity
 from fastpoll._sweep.plan import Plan
 from fastpoll_kernels.status import Status
 

@@ -16,6 +16,8 @@ from fastpoll._model.model import Model
 from fastpoll._model.paths import Target
 from fastpoll._model.sources import POSITIONS, Source
 
+_CROWD = 8
+
 
 class Stream(NamedTuple):
     """Arrivals that are not single customers at a fixed Poisson rate."""
@@ -91,6 +93,15 @@ class Machine:
             and not any(isinstance(time, Geometric | Poisson) for time in self.times)
             and not self.slotted
         )
+
+    @property
+    def has_arrivals(self) -> bool:
+        return bool(self.rates.any() or self.streams)
+
+    @property
+    def has_crowds(self) -> bool:
+        """Whether so many customers are permanent that the chance of their all doing one thing may be lost."""
+        return sum(kind.population for kind in self.permanent) > _CROWD
 
     @property
     def has_occupancy_equations(self) -> bool:

@@ -4,7 +4,6 @@ They move independently of each other and of everyone else, so each follows a Ma
 one cycle to the next. If that is periodic, the machine's cycle is made as many of the server's as the period.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.steps import EXHAUSTIVE, GATED, MOVE, Steps
+from fastpoll._errors import ModelError
 from fastpoll._model import limits
 
 Matrix = NDArray[np.float64]
@@ -22,25 +22,28 @@ _SETTLED = 1e-15
 
 
 class Chain(NamedTuple):
+    name: str
     rooms: Integers
     start: int  # among those
     moves: Matrix  # in one cycle
 
     def period(self) -> int:
-        """The least common multiple of the periods of the closed sets that a customer can get into."""
+        """That of the closed set of rooms in which the customers end up."""
         reach = (self.moves > 0) | np.eye(len(self.rooms), dtype=bool)
         for _ in range(len(self.rooms).bit_length()):
             reach = reach.astype(np.float32) @ reach > 0
-        left, period = reach[self.start] & (reach <= reach.T).all(axis=1), 1
-        while left.any():
-            distances, front = np.full(len(self.rooms), -1), np.array([left.argmax()])
-            for distance in range(len(self.rooms)):
-                distances[front] = distance
-                front = np.flatnonzero((self.moves[front] > 0).any(axis=0) & (distances < 0))
-            sources, targets = np.nonzero(self.moves * (distances >= 0)[:, None])
-            period = math.lcm(period, int(np.gcd.reduce(distances[sources] + 1 - distances[targets])))
-            left &= distances < 0
-        return period
+        lasting = reach[self.start] & (reach <= reach.T).all(axis=1)
+        distances, front = np.full(len(self.rooms), -1), np.array([lasting.argmax()])
+        for distance in range(len(self.rooms)):
+            distances[front] = distance
+            front = np.flatnonzero((self.moves[front] > 0).any(axis=0) & (distances < 0))
+        if (distances[lasting] < 0).any():
+            raise ModelError(
+                f"classes.{self.name}.routing: these permanent customers can end up in separate parts of the network "
+                "that they never leave, so the long run depends on chance. Give each part a class of its own."
+            )
+        sources, targets = np.nonzero(self.moves * lasting[:, None])
+        return int(np.gcd.reduce(distances[sources] + 1 - distances[targets]))
 
     def limit(self, period: int) -> NDArray[np.float64]:
         """The law of a customer's room after very many times that many cycles. Nothing is subtracted."""
@@ -74,4 +77,4 @@ def chain(lines: Lines, steps: Steps, customer_class: int, name: str) -> Chain:
                 empty(member, {target: share for target, share in lines.routes(member).items() if target != member})
         elif ours[line] and action in (GATED, MOVE):
             empty(room, {operand: 1.0} if action == MOVE else lines.routes(line))
-    return Chain(rooms, index[lines.entrances[customer_class]], held.T)
+    return Chain(name, rooms, index[lines.entrances[customer_class]], held.T)

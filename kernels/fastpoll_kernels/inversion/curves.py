@@ -129,7 +129,7 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
         return 1.0 * (curve == Curve.CDF.value), 0.0, 0.0
     value, error = tilted(job, curve, t, 0.0, aim / max(t, 1.0) if density else aim)  # long times have low densities
     far = abs(value) * t < FAR_TAIL and t > _BODY * outline.unit * outline.gap if density else abs(value) < FAR_TAIL
-    far &= curve != Curve.CDF.value and t > 0 and not job.failed
+    far &= curve != Curve.CDF.value and t > 0 and not (job.failed or outline.has_levels)
     if far and relative > 0 and error > _WORTH_TILTING * relative * value:
         other, other_error, other_tilt = _far_tail(job, curve, t, relative)
         if other_error < error:

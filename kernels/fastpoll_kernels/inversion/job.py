@@ -11,7 +11,7 @@ DOUBLINGS = 12
 MOST_NODES = FIRST_NODES << (DOUBLINGS - 1)
 ARENA = 3 * MOST_NODES
 ENTRIES = 256
-KEY = 7
+KEY = 8
 BREAKS = 4096
 TILTS = 32
 
@@ -28,6 +28,7 @@ class Job(Record):
     points: Points
     outline: Outline
     derivative: int  # whether the transform is a law's derivative in a parameter
+    level: int  # of the transform's refinement
     most_nodes: int
     grace: float  # how far above its aim an error may stay once it takes many nodes to lower it
     cancel: Ints

@@ -25,7 +25,9 @@ class Outline(Record):
     whole: int  # whether it is a whole number
     least_decay: float  # the decay rate is at least this, and at most the next
     most_decay: float
+    overflow: float  # a transform that is finite up to this rate is finite everywhere
 
+    has_levels: int  # whether the transform is approximate, and can be refined
     may_have_atoms: int
     has_shifts: int
     rough: int  # whether the CDF has kinks or jumps

@@ -27,6 +27,14 @@ class Mass(IntEnum):
     REST = 2
 
 
+class Level(IntEnum):
+    """What a transform that has levels of refinement found of the one asked for."""
+
+    EXACT = 0
+    MERGED = 1
+    MISSING = 2  # it would take too much work or memory
+
+
 class View(NamedTuple):
     """Which part of a law is meant, and how closely."""
 
@@ -46,6 +54,10 @@ class Points(Record):
     shift: float
     slack: float
     finiteness: int  # whether to tell only if the transform is finite at real points, by giving NaN where it is not
+
+    level: int  # of refinement. A call without points only says what is `found` of it
+    found: int
+    blocks_left: int  # for the progress that is shown
 
     shifts: Floats  # in ascending order
     pieces: int  # how many. If there are too many, MOST_SHIFTS

@@ -11,6 +11,7 @@ from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.survey import lattice
 
+_FIRST_PROBE, _NEAR_PROBE = 0.02, 1e-4  # the second point's distance, which gives the first slope
 _JUST_LEFT = 1 - 1e-13
 
 
@@ -27,15 +28,15 @@ def _excess(job: Job, t: float, p: float, upper: bool, aim: float) -> tuple[floa
 
 
 @routine
-def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]:
+def quantile(job: Job, p: float, upper: bool, aim: float, near: float) -> tuple[float, float]:
     """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`, and the error in probability.
 
-    In a tail below 1e-3, the error is magnified to match.
+    The search starts from `near`, unless that is NaN. In a tail below 1e-3, the error is magnified to match.
     """
     if p > 0.5:
         p, upper = 1 - p, not upper
     steps, start = lattice(job, whole_law(1.0)), job.outline.typical
-    t = start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
+    t = near if near >= 0 else start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
     low, high, low_doubt, high_doubt = -math.inf, math.inf, 0.0, 0.0
     last_t = last_level = math.nan
     width = math.inf
@@ -58,7 +59,7 @@ def quantile(job: Job, p: float, upper: bool, aim: float) -> tuple[float, float]
             return high, max(low_doubt, high_doubt) / (min(1.0, 1e3 * p) if upper else 1.0)
         last_t, last_level = t, level
         if attempt == 0:
-            t *= 1.02 if high == math.inf else 0.98
+            t *= 1 + (_NEAR_PROBE if near >= 0 else _FIRST_PROBE) * (1 if high == math.inf else -1)
         elif high == math.inf:
             t = min(guess, 16 * t) if guess > t else 3 * t + 1e-3 * start
         elif low < 0 and (high < 0.01 * start or (attempt > 1 and guess <= 0) or high <= steps):

@@ -28,17 +28,18 @@ def forget(job: Job) -> None:
 
 
 @routine
-def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, count: int) -> bool:
+def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, count: int) -> int:
     points = job.points
     points.omega, points.values, points.count, points.finiteness = omega, omega, count, finiteness
     points.mass, points.part, points.shift, points.slack = view
-    return call(job.transform, job.subject, points) == Status.OK.value
+    points.level = job.level
+    return call(job.transform, job.subject, points)
 
 
 @routine
 def at_points(job: Job, view: View, omega: Complexes, count: int) -> bool:
     """Replace points by the transform's values. `count` is a multiple of WIDTH."""
-    return call_transform(job, view, False, omega, count)
+    return call_transform(job, view, False, omega, count) == Status.OK.value
 
 
 @routine
@@ -52,7 +53,8 @@ def total_mass(job: Job, view: View) -> float:
 @routine
 def _entry(job: Job, view: View, line: Line) -> int:
     """The index of a line's entry, made if there is none."""
-    key = (1.0 * line[0], line[1], line[2], line[3], line[4], view.shift if view.part else -1.0, 1.0 * view.mass)
+    shift = view.shift if view.part else -1.0
+    key = (1.0 * line[0], line[1], line[2], line[3], line[4], shift, 1.0 * view.mass, 1.0 * job.level)
     for entry in range(job.entries - 1, -1, -1):
         same = True
         for k in range(KEY):

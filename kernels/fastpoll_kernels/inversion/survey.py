@@ -12,10 +12,17 @@ _NOISES = 100  # and so is one within so many rounding errors of the transform
 
 @routine
 def _at_point(job: Job, mass: int, part: int, omega: float) -> float:
+    forget(job)
     for lane in range(WIDTH):
         job.arena[lane] = omega
     job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0), job.arena, WIDTH)
     return job.arena[0].real
+
+
+@routine
+def weigh_atoms(job: Job) -> None:
+    if job.outline.may_have_atoms and not job.derivative:  # a parameter may move the lattice
+        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0)
 
 
 @routine
@@ -24,13 +31,12 @@ def survey(job: Job) -> None:
     outline, points = job.outline, job.points
     forget(job)
     job.failed, job.tilted, job.break_count, job.atoms = 0, 0, 0, 1.0 * outline.whole
-    points.pieces, points.shifts[0] = 1, 0.0
+    points.pieces, points.shifts[0], job.level = 1, 0.0, 0
     if outline.has_shifts:
         points.pieces = 0
         _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / outline.unit)
         points.pieces *= points.pieces < MOST_SHIFTS
-    if outline.may_have_atoms and not job.derivative:  # a parameter may move the lattice
-        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0)
+    weigh_atoms(job)
 
 
 @routine

@@ -8,6 +8,7 @@ from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.inversion.job import TILTS, Job
 from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.spectrum import call_transform, forget
+from fastpoll_kernels.status import Status
 
 _SLOWEST, _FASTEST = 1e-20, 1e18  # decay rates that are searched, over the unit
 _LARGEST_EXPONENT = 200.0  # exp of a few such still fits a double
@@ -19,39 +20,48 @@ _CLEARANCE = 0.1  # the share by which a contour stays away from 0, where the ta
 
 
 @routine
-def _on_axis(job: Job, slack: float, finiteness: bool) -> None:
-    """The transform at −`tilts`, into the arena."""
+def _on_axis(job: Job, slack: float, finiteness: bool) -> bool:
+    """The transform at −`tilts`, into the arena. Returns whether it could not tell if some point diverges."""
     forget(job)
     for k in range(TILTS):
         job.arena[k] = -job.tilts[k]
+    undecided = False
     for k in range(0, TILTS, WIDTH):
-        call_transform(job, whole_law(slack), finiteness, offset(job.arena, k), WIDTH)
+        status = call_transform(job, whole_law(slack), finiteness, offset(job.arena, k), WIDTH)
+        undecided |= status == Status.INACCURATE.value
+    return undecided
 
 
 @routine
-def decay_rate(job: Job, rounds: int) -> float:
-    """The largest θ for which E[exp(θX)] is finite, from below. Each round narrows it TILTS + 1 times."""
+def decay_rate(job: Job, rounds: int) -> tuple[float, float]:
+    """The largest θ for which E[exp(θX)] is finite, from below, and the share by which it may be larger.
+
+    Each round narrows it TILTS + 1 times.
+    """
     outline = job.outline
     if outline.least_decay == math.inf:
-        return math.inf
+        return math.inf, 0.0
     low, top = _SLOWEST / outline.unit, (_LARGEST_EXPONENT if outline.counts else _FASTEST) / outline.unit
-    high, job.tilted = top, 0
+    high, certain, job.tilted = top, top, 0
     for _ in range(rounds):
         for k in range(TILTS):
             job.tilts[k] = low * (high / low) ** ((k + 1) / (TILTS + 1))
-        _on_axis(job, 1.0, True)
+        undecided = _on_axis(job, 1.0, True)
         for k in range(TILTS):
             if not math.isfinite(job.arena[k].real):
-                high = job.tilts[k]
+                high, certain = job.tilts[k], certain if undecided else job.tilts[k]
                 break
             low = job.tilts[k]
-    return min(math.inf if high == top else low, outline.most_decay)
+        if undecided or job.cancel[0]:  # points nearer to the edge would take longer still
+            break
+    rate = min(math.inf if high == top or low > outline.overflow else low, outline.most_decay)
+    return rate, certain / low - 1 if rate == low else 0.0
 
 
 @routine
 def _tabulate(job: Job) -> None:
     """Tilts that crowd both towards 0 and towards the decay rate, and the logarithm of the transform at each."""
-    rate = min(decay_rate(job, _ROUGH_ROUNDS), _LARGEST_EXPONENT / job.outline.longest)
+    rate = min(decay_rate(job, _ROUGH_ROUNDS)[0], _LARGEST_EXPONENT / job.outline.longest)
     for k in range(TILTS):
         job.tilts[k] = rate / (1 + 2.0 ** ((_HALFWAY - k) / 2))
     _on_axis(job, _ROUGH_SLACK, False)

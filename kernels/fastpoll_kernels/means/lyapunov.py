@@ -2,22 +2,26 @@
 
 from fastpoll_kernels.compiling.compiler import inline, routine
 from fastpoll_kernels.compiling.lanes.binding import STEP
-from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
+from fastpoll_kernels.compiling.records import Ints, Scalar, Scalars, offset
 from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, cycles, cycles_of_transpose, fill_up
 from fastpoll_kernels.network.backward import leading_mode, weigh
 from fastpoll_kernels.network.solution import Solution
+from fastpoll_kernels.status import TOTAL
 
 _NEGLIGIBLE = 1e-15
 _DERIVATIVE_GRACE = 1e3  # derivatives converge a little later than values
 _HEAVY = 0.99  # the load from which the rounding of M costs more than two digits
+_UNROLLED = 4
 _DOUBLINGS = 64
 _SETTLED = 1e-9  # of the means: the next doubling adds the square of this share
 _MODE_GOAL = 1e-11  # how much of the faster modes may be left when the geometric series takes over
 
 
 @inline
-def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars) -> None:
+def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars, cancel: Ints) -> None:
     for i in range(n):
+        if n > _UNROLLED and cancel[0]:
+            return
         for k in range(0, n, 3):  # the extra rows take the overshoot
             left, right = offset(a, i * size), offset(b, k * size)
             first = second = third = a[0] * 0.0
@@ -29,16 +33,16 @@ def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars) -> None:
 
 
 @routine
-def _multiply(n: int, size: int, a: Scalars, b: Scalars, out: Scalars) -> None:
+def _multiply(n: int, size: int, a: Scalars, b: Scalars, out: Scalars, cancel: Ints) -> None:
     """out ← a·bᵀ. For the smallest networks the loops would cost more than the arithmetic, so they are unrolled."""
     if n == 2:
-        _product(2, 2 + EXTRA_ROWS, a, b, out)
+        _product(2, 2 + EXTRA_ROWS, a, b, out, cancel)
     elif n == 3:
-        _product(3, 3 + EXTRA_ROWS, a, b, out)
+        _product(3, 3 + EXTRA_ROWS, a, b, out, cancel)
     elif n == 4:
-        _product(4, 4 + EXTRA_ROWS, a, b, out)
+        _product(4, 4 + EXTRA_ROWS, a, b, out, cancel)
     else:
-        _product(n, size, a, b, out)
+        _product(n, size, a, b, out, cancel)
 
 
 @routine
@@ -85,13 +89,16 @@ def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: in
     cycles(flows, power, size, n, done)
     heavy, means, added = solution.balance.load.real > _HEAVY, offset(vectors, 4 * n), offset(vectors, 3 * n)
     fill_up(flows, means, done * heavy)
+    cancel = solution.scratch.cancel
     for _ in range(_DOUBLINGS):
+        if cancel[0]:
+            break
         for i in range(n * heavy):
             added[i] = _dot(n, offset(power, i * size), means)
         for i in range(n * heavy):
             means[i] += added[i]
-        _multiply(n, size, power, f, work)
-        _multiply(n, size, work, power, more)
+        _multiply(n, size, power, f, work, cancel)
+        _multiply(n, size, work, power, more, cancel)
         if _accumulate(n, size, f, more, lengths) and (
             not heavy or _dot(n, added, added).real <= _SETTLED**2 * _dot(n, means, means).real
         ):
@@ -101,7 +108,7 @@ def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: in
                     f[k] *= scale
             return True
         _transpose(n, size, power, work)
-        _multiply(n, size, power, work, more)
+        _multiply(n, size, power, work, more, cancel)
         power, more = more, power
     return False
 
@@ -127,13 +134,14 @@ def sum_by_sweeps(solution: Solution, flows: Flows, lengths: Scalars) -> bool:
         for k in range(n):
             strength += left[i] * f[i * size + k] * left[k]
     done, fall = 1, xi * xi
+    solution.scratch.progress[TOTAL] += 4 * n * needed
     while done < needed or not needed:
         if done * 4 > n:
             return sum_by_squaring(solution, flows, lengths, done)
-        cycles_of_transpose(flows, f, f, work, done)
-        cycles_of_transpose(flows, f, work, more, done)
-        if _accumulate(n, size, f, more, lengths):
-            return True
+        cycles_of_transpose(flows, f, work, done)
+        cycles_of_transpose(flows, work, more, done)
+        if solution.scratch.cancel[0] or _accumulate(n, size, f, more, lengths):
+            return not solution.scratch.cancel[0]
         done, fall = 2 * done, fall * fall
     for i in range(n):
         right[i] /= overlap

@@ -13,7 +13,8 @@ from fastpoll_kernels.compiling.lanes.binding import cells
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Scalars, offset
 from fastpoll_kernels.network.net import NONE, Action, Net
-from fastpoll_kernels.network.solution import Balance
+from fastpoll_kernels.network.solution import Balance, Scratch
+from fastpoll_kernels.status import DONE, TOTAL
 
 EXTRA_ROWS = 3
 _MATRICES = 4
@@ -27,12 +28,21 @@ class Flows(NamedTuple):
     balance: Balance
     rates: Scalars  # by room
     served: Scalars  # by service
+    scratch: Scratch
 
 
 def matrix_capacity(n: int) -> int:
     """Of `Scratch.matrices`."""
     size = n + EXTRA_ROWS
     return (_MATRICES * size + _STRIP) * size + 8
+
+
+@inline
+def gives_up(flows: Flows, columns: int) -> bool:
+    """Count the work of one cycle on so many columns. Returns whether the call is cancelled."""
+    flows.scratch.progress[DONE] += columns
+    flows.scratch.progress[TOTAL] = max(flows.scratch.progress[TOTAL], flows.scratch.progress[DONE])
+    return flows.scratch.cancel[0] != 0
 
 
 @inline
@@ -103,14 +113,16 @@ def _cycles_of_strip_with_derivatives(flows: Flows, strip: Scalars, count: int) 
 
 
 @routine
-def cycles_of_transpose(flows: Flows, matrices: Scalars, x: Scalars, out: Scalars, count: int) -> None:
+def cycles_of_transpose(flows: Flows, x: Scalars, out: Scalars, count: int) -> None:
     """out ← M^count·xᵀ, a strip of columns at a time."""
     n, size = flows.net.rooms, flows.net.rooms + EXTRA_ROWS
-    strip = offset(matrices, (_MATRICES * size * size + 7) // 8 * 8)
+    strip = offset(flows.scratch.matrices, (_MATRICES * size * size + 7) // 8 * 8)
     for k in range(size * _STRIP):
         strip[k] = 0.0
     for first in range(0, n, _STRIP):
         columns = min(_STRIP, n - first)
+        if gives_up(flows, columns * count):
+            return
         for i in range(n):
             for k in range(columns):
                 strip[i * _STRIP + k] = x[(first + k) * size + i]

@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.records import Scalars, offset
 from fastpoll_kernels.means.lyapunov import sum_by_squaring, sum_by_sweeps
-from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, advance, ends_round, reset_clock
+from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, advance, ends_round, gives_up, reset_clock
 from fastpoll_kernels.network.balance import mean_lengths
 from fastpoll_kernels.network.net import NONE, Action
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.network.times import second_moment, variance
-from fastpoll_kernels.status import Status
+from fastpoll_kernels.status import DONE, TOTAL, Status
 
 _FEW_ROOMS = 12  # up to here, squaring M is quicker than sweeps
+_WALK_COLUMNS = 16  # that a cycle takes as long for as a step of a walk does
 _BAND = 16  # rows whose scattered entries stay in the cache together
 _TRICKLE = 1e-60  # customers in a unit of time, so that a plain queue that no one enters has a wait too
 _LEFT_OF_INSTANT = 1e-50  # a wait this short, in units, is made of the stand-in for no switch-over time
@@ -79,6 +80,8 @@ def _walk(solution: Solution, flows: Flows, first: int, end: int, waiting: bool)
     n, size = net.rooms, net.rooms + EXTRA_ROWS
     work, routed = n + 1, n + 2
     for step in range(first, end):
+        if n > _FEW_ROOMS and gives_up(flows, _WALK_COLUMNS):
+            return
         j, line, load = net.room[step], net.line[step], 0.0
         if waiting:
             _add_waiting(flows, step, f, _lengths(solution), solution.scratch.waits)
@@ -112,8 +115,8 @@ def _lengths(solution: Solution) -> Scalars:
 def _flows(solution: Solution) -> Flows:
     net, balance, vectors = solution.net, solution.balance, solution.scratch.vectors
     if net.general:
-        return Flows(net, balance, net.rate, balance.served)
-    return Flows(net, balance, vectors, offset(vectors, net.rooms))
+        return Flows(net, balance, net.rate, balance.served, solution.scratch)
+    return Flows(net, balance, vectors, offset(vectors, net.rooms), solution.scratch)
 
 
 @routine
@@ -132,6 +135,7 @@ def _solve(solution: Solution, flows: Flows) -> bool:
             mean_lengths(net, balance, flows.rates, flows.served, lengths)
     for k in range((n + EXTRA_ROWS) ** 2):
         scratch.matrices[k] = 0.0
+    scratch.progress[DONE], scratch.progress[TOTAL] = 0, 2 * _WALK_COLUMNS * net.steps
     _walk(solution, flows, 0, net.steps, False)
     if n > _FEW_ROOMS:
         return sum_by_sweeps(solution, flows, lengths)

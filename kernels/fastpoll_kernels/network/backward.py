@@ -161,7 +161,7 @@ def leading_mode(
     for j in range(n):
         y[j] = 1.0
     xi, shrunk, rounding = balance.cycle * 0.0, 1.0, 4e-16 * (4 + math.sqrt(n))
-    for cycles in range(1, max(_MOST_STEPS // net.steps, 100)):
+    for cycles in range(1, max(_MOST_STEPS // (net.steps + net.starts[net.lines]), 100)):
         xi, change = balance.cycle * 0.0 + 1.0, 0.0
         for r in range(net.rounds - 1, -1, -1):
             growth[r] = linear_round(net, balance, weight, r, y)

@@ -23,7 +23,7 @@ def is_vanishing(balance: Balance) -> bool:
 
 
 @routine
-def _fill_own_loads(net: Net, balance: Balance, scratch: Scratch) -> None:
+def fill_own_loads(net: Net, balance: Balance, scratch: Scratch) -> None:
     if net.general:
         for room in range(net.rooms):
             scratch.vectors[room] = 0.0
@@ -78,7 +78,7 @@ def solve_balance(net: Net, balance: Balance, scratch: Scratch) -> Status:
     """Fill in all that follows the load."""
     if not balance.load.real <= HIGHEST_LOAD:
         return Status.OVERLOADED
-    _fill_own_loads(net, balance, scratch)
+    fill_own_loads(net, balance, scratch)
     longest = 1.0 * (net.general and net.streams.slotted)
     for line in range(net.lines):
         longest = max(longest, net.times.mean[line].real)

@@ -34,10 +34,12 @@ class Closure(Record):
     root: Scalars
     reach: Floats  # the |x| up to which each round's closure is worth trying
     gap: float  # 1 − ξ, for one round
+    mixing: float  # the share of the faster modes that outlasts a round
 
 
 class Scratch(Record):
     cancel: Ints  # 1 tells the kernels to give up
+    progress: Ints
     undecided: int  # whether some product's convergence could be neither shown nor refuted
     memory: Ints  # how many rounds each infinite product took last time
 

@@ -235,7 +235,7 @@ def _fit_curves(solution: Solution, curves: Cells, mixing: float, sweeps: int) -
         for r in range(net.rounds):
             log += math.log(work.growth[r].real)
         xi, mixing = math.exp(log / net.rounds), _mixing_rate(solution, work)
-    typical = _FIRST_X * xi**_MIXING_ROUNDS
+    solution.closure.mixing, typical = mixing, _FIRST_X * xi**_MIXING_ROUNDS
     order, tolerance = 1, _ROUNDING / typical**2
     # A term converges at the rate mixing/ξ^order. Allow it four times the sweeps that the leading mode took.
     while order < TERMS - 3 and tolerance < _USELESS and mixing <= mixing**0.25 * xi**order:

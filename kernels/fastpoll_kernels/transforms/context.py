@@ -22,13 +22,19 @@ class Context(NamedTuple):
     mode: int
     terms: int  # how many coefficients of a series matter
     slack: float  # by how much to relax the infinite products' tolerance
+    allowance: float  # a tolerance that is enough in any case
 
 
 @inline
 def context(solution: Solution, mode: int, terms: int, slack: float) -> Context:
-    return Context(solution.net, solution.balance, solution.closure, solution.scratch, mode + 0, terms + 0, slack)
+    return Context(solution.net, solution.balance, solution.closure, solution.scratch, mode + 0, terms + 0, slack, 0.0)
 
 
 @inline
 def in_mode(ctx: Context, mode: int) -> Context:
-    return Context(ctx.net, ctx.balance, ctx.closure, ctx.scratch, mode + 0, ctx.terms, ctx.slack)
+    return Context(ctx.net, ctx.balance, ctx.closure, ctx.scratch, mode + 0, ctx.terms, ctx.slack, ctx.allowance)
+
+
+@inline
+def allowing(ctx: Context, allowance: float) -> Context:
+    return Context(ctx.net, ctx.balance, ctx.closure, ctx.scratch, ctx.mode, ctx.terms, ctx.slack, allowance)

@@ -15,6 +15,8 @@ from fastpoll_kernels.transforms.ripples import find_probes
 _OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
 _AT_RANDOM_MOMENTS = (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
 _NOISE, _BUSY_NOISE = 1e-15, 3e-16  # of a transform; and what a busy period adds, over 1 less its own load
+_NOBODY = 1e-15  # customers
+_OVERFLOWING = 100.0  # exp of a few such exponents overflows, and no network diverges as late as this
 _LEAST_GUESS = 1e-3  # of the unit
 
 
@@ -31,11 +33,12 @@ def _matters(query: Query, k: int) -> bool:
 def _find_constants(query: Query, outline: Outline) -> None:
     net, times = query.solution.net, query.solution.net.times
     # A constant switch-over shifts whole terms, unless some term is for the arrivals during it alone.
-    split = query.kind == Kind.SWITCHOVER_WAIT or (net.general and net.streams.exceptions > 0)
+    journey = query.kind == Kind.JOURNEY
+    split = journey or query.kind == Kind.SWITCHOVER_WAIT or (net.general and net.streams.exceptions > 0)
     for k in range(net.lines + net.switchovers):
         if times.mean[k] > 0 and _matters(query, k):
             shifts = k >= net.lines and times.family[k] == Family.CONSTANT
-            outline.has_shifts |= shifts
+            outline.has_shifts |= shifts and not journey
             for m in range(corners(times, k)):
                 add_constant(outline, corner(times, k, m), split or not shifts)
 
@@ -64,15 +67,28 @@ def _find_scales(query: Query, outline: Outline) -> None:
         outline.unit, outline.longest, outline.typical = 1.0, 1.0, 1 + outline.typical * flow
 
 
-@kernel
-def describe(query: Query, outline: Outline) -> int:
+@routine
+def _overflow(query: Query) -> float:
+    """Where all times are bounded: the decay rate from which a failure is the overflow of a service's transform."""
+    net, times, longest = query.solution.net, query.solution.net.times, 0.0
+    for k in range(times.count):
+        if times.mean[k] > 0 and (k >= net.lines + net.switchovers or _matters(query, k)):
+            if pole(times, k) < math.inf or times.family[k] == Family.POISSON:
+                return math.inf
+            longest = max(longest, times.mean[k] * (k < net.lines))
+    return _OVERFLOWING / longest if query.kind < Kind.ANY else math.inf
+
+
+@routine
+def outline_query(query: Query, outline: Outline) -> None:
     net, balance = query.solution.net, query.solution.balance
     _find_scales(query, outline)
-    outline.counts = query.kind >= Kind.ANY
+    outline.overflow = _overflow(query)
+    outline.has_levels, outline.counts = 0, query.kind >= Kind.ANY
     outline.whole = outline.counts or (net.general and net.streams.slotted > 0)
     # With no switch-overs nearly all cycles are empty, and in the limit of light traffic the queues are.
     vanishes = balance.instant > 0 and query.kind in _OF_A_CYCLE
-    vanishes |= outline.counts > 0 and balance.load > 0 and is_vanishing(balance) and not net.forced
+    vanishes |= outline.counts > 0 and balance.load > 0 and is_vanishing(balance) and outline.typical < 1 + _NOBODY
     outline.least_decay = math.inf if vanishes else 0.0
     begin_constants(outline)
     if outline.whole:
@@ -82,7 +98,13 @@ def describe(query: Query, outline: Outline) -> int:
     end_constants(outline)
     if not outline.counts:
         find_probes(query.solution, outline)
+    outside = query.kind == Kind.JOURNEY or (not net.general and query.kind in _AT_RANDOM_MOMENTS)
     outline.may_have_atoms = (
-        outline.rough and not outline.whole and (net.general or query.kind not in _AT_RANDOM_MOMENTS)
+        outline.rough and not outline.whole and not (outside and not (balance.instant or net.forced))
     )
+
+
+@kernel
+def describe(query: Query, outline: Outline) -> int:
+    outline_query(query, outline)
     return Status.OK.value

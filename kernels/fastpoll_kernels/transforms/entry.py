@@ -3,19 +3,18 @@
 from fastpoll_kernels.compiling.compiler import kernel, rare, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, where
-from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula
+from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, like
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.compiling.records import Scalar
+from fastpoll_kernels.compiling.records import Record, Scalar
 from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, Points
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.context import Context, Mode, context
-from fastpoll_kernels.transforms.lengths import joint_pgf, times_counted
+from fastpoll_kernels.transforms.lengths import count_chosen, joint_pgf
 from fastpoll_kernels.transforms.periods import stretches
 from fastpoll_kernels.transforms.query import Kind, Query, Question, census
 from fastpoll_kernels.transforms.rows import clear
 from fastpoll_kernels.transforms.tagged import waits
-from fastpoll_kernels.transforms.times import unit_complement
 
 HIGHEST_MOMENT = TERMS - 2
 _SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divides by 0
@@ -24,19 +23,17 @@ _LEFT_OF_CONSTANT = 4e-15  # a variance this small beside the second moment is r
 
 
 @rare
-def _weighted_sum(ctx: Context, question: Question, omega: Number) -> Number:
-    """E[exp(−ωX)] for the query's variable X, times the weight that `census` gives."""
-    net, query = ctx.net, question.query
+def weighted_sum(ctx: Context, question: Question, subject: Record, omega: Number, weight: Scalar) -> Number:
+    """E[exp(−ωX)] for the subject's variable X. `weight` is from `census`. Other subjects have variants."""
+    query = question.query
     if query.kind < Kind.CYCLE:
-        return waits(ctx, question, omega)
+        return waits(ctx, question, omega) / weight
     if query.kind < Kind.ANY:
-        return stretches(ctx, question, omega)
-    u, one = cells(ctx.scratch.star, omega), unit_complement(omega)
-    clear(net, u)
-    for room in range(net.rooms):
-        for _ in range(times_counted(query, net.room_line[room])):
-            u[room] = fn.union(u[room], one)
-    return joint_pgf(ctx, query, u, one, False)
+        return stretches(ctx, question, omega) / weight
+    u = cells(ctx.scratch.star, omega)
+    clear(ctx.net, u)
+    count_chosen(query, u, omega)
+    return joint_pgf(ctx, query, u, omega, False) / weight
 
 
 @routine
@@ -46,7 +43,7 @@ def unit_of(query: Query) -> float:
 
 
 @routine
-def afresh(solution: Solution, finiteness: int, terms: int, slack: float) -> Context:
+def _afresh(solution: Solution, finiteness: int, terms: int, slack: float) -> Context:
     """A context in which a result depends on this call's arguments alone."""
     solution.scratch.undecided = 0
     for slot in range(2 * solution.net.steps):
@@ -62,7 +59,7 @@ def _in_range(omega: Number, unit: float) -> Number:
 
 
 @routine
-def read_omega(ctx: Context, points: Points, first: int, unit: float) -> Number:
+def _read_omega(ctx: Context, points: Points, first: int, unit: float) -> Number:
     """A block of points, as numbers that can carry the network's derivatives."""
     omega = _in_range(fn.read(points.omega, first), unit)
     if ctx.net.general and ctx.net.streams.slotted:
@@ -70,23 +67,30 @@ def read_omega(ctx: Context, points: Points, first: int, unit: float) -> Number:
     return fn.differentiable(omega, ctx.balance.load)
 
 
-@kernel
-def transform(query: Query, points: Points) -> int:
+@routine
+def evaluate(subject: Record, query: Query, points: Points) -> int:
     """The transform at the points; on a network that carries derivatives, its derivative."""
-    ctx, (weight, imagined) = afresh(query.solution, points.finiteness, 0, points.slack), census(query)
-    for first in range(0, points.count, WIDTH):
-        omega = read_omega(ctx, points, first, unit_of(query))
-        value = _weighted_sum(ctx, Question(query, points, points.mass, imagined), omega)
-        if points.mass == Mass.REST:
-            value -= _weighted_sum(ctx, Question(query, points, Mass.ATOMS.value + 0, imagined), omega)
-        fn.write(points.values, first, value / weight)
+    ctx, (weight, imagined) = _afresh(query.solution, points.finiteness, 0, points.slack), census(query)
+    for first in range(0, max(points.count, 1), WIDTH):
+        omega = _read_omega(ctx, points, first, unit_of(query))
+        value, points.blocks_left = like(0.0, omega), (points.count - first) // WIDTH
+        for part in range(1 + (points.mass == Mass.REST)):  # the rest is the whole less its atoms
+            question = Question(query, points, Mass.ATOMS.value if part else points.mass, imagined)
+            value += weighted_sum(ctx, question, subject, omega, weight) * (1 - 2 * part)
+        if points.count:
+            fn.write(points.values, first, value)
         if fn.any_nan(value):
-            return Status.NOT_CONVERGED.value
+            return Status.INACCURATE.value if ctx.scratch.undecided else Status.NOT_CONVERGED.value
     return Status.OK.value
 
 
+@kernel
+def transform(query: Query, points: Points) -> int:
+    return evaluate(query, query, points)
+
+
 @routine
-def write_moments(query: Query, series: Number, unit: float) -> int:
+def _write_moments(query: Query, series: Number, unit: float) -> int:
     """The raw moments of orders 1 to `query.order`, from a transform as a series in ω·unit."""
     scale, status = 1.0, Status.OK
     for order in range(1, query.order + 1):
@@ -99,13 +103,18 @@ def write_moments(query: Query, series: Number, unit: float) -> int:
     return status.value
 
 
+@routine
+def expand_at_zero(subject: Record, query: Query, points: Points) -> int:
+    """Fill in `query.moments`. Of `points`, the level matters, and whether the count is 0."""
+    ctx, (weight, imagined) = _afresh(query.solution, 0, query.order + 2, 1.0), census(query)
+    omega = fn.variable(weight) / unit_of(query)
+    series = weighted_sum(ctx, Question(query, points, points.mass, imagined), subject, omega, weight)
+    return _write_moments(query, series, unit_of(query)) if points.count else Status.OK.value
+
+
 @kernel
 def moments(query: Query, points: Points) -> int:
-    """Fill in `query.moments`. `points` says only which part of the law is meant."""
-    ctx, (weight, imagined) = afresh(query.solution, 0, query.order + 2, 1.0), census(query)
-    omega = fn.variable(weight) / unit_of(query)
-    series = _weighted_sum(ctx, Question(query, points, points.mass, imagined), omega)
-    return write_moments(query, series / weight, unit_of(query))
+    return expand_at_zero(query, query, points)
 
 
 @routine
@@ -118,7 +127,7 @@ def variance(first: Scalar, second: Scalar) -> Scalar:
 @kernel
 def joint_pgfs(query: Query, points: Points) -> int:
     """The joint PGF. Each block of WIDTH points z has a row in `points.omega` for each queue, and one for the gate."""
-    ctx, weight = afresh(query.solution, points.finiteness, 0, points.slack), census(query)[0]
+    ctx, weight = _afresh(query.solution, points.finiteness, 0, points.slack), census(query)[0]
     net, n = ctx.net, ctx.net.queues
     for block in range(points.count // WIDTH):
         gate = 1.0 - fn.read(points.omega, (block * (n + 1) + n) * WIDTH)

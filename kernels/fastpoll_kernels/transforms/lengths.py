@@ -12,12 +12,21 @@ from fastpoll_kernels.transforms.products import period_start
 from fastpoll_kernels.transforms.query import Kind, Query, is_at_visit, is_chosen, share_of_time
 from fastpoll_kernels.transforms.rows import copy
 from fastpoll_kernels.transforms.services import service_starts
-from fastpoll_kernels.transforms.times import complement_once, per_slot, spanned
+from fastpoll_kernels.transforms.times import complement_once, per_slot, spanned, unit_complement
 
 
 @routine
-def times_counted(query: Query, line: int) -> int:
+def _times_counted(query: Query, line: int) -> int:
     return is_chosen(query, line) + (query.solution.net.line_queue[line] == query.also)
+
+
+@routine
+def count_chosen(query: Query, u: Cells, omega: Number) -> None:
+    """Make a cleared row that of exp(−ω·the number of customers asked about)."""
+    net, one = query.solution.net, unit_complement(omega)
+    for room in range(net.rooms):
+        for _ in range(_times_counted(query, net.room_line[room])):
+            u[room] = fn.union(u[room], one)
 
 
 @routine
@@ -53,7 +62,7 @@ def _at_period(ctx: Context, period: int, u: Cells, during_it: bool) -> Number:
 def _stream_is_counted(query: Query, stream: int) -> bool:
     streams, counted = query.solution.net.streams, False
     for part in range(streams.first_part[stream], streams.first_part[stream + 1]):
-        counted |= times_counted(query, streams.line[part]) > 0
+        counted |= _times_counted(query, streams.line[part]) > 0
     return counted
 
 
@@ -69,9 +78,9 @@ def _touches(net: Net, query: Query, period: int) -> bool:
         return touches
     for k in range(max(lines_served(net, step), 1)):
         line, room = net.line[step] + k, net.room[step] + k
-        touches |= times_counted(query, line) > 0
+        touches |= _times_counted(query, line) > 0
         for route in range(net.starts[line], net.starts[line + 1]):
-            touches |= times_counted(query, net.targets[route]) > 0
+            touches |= _times_counted(query, net.targets[route]) > 0
         if net.general:
             for join in range(net.streams.first_join[room], net.streams.first_join[room + 1]):
                 touches |= _stream_is_counted(query, net.streams.stream[net.streams.joins[join]])

@@ -12,7 +12,7 @@ from fastpoll_kernels.transforms.arrivals import assign, during, sigma
 from fastpoll_kernels.transforms.busy_periods import busy_period, empty_lines
 from fastpoll_kernels.transforms.context import Context
 from fastpoll_kernels.transforms.rows import LOG, multiply, routing
-from fastpoll_kernels.transforms.times import complement, complement_once, count_complement
+from fastpoll_kernels.transforms.times import complement, complement_once, count_as_factor
 
 
 @inline
@@ -33,7 +33,7 @@ def _cross(ctx: Context, step: int, u: Cells, s: Number) -> Number:
         if action == Action.MOVE:
             return assign(ctx, u, room, old, u[net.operand[step]])
         if action == Action.ADD:
-            multiply(net, u, count_complement(ctx, net.operand[step], old))
+            multiply(net, u, count_as_factor(ctx, net.operand[step], old))
             return like(0.0, s)
         s = during(net, 2 * step, u, s)
         if is_shared(net, step):

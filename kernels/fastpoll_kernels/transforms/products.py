@@ -22,7 +22,7 @@ _SLOW = 25  # rounds, beyond which only rounding may be keeping two totals apart
 _MOVED = 0.01  # of what the slowest mode shrinks in a round
 _DIVERGED = -1e200
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
-_ON_THE_CURVE = 250  # rounds, after which only the slowest mode is left
+_ON_THE_CURVE = 1e-12  # what may be left of the faster modes
 
 
 @routine
@@ -46,7 +46,8 @@ def _most_rounds(ctx: Context) -> int:
 @routine
 def _tolerance(ctx: Context, rounds: int) -> float:
     """A slow iteration creeps, so its steps must be smaller."""
-    return max(_AGREEMENT / max(rounds, _USUAL_ROUNDS), _ROUNDING) * (ctx.slack if rounds > _SLOW else 1.0)
+    tolerance = max(max(_AGREEMENT, ctx.allowance) / max(rounds, _USUAL_ROUNDS), _ROUNDING)
+    return tolerance * (ctx.slack if rounds > _SLOW else 1.0)
 
 
 @inline
@@ -79,12 +80,17 @@ def _bounded(ctx: Context, step: int, u: Cells) -> Number:
             u[failed] = fn.nan_unless_above(u[failed], x, _DIVERGED)
         x += u[failed]
         if net.general:
-            x += with_permanent(ctx, r, u, like(0.0, x)) * 0.0
+            for k in range(net.permanent.first_room[net.permanent.count]):
+                x += (
+                    u[net.permanent.rooms[k]] * 0.0
+                    if ctx.balance.lengths[r * net.rooms + net.permanent.rooms[k]] != 0
+                    else x * 0.0
+                )
         if ctx.scratch.cancel[0]:
             break
         if fn.all_within(x, _LINEAR * closure.gap * min(closure.reach[r], 1.0)) and rounds > 2 * net.gates:
             return x * 0.0
-        if closure.alpha != 0 and rounds > _ON_THE_CURVE + net.rooms:
+        if closure.alpha != 0 and rounds > _SLOW * _USUAL_ROUNDS + net.rooms and closure.mixing**rounds < _ON_THE_CURVE:
             inside = fn.nan_unless_above(x, x, -closure.root[r].real)
             if fn.all_within(inside, 0.5):
                 return inside * 0.0

@@ -30,14 +30,15 @@ class Kind(IntEnum):
     CYCLE = 7
     VISIT = 8
     INTERVISIT = 9
+    JOURNEY = 10
     # From here on, the number of customers at an epoch.
-    ANY = 10
-    VISIT_START = 11
-    VISIT_END = 12
-    SERVICE_START = 13
-    SERVICE_END = 14
-    DURING_VISIT = 15
-    DURING_SWITCHOVER = 16
+    ANY = 11
+    VISIT_START = 12
+    VISIT_END = 13
+    SERVICE_START = 14
+    SERVICE_END = 15
+    DURING_VISIT = 16
+    DURING_SWITCHOVER = 17
 
 
 class Query(Record):
@@ -107,7 +108,7 @@ def share_of_time(net: Net, balance: Balance, period: int) -> Scalar:
 def _rate_of_waits(query: Query, line: int, imagined: bool) -> Scalar:
     """Of those that begin in a line. Imagined customers come at the rate 1 from outside, or after every service."""
     net, balance = query.solution.net, query.solution.balance
-    if query.kind == Kind.EXTERNAL_WAIT and not imagined:
+    if (query.kind == Kind.EXTERNAL_WAIT or query.kind == Kind.JOURNEY) and not imagined:
         return entering(net, balance, line)
     rate = balance.cycle * 0.0
     for step in range(net.steps):
@@ -143,7 +144,7 @@ def census(query: Query) -> tuple[Scalar, int]:
     weight, last = query.solution.balance.cycle * 0.0, NONE
     if kind == Kind.ANY:
         return weight + 1.0, NONE
-    if kind == Kind.WAIT or kind >= Kind.CYCLE:
+    if kind == Kind.WAIT or (kind >= Kind.CYCLE and kind != Kind.JOURNEY):
         for step in range(net.steps):
             if is_at_visit(query, step):
                 weight += _rate_of_epochs(query, step)

@@ -72,11 +72,17 @@ def _shared_starts(ctx: Context, step: int, u: Cells, starts: Cells) -> None:
             continue
         scale, point = _scale(ctx, net.first_service[step] + k), cells(ctx.scratch.pair, u[0])
         copy(net, u, point)
+        for m in range(k + 1):
+            point[first + m] = (
+                0.0  # taking them out of Σ afterwards would leave rounding, which heavy traffic magnifies
+            )
         empty_lines(ctx, step, k + 1, point, during(net, 2 * step, point, sigma_once(ctx, point)))
         seed = fn.secant(point[first + k], u[first + k], 1 / (scale * ctx.balance.cycle))
         pair = cells(ctx.scratch.pair, seed)
         copy(net, u, pair)
         pair[first + k] = seed
+        for m in range(k):
+            pair[first + m] = 0.0
         s = sigma_once(ctx, pair)
         if k > 0:
             s += empty_lines(ctx, step, k, pair, during(net, 2 * step, pair, s))
@@ -103,7 +109,10 @@ def service_starts(ctx: Context, step: int, u: Cells, gate: Number) -> tuple[Cel
     if net.general and is_shared(net, step):
         _shared_starts(ctx, step, u, starts)
         return starts, s
-    emptied = s + cross(ctx, step, u, usual)
+    if ctx.balance.own_rate[step] != 0:
+        u[room] = 0.0
+        usual = sigma_once(ctx, u)
+    emptied = during(net, 2 * step, u, usual) + cross(ctx, step, u, usual)
     starts[0] = _divided_difference(ctx, step, u, ahead)
     if ctx.balance.own_rate[step] != 0 or ctx.balance.own_share[step] != 0:  # it goes on until the room is empty
         service = complement_once(ctx, room, fn.secant(s, emptied, 1.0))

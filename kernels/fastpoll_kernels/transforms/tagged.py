@@ -38,7 +38,7 @@ from fastpoll_kernels.transforms.query import (
 )
 from fastpoll_kernels.transforms.rows import LOG, PRODUCT, copy, factor, routing
 from fastpoll_kernels.transforms.services import service_starts
-from fastpoll_kernels.transforms.times import complement_once, count_complement, per_slot, spanned
+from fastpoll_kernels.transforms.times import complement_once, count_as_factor, per_slot, spanned
 
 # ω − Λv may vanish in the right half-plane once the work that joins ahead of him comes as fast as time passes. Only
 # rates by position allow that in a stable network. This margin keeps the cancellation near there to one digit.
@@ -107,13 +107,13 @@ def _coefficient(ctx: Context, question: Question, tagged: Tagged, period: int, 
 
 
 @routine
-def _direct_rate(ctx: Context, question: Question, tagged: Tagged, clock: Clock, period: int) -> tuple[Number, Number]:
-    """The rate of tagged arrivals in a period, and the argument for its part after such an arrival."""
+def direct_rate(ctx: Context, question: Question, tagged: Tagged, clock: Clock, period: int) -> tuple[Number, Number]:
+    """The rate of tagged arrivals in a period, and Σ for its part after such an arrival."""
     behind = during(ctx.net, period, tagged.star, clock.sigma)
     rate = _joining_rate(ctx, tagged, period) if question.imagined == NONE else like(1.0, behind)
     if ctx.net.general and ctx.net.streams.slotted:
         rate *= fn.expm1(-behind) + 1.0
-    return rate, behind + tagged.omega
+    return rate, behind
 
 
 @routine
@@ -121,8 +121,10 @@ def _during_switchover(ctx: Context, question: Question, tagged: Tagged, clock: 
     """W^(R), times the rate of such arrivals."""
     if not wants(question, clock.delay):
         return like(0.0, tagged.ahead)
-    u, (rate, rest) = _as_he_finds_it(ctx, tagged), _direct_rate(ctx, question, tagged, clock, period)
-    rate *= spanned(ctx, ctx.net.switchover[period >> 1], during(ctx.net, period, u, sigma_once(ctx, u)), rest)
+    u, (rate, rest) = _as_he_finds_it(ctx, tagged), direct_rate(ctx, question, tagged, clock, period)
+    rate *= spanned(
+        ctx, ctx.net.switchover[period >> 1], during(ctx.net, period, u, sigma_once(ctx, u)), rest + tagged.omega
+    )
     return rate * (1.0 - period_start(ctx, period, u)) * _passed(ctx, question, tagged, clock) / ctx.balance.cycle
 
 
@@ -131,7 +133,7 @@ def _among_overhead(ctx: Context, question: Question, tagged: Tagged, clock: Clo
     """X for overhead customers, who join in random order."""
     if not wants(question, clock.delay):
         return like(0.0, tagged.ahead)
-    place = count_complement(ctx, ctx.net.operand[step], fn.secant(tagged.star[tagged.line], tagged.ahead, 1.0)).slope
+    place = count_as_factor(ctx, ctx.net.operand[step], fn.secant(tagged.star[tagged.line], tagged.ahead, 1.0)).slope
     found = 1.0 - period_start(ctx, 2 * step, _as_he_finds_it(ctx, tagged))
     return place * found * _passed(ctx, question, tagged, clock) / ctx.balance.cycle
 
@@ -157,8 +159,8 @@ def _during_services(
         needed |= _routed_share(ctx, question, tagged, step, k) != 0
     if not (needed and wants(question, clock.delay)):
         return total
-    u, (rate, rest) = _as_he_finds_it(ctx, tagged), _direct_rate(ctx, question, tagged, clock, 2 * step)
-    gate = u[room]
+    u, (rate, rest) = _as_he_finds_it(ctx, tagged), direct_rate(ctx, question, tagged, clock, 2 * step)
+    gate, rest = u[room], rest + tagged.omega
     if net.action[step] == Action.GATED:
         u[room] = one_service(while_waiting(ctx, question), first, star, rest)
     starts, past = service_starts(ctx, step, u, gate)

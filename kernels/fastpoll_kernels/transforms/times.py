@@ -143,6 +143,14 @@ def count_complement(ctx: Context, k: int, u: Number) -> Number:
     return u if k == NONE else _count_complement(ctx, k, u)
 
 
+@inline
+def count_as_factor(ctx: Context, k: int, u: Number) -> Number:
+    """`count_complement` where it only multiplies a PGF, so that its size cannot make that diverge."""
+    if ctx.mode == Mode.FINITENESS:
+        return (count_complement(ctx, k, u) if ctx.net.times.family[k] == Family.GEOMETRIC else u) * 0.0
+    return count_complement(ctx, k, u)
+
+
 @routine
 def _is_absent(ctx: Context, k: int) -> bool:
     """Whether time k is a service that, in the limit of light traffic, no one waits for."""
@@ -153,7 +161,7 @@ def _is_absent(ctx: Context, k: int) -> bool:
         for part in range(net.streams.parts):
             if net.streams.size[part] != NONE or net.streams.parts > net.streams.count:  # his own batch is there
                 return False
-        return (ctx.balance.flow[k] * ctx.balance.cycle).real < VANISHING_LOAD**0.5 or not net.forced
+        return (ctx.balance.flow[k] * ctx.balance.unit).real < VANISHING_LOAD**0.5
     return True
 
 
@@ -166,7 +174,9 @@ def _in_mode(ctx: Context, k: int, s: Number) -> Number:
         return like(100 * ENDLESS / mean, s) if is_continuous(times, k) else s
     if _is_absent(ctx, k) or mean == 0:
         return s * 0.0
-    return fn.nan_unless_above(s, s, -pole(times, k) / mean)
+    # The size of a mere factor does not matter, and its overflow must not pass for divergence.
+    is_factor = k >= ctx.net.lines or (ctx.net.general and ctx.net.open_ends[k] != ctx.net.starts[k + 1])
+    return fn.nan_unless_above(s * (not is_factor), s, -pole(times, k) / mean)
 
 
 @inline

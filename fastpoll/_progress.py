@@ -19,14 +19,17 @@ _PATIENCE_SECONDS = 1.0
 
 
 class Progress:
-    """A count of scenarios that any thread may advance. The thread that entered it calls `refresh` to draw it."""
+    """A count of things that any thread may advance. The thread that entered it calls `refresh` to draw it."""
 
-    def __init__(self, total: int, wanted: bool | None) -> None:
+    _drawn = 0  # the bars that are on the screen
+
+    def __init__(self, total: int, wanted: bool | None, things: str = "scenarios") -> None:
         if wanted is not None and not isinstance(wanted, bool | np.bool_):
             raise ModelError(f"progress: {show(wanted)} is not True, False or None. Give one of these.")
         self._total, self._done, self._lock = total, 0, Lock()
+        self._things = things  # if empty, only the share that is done is shown
         self._demanded = bool(wanted)
-        self._shown = _on_terminal() or _in_notebook() if wanted is None else wanted
+        self._wanted = wanted
         self._due = monotonic() + (0 if wanted else _PATIENCE_SECONDS)
         self._bar: rich.progress.Progress | None = None
 
@@ -34,10 +37,19 @@ class Progress:
         with self._lock:
             self._done += scenarios
 
+    def move_to(self, done: int, total: int) -> None:
+        self._done, self._total = done, total
+
     def refresh(self) -> None:
-        if self._shown and monotonic() >= self._due:
+        if monotonic() >= self._due and self._may_show():
             self._due = monotonic() + REFRESH_SECONDS / 2
             self._draw()
+
+    def _may_show(self) -> bool:
+        """Of calls within each other, the first to be long has the one bar."""
+        if self._wanted is None:
+            return self._bar is not None or (not Progress._drawn and (_on_terminal() or _in_notebook()))
+        return bool(self._wanted)
 
     def say(self, message: str) -> None:
         """A line on stderr, above the bar if there is one. A log gets it too."""
@@ -52,13 +64,15 @@ class Progress:
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._bar is not None or (self._demanded and error is None):
             self._draw().stop()
+            Progress._drawn -= 1
 
     def _draw(self) -> "rich.progress.Progress":
         if self._bar is None:
-            self._bar = _new_bar(transient=not self._demanded)
+            self._bar = _new_bar(self._things, transient=not self._demanded)
             self._bar.add_task("", total=self._total, completed=self._done)
             self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=self._done, refresh=True)
+            Progress._drawn += 1
+        self._bar.update(self._bar.task_ids[0], total=self._total, completed=self._done, refresh=True)
         return self._bar
 
 
@@ -74,7 +88,7 @@ def _in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def _new_bar(*, transient: bool) -> "rich.progress.Progress":
+def _new_bar(things: str, *, transient: bool) -> "rich.progress.Progress":
     from rich import console, progress
 
     if _in_notebook() and find_spec("ipywidgets") is None:  # rich cannot draw a widget, but can redraw a line
@@ -84,7 +98,7 @@ def _new_bar(*, transient: bool) -> "rich.progress.Progress":
     return progress.Progress(
         progress.BarColumn(),
         progress.TaskProgressColumn(),
-        progress.TextColumn("{task.completed:,} of {task.total:,} scenarios"),
+        progress.TextColumn(things and "{task.completed:,} of {task.total:,} " + things),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=screen,
         auto_refresh=False,

@@ -1,0 +1,115 @@
+"""The entry points for the time in the system, and the levels at which its paths are merged."""
+
+import math
+
+from fastpoll_kernels.compiling.compiler import kernel, rare, routine, variant
+from fastpoll_kernels.compiling.lanes.binding import Number
+from fastpoll_kernels.compiling.records import Scalar, offset
+from fastpoll_kernels.inversion.outline import Outline
+from fastpoll_kernels.inversion.points import Level, Points
+from fastpoll_kernels.journeys.journey import LEVELS, Journey
+from fastpoll_kernels.journeys.paths import LEAST, Sweep, sweep_back
+from fastpoll_kernels.network.backward import size_of
+from fastpoll_kernels.network.net import NONE
+from fastpoll_kernels.network.traffic import throughputs
+from fastpoll_kernels.status import DONE, TOTAL, Status
+from fastpoll_kernels.transforms.context import Context
+from fastpoll_kernels.transforms.description import outline_query
+from fastpoll_kernels.transforms.entry import evaluate, expand_at_zero, weighted_sum
+from fastpoll_kernels.transforms.query import Question, census, entering, is_chosen
+
+_COARSEST = 0.03
+_FINER = 3.0  # the step by which a grain is lowered
+_MORE_WORK = 2.5  # a level takes so many times the work of the last, or else their results could agree by merging alike
+_UNMERGED = 1e3 * LEAST  # with no more than this merged or dropped, a level is as good as exact
+_VISITS_TO_TIME = 0.6  # the share of a cycle that a visit to a queue takes, as a first guess
+
+
+@routine
+def _find_flows(journey: Journey) -> None:
+    """Those of the chosen customers, and whether they have any choice of route."""
+    solution = journey.query.solution
+    net, balance, rates = solution.net, solution.balance, offset(journey.flows, solution.net.lines)
+    journey.rate, imagined = 0.0, census(journey.query)[1]
+    for line in range(net.lines):
+        rates[line] = entering(net, balance, line) * is_chosen(journey.query, line) + (line == imagined)
+    if net.general and journey.order != NONE:
+        for line in range(net.lines):
+            ordered = False
+            for join in range(net.streams.first_join[line], net.streams.first_join[line + 1]):
+                ordered |= net.streams.stream[net.streams.joins[join]] == journey.order
+            rates[line] *= ordered
+    solved = throughputs(net, rates, journey.flows, solution.scratch) == Status.OK
+    branches = False
+    for line in range(net.lines):
+        journey.rate += size_of(rates[line])
+        if not solved:  # the flows serve only to weigh particles, so too large ones are safe
+            journey.flows[line] = balance.flow[line] * (net.open_ends[line] == net.starts[line + 1])
+        for route in range(net.starts[line], net.starts[line + 1] * (journey.flows[line] != 0)):
+            branches |= net.shares[route] != 0 and net.shares[route] != 1
+    journey.fixed = journey.path_length > 0 or not branches
+
+
+@rare
+def _sweep(
+    ctx: Context, question: Question, journey: Journey, omega: Number, grain: float, numbers: bool
+) -> tuple[Number, Scalar, bool]:
+    return sweep_back(ctx, Sweep(question, journey, omega, grain, numbers))
+
+
+@routine
+def _plan(ctx: Context, question: Question, journey: Journey, omega: Number) -> None:
+    """Find the levels up to the one asked for, by counting their work."""
+    if journey.levels == 0:
+        _find_flows(journey)
+        journey.finest = journey.exact = 0
+    while journey.levels <= question.points.level and not journey.finest:
+        level = journey.levels
+        grain = journey.grains[level - 1] / _FINER if level else _COARSEST * (not journey.fixed)
+        while True:
+            finished = _sweep(ctx, question, journey, omega, grain, False)[2]
+            unmerged = journey.particles.merged <= _UNMERGED or grain <= LEAST
+            if not (finished and level) or unmerged or journey.work >= _MORE_WORK * journey.works[level - 1]:
+                break
+            grain /= _FINER
+        journey.grains[level], journey.works[level] = grain, journey.work
+        journey.levels, journey.exact = level + finished, finished and unmerged
+        journey.finest = journey.exact or not finished or journey.levels == LEVELS
+
+
+@variant(weighted_sum, lambda ctx, question, subject, omega, weight: "Journey" in subject.name)
+def _journeys(ctx: Context, question: Question, journey: Journey, omega: Number, weight: Scalar) -> Number:
+    points, progress = question.points, ctx.scratch.progress
+    _plan(ctx, question, journey, omega)
+    level = min(points.level, journey.levels - 1)
+    last = journey.exact and level == journey.levels - 1
+    points.found = Level.MISSING.value if level < points.level else Level.EXACT.value if last else Level.MERGED.value
+    if points.found == Level.MISSING or points.count == 0:
+        return omega * (math.nan if points.count else 0.0)
+    progress[TOTAL] = max(progress[TOTAL], progress[DONE] + int(journey.works[level]) * points.blocks_left)
+    total, rate, finished = _sweep(ctx, question, journey, omega, journey.grains[level], True)
+    progress[DONE] += int(journey.works[level])
+    return total / rate if finished else total * math.nan
+
+
+@kernel
+def transform(journey: Journey, points: Points) -> int:
+    return evaluate(journey, journey.query, points)
+
+
+@kernel
+def moments(journey: Journey, points: Points) -> int:
+    return expand_at_zero(journey, journey.query, points)
+
+
+@kernel
+def describe(journey: Journey, outline: Outline) -> int:
+    outline_query(journey.query, outline)
+    _find_flows(journey)
+    visits = 0.0
+    for line in range(journey.query.solution.net.lines):
+        visits += journey.flows[line] / journey.rate
+    outline.typical *= max(_VISITS_TO_TIME * (journey.path_length or visits), 1.0)
+    if not journey.fixed:
+        outline.has_levels, outline.noise = 1, max(outline.noise, 10 * journey.precision)
+    return Status.OK.value
