@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
     from fastpoll._engine.queue_length import QueueLength
     from fastpoll._engine.results import Results
+    from fastpoll._engine.transient import Transient
     from fastpoll._limits.approximation import Approximation
     from fastpoll._limits.heavy_traffic import HeavyTraffic
     from fastpoll._limits.light_traffic import LightTraffic
-    from fastpoll._engine.transient import Transient
     from fastpoll._sweep.evaluator import Evaluator
 
 Epoch = Literal[

@@ -31,5 +31,5 @@ def columns_of(laws: Sequence[Law], levels: Levels, tol: float | None) -> dict[s
     def row(law: Law) -> list[float]:
         return [law.mean(), law.std(), *law.ppf(list(levels.values()), tol=tol)]
 
-    rows = np.array([row(laws[0]), *spread(row, laws[1:])])  # the first may compile, and Ctrl-C must reach that
+    rows = np.array([row(laws[0]), *spread(row, laws[1:], "laws")])  # Ctrl-C must reach the first, if it compiles
     return dict(zip(["mean", "std", *levels], rows.T, strict=True))

@@ -37,7 +37,7 @@ def times_figure(
     known = np.flatnonzero(~np.isnan(means))
     shown = known[representatives(means[known], MOST_LINES)].tolist()
     sources = [source(k) for k in shown]
-    reaches = list(spread(lambda one: (_reach(one, _BODY), _reach(one, _TAIL)), sources))
+    reaches = spread(lambda one: (_reach(one, _BODY), _reach(one, _TAIL)), sources)
     end = max((far for _, far in reaches), default=0.0) or 1.0
     body = max((near for near, _ in reaches), default=0.0) or end
 
@@ -50,7 +50,7 @@ def times_figure(
 
     figure = new_figure(10, 3.8)
     left, right = figure.subplots(1, 2)
-    lines, curves = [], list(spread(follow, range(len(sources))))
+    lines, curves = [], spread(follow, range(len(sources)))
     has_dots = sum(len(curve.jumps()) for curve in curves) <= _MOST_DOTS
     for k, curve in enumerate(curves):
         style = line_style(k)

@@ -20,6 +20,8 @@ _AGREEMENT, _ROUNDING = 2e-12, 4e-15
 _USUAL_ROUNDS = 10  # with a good closure
 _SLOW = 25  # rounds, beyond which only rounding may be keeping two totals apart
 _MOVED = 0.01  # of what the slowest mode shrinks in a round
+_GONE = 1e7  # times by which x must shrink before its square, which a first-order closure omits, cannot matter
+_DECIDING_ROUNDS = 200  # in units of the slowest mode's life: only points very near the edge need more
 _DIVERGED = -1e200
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
@@ -72,7 +74,8 @@ def _bounded(ctx: Context, step: int, u: Cells) -> Number:
     It converges if u falls to 0. In heavy traffic that takes too long, but the second fixed point is then known.
     """
     net, closure, failed = ctx.net, ctx.closure, ctx.net.rooms + PRODUCT
-    for rounds in range(1, _most_rounds(ctx)):
+    enough = _DECIDING_ROUNDS * (net.gates / closure.gap + net.rooms) if net.gates > 1 else math.inf
+    for rounds in range(1, int(min(_most_rounds(ctx), enough))):
         r = _to_round_start(ctx, step, u)
         step, x = net.round_starts[r], coordinate(ctx, r, u)
         u[failed] *= 0.0
@@ -104,6 +107,7 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
 
     Round after round, the factors so far are joined with the closed tail, until such totals agree. They must have
     moved in between: customers who only pass gates, or rooms of zero service time, change nothing for a while.
+    A first-order closure is exact across any round in which customers only change rooms, so it must wait for longer.
     """
     if ctx.mode == Mode.FINITENESS:
         return _bounded(ctx, step, u)
@@ -125,10 +129,11 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
         if net.general and net.permanent.count:
             total = with_permanent(ctx, r, u, total)
         agreed = agreed + 1 if tried == rounds - 1 and fn.agree(total, last, _tolerance(ctx, rounds), ctx.terms) else 0
-        if agreed > net.rooms or (agreed >= net.gates and fn.moved(x, last_x, _MOVED * closure.gap)):
+        distance = _MOVED * closure.gap if closure.degree > 1 else _GONE
+        if agreed > net.rooms or (agreed >= net.gates and fn.moved(x, last_x, distance)):
             memory[slot] = rounds if rounds > first + net.gates or rounds < 2 * _USUAL_ROUNDS else rounds // 2
             return total
-        last, last_x, tried = total, x, rounds
+        last, last_x, tried = total, last_x if agreed and closure.degree == 1 else x, rounds
     memory[slot] = 0
     return last * math.nan
 
