@@ -12,53 +12,20 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba import types
-from numba.core import codegen, compiler, compiler_machinery, cpu_options, ir, ir_utils, registry, untyped_passes
+from numba.core import cgutils, codegen, compiler, cpu_options, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
 from fastpoll_kernels.compiling.cache import keep_on_disk
+from fastpoll_kernels.compiling.frontend import Pipeline
 
 F = TypeVar("F", bound=Callable[..., Any])
 Lowering = Callable[[Any, Any, Any, Any], Any]
 
 # Full fastmath would remove the NaN checks through which failures travel.
 _FASTMATH = {"contract"}
-_IDLE_PASSES = ("inline_closure_likes", "nopython_rewrites", "inline_overloads", "with_lifting")
-
-
-@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
-class _Specialise(compiler_machinery.FunctionPass):
-    """Make `record.general` a constant, so that Numba prunes the branches that this variety of record never takes."""
-
-    _name = "fastpoll_specialise"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        general = any(map(_is_general, state.args))
-        for block in state.func_ir.blocks.values():
-            for statement in block.find_insts(ir.Assign):
-                if isinstance(read := statement.value, ir.Expr) and read.op == "getattr" and read.attr == "general":
-                    statement.value = ir.Const(general, read.loc)
-        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
-        return True
-
-
-def _is_general(kind: Any) -> bool:
-    return any(map(_is_general, kind)) if isinstance(kind, types.BaseTuple) else getattr(kind, "general", False)
-
-
-class _Pipeline(compiler.Compiler):
-    """Numba's passes, less those for array expressions and closures, which no kernel has."""
-
-    def define_pipelines(self) -> Any:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [item for item in pipeline.passes if item[0].name() not in _IDLE_PASSES]
-        pipeline.add_pass_after(_Specialise, untyped_passes.IRProcessing)
-        pipeline.finalize()
-        return [pipeline]
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
@@ -68,7 +35,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class _KernelPipeline(_Pipeline):
+class _KernelPipeline(Pipeline):
     """Numba builds a pipeline only when the cache misses."""
 
     def compile_extra(self, function: Any) -> Any:
@@ -118,8 +85,12 @@ class _LinkOnly(codegen.JITCodeLibrary):
     Numba would do both again at every level of the call tree, which makes compiling several times slower.
     """
 
-    def _optimize_functions(self, module: Any) -> None:
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and not function.linkage:
+                function.linkage = "linkonce_odr"
         module.data_layout = self._codegen._data_layout
+        self._final_module = self._shared_module = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
 
     def finalize(self) -> None:
         self._finalized = True
@@ -129,6 +100,14 @@ class _LinkOnly(codegen.JITCodeLibrary):
         """This library and all that it needs, each after one that calls it, as the linker requires."""
         needed = (getattr(library, "with_callees", [library]) for library in self._linking_libraries)
         return list(dict.fromkeys(itertools.chain([self], *needed)))
+
+
+def linkable(module: Any) -> Any:
+    """A module of LLVM functions, as a library that kernels can link."""
+    library = _LinkOnly(registry.cpu_target.target_context.codegen(), module.name)
+    library.add_ir_module(module)
+    library.finalize()
+    return library
 
 
 def _emit_call(context: Any, builder: Any, function: Any, signature: Any, values: Any, attributes: Any = ()) -> Any:
@@ -156,7 +135,7 @@ def _internal(function: F, *attributes: str) -> F:
         typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
         library = _LinkOnly(target.codegen(), chosen.__name__)
         return compiler.compile_extra(
-            typing, target, chosen, args, None, flags, {}, library=library, pipeline_class=_Pipeline
+            typing, target, chosen, args, None, flags, {}, library=library, pipeline_class=Pipeline
         )
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model
 
-from fastpoll_kernels.compiling.compiler import define
+from fastpoll_kernels.compiling.compiler import define, linkable
 from fastpoll_kernels.compiling.lanes import algebra, llvm
 from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Tangent
 from fastpoll_kernels.compiling.lanes.llvm import Real
@@ -26,6 +27,7 @@ Cells = Any  # a row of numbers, from `cells`
 # Scalar code differentiates by the complex step: a complex parameter is its value plus i·STEP times its derivative.
 # Where such a parameter meets lanes, it becomes a `Tangent`.
 STEP = 2.0**-200
+_SHORT = 100  # instructions: beyond them, a call costs little to run, and copies cost much to compile
 _CLASSES = {kind.__name__: kind for kind in (Complex, Series, Tangent, Dual, Secant)}
 
 
@@ -107,23 +109,28 @@ def _pack(kind: Any, x: Any) -> Any:
 
 
 def _tracer(function: Callable[..., Any]) -> tuple[Callable[..., Any], Any]:
-    """The typing and the lowering of straight-line code on numbers. Typing runs it once, and discards the code."""
+    """The typing and the lowering of straight-line code on numbers. It becomes one LLVM function for each signature."""
 
     @functools.cache
-    def result(*kinds: Any) -> Any:
-        from numba.core.registry import cpu_target
-
+    def traced(*kinds: Any) -> tuple[Any, Any, Any]:
         context = cpu_target.target_context
+        name = ".".join(map(str, (function.__module__, function.__name__, *kinds)))
         signature = ir.FunctionType(ir.VoidType(), [context.get_value_type(kind) for kind in kinds])
-        trial = ir.Function(ir.Module(), signature, "trial")
-        with llvm.emitting(ir.IRBuilder(trial.append_basic_block())):
-            return _type_of(function(*map(_unpack, kinds, trial.args)))
+        code = ir.Function(context.create_module(name), signature, name)
+        with llvm.emitting(builder := ir.IRBuilder(code.append_basic_block())):
+            value = function(*map(_unpack, kinds, code.args))
+            kind = _type_of(value)
+            signature.return_type = code.return_value.type = context.get_value_type(kind)
+            builder.ret(_pack(kind, value))
+        code.attributes.add("alwaysinline" if len(builder.block.instructions) <= _SHORT else "noinline")
+        return kind, code, linkable(code.module)
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        with llvm.emitting(builder):
-            return _pack(signature.return_type, function(*map(_unpack, signature.args, values)))
+        _, code, library = traced(*signature.args)
+        context.add_linking_libs([library])
+        return builder.call(cgutils.get_or_insert_function(builder.module, code.function_type, code.name), values)
 
-    return result, lowering
+    return lambda *kinds: traced(*kinds)[0], lowering
 
 
 def formula(function: F) -> F:
