@@ -44,7 +44,7 @@ class Route(NamedTuple):
 
     @property
     def kernels(self) -> Kernels:
-        return Kernels(entry.transform, entry.moments, entry.describe)
+        return Kernels(entry.transform, entry.moments, entry.low_moments, entry.describe)
 
     def record(self, query: Query, tolerance: Tolerance) -> Journey:
         """A query keeps its journey, whose particles take much memory."""

@@ -48,10 +48,14 @@ NO_CONVERGENCE = (
 class Kernels(NamedTuple):
     transform: Any
     moments: Any
+    low_moments: Any
     describe: Any
 
+    def for_moments(self, order: int) -> Any:
+        return self.moments if order > transforms.LOW_MOMENTS else self.low_moments
 
-OF_QUERIES = Kernels(transforms.transform, transforms.moments, describe)
+
+OF_QUERIES = Kernels(transforms.transform, transforms.moments, transforms.low_moments, describe)
 
 
 class Extension(Protocol):
@@ -208,7 +212,7 @@ class Solver:
         watch = self._watch(variable)
         with self._subject(variable, watch) as (subject, query):
             query.order = order
-            require(attend(watch, variable.kernels.moments, subject, Points(count=1, level=level)))
+            require(attend(watch, variable.kernels.for_moments(order), subject, Points(count=1, level=level)))
             return query.moments[1 : order + 1].copy()
 
     def joint_pgf(self, variable: Variable, z: Complexes, tilted: bool, finiteness: bool = False) -> Complexes:

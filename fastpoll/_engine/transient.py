@@ -38,7 +38,7 @@ class _Span(NamedTuple):
 
     @property
     def kernels(self) -> Kernels:
-        return Kernels(transients.transform, transients.moments, transients.describe)
+        return Kernels(transients.transform, transients.moments, transients.moments, transients.describe)
 
     def record(self, query: Query, tolerance: Tolerance) -> transients.Transient:
         fields: dict[str, Any] = self._asdict() | {"start": np.array(self.start, np.int64)}

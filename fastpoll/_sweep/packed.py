@@ -28,7 +28,8 @@ from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
 from fastpoll_kernels.sweeps import Statistic, Sweep
-from fastpoll_kernels.transforms.closure import close_tail
+from fastpoll_kernels.transforms.closure import close_short_tail, close_tail
+from fastpoll_kernels.transforms.entry import LOW_MOMENTS
 from fastpoll_kernels.transforms.query import Kind
 
 Statuses = NDArray[np.int8]
@@ -194,6 +195,7 @@ class Packed:
         if any(m.kind == Kind.JOURNEY for m in metrics):
             sweep.journey = new_journey(sweep.query)
             sweep.journey.precision, sweep.subjects[1] = precision(tolerances[1]), sweep.journey._address
+        highest = int(sweep.highest.max())
         for m, task in zip(metrics, tasks, strict=True):
             journey = m.kind == Kind.JOURNEY
             # The equations give no wait where no one comes in a general network, and no time by entrance.
@@ -201,10 +203,10 @@ class Packed:
             by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
             if (by_series or task >= 0) and not sweep.close_tail:
                 packing.give_closure(solution)
-                sweep.close_tail = address_of(close_tail, solution)
+                sweep.close_tail = address_of(close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail, solution)
             if by_series:
                 kernels, subject = (Route().kernels, sweep.journey) if journey else (OF_QUERIES, sweep.query)
-                sweep.moments[int(journey)] = address_of(kernels.moments, subject, sweep.whole)
+                sweep.moments[int(journey)] = address_of(kernels.for_moments(highest), subject, sweep.whole)
         return sweep
 
     def _suits_occupancy_equations(self, derivatives: bool) -> bool:

@@ -3,6 +3,7 @@
 import math
 
 from fastpoll_kernels.compiling.compiler import kernel, rare, routine, variant
+from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Number
 from fastpoll_kernels.compiling.records import Scalar, offset
 from fastpoll_kernels.inversion.outline import Outline
@@ -99,7 +100,12 @@ def transform(journey: Journey, points: Points) -> int:
 
 @kernel
 def moments(journey: Journey, points: Points) -> int:
-    return expand_at_zero(journey, journey.query, points)
+    return expand_at_zero(journey, journey.query, points, fn.variable(journey.rate))
+
+
+@kernel
+def low_moments(journey: Journey, points: Points) -> int:
+    return expand_at_zero(journey, journey.query, points, fn.short_variable(journey.rate))
 
 
 @kernel

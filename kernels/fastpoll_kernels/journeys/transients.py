@@ -3,6 +3,7 @@
 import math
 
 from fastpoll_kernels.compiling.compiler import kernel, variant
+from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, like
 from fastpoll_kernels.compiling.records import Ints, Record, Scalar
 from fastpoll_kernels.inversion.outline import Outline
@@ -69,7 +70,7 @@ def transform(transient: Transient, points: Points) -> int:
 
 @kernel
 def moments(transient: Transient, points: Points) -> int:
-    return expand_at_zero(transient, transient.query, points)
+    return expand_at_zero(transient, transient.query, points, fn.variable(1.0))
 
 
 @kernel

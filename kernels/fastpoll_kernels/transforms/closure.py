@@ -13,10 +13,10 @@ a poor closure that is plain iteration. All the work is in sweeps of the cycle, 
 import math
 from typing import NamedTuple
 
-from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.compiling.compiler import kernel, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import TERMS
-from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, like
+from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, TERMS, Short
+from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
 from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
 from fastpoll_kernels.network.backward import leading_mode, linear_round, replace, size_of, weigh
 from fastpoll_kernels.network.net import Net
@@ -100,7 +100,7 @@ def _raise_order(solution: Solution, curves: Cells, order: int, tolerance: float
             settled &= replace(n, offset(work.terms, r * n), work.trial, shrink) <= tolerance
         if settled:
             for j in range(net.rounds * n):
-                curves[j] += fn.monomial(work.terms[j], order)
+                curves[j] += fn.monomial(work.terms[j], order, curves[j])
             return True
     return False
 
@@ -134,14 +134,13 @@ def _deflate(series: Number, degree: int, root: Scalar) -> Number:
     quotient, carry = like(0.0, series), root * 0.0
     for order in range(degree, 0, -1):
         carry = fn.term(series, order) + root * carry
-        quotient += fn.monomial(carry, order - 1)
+        quotient += fn.monomial(carry, order - 1, series)
     return quotient
 
 
 @routine
-def _solve(tail: Scalars, right: Number, phi: Number, degree: int) -> None:
+def _solve(tail: Scalars, right: Number, x: Number, phi: Number, degree: int) -> None:
     """The T with (T(x) − T(φ))/(x − φ) = right, term by term."""
-    x = fn.variable(tail[1])
     quotient = power = like(1.0, x)  # (x^k − φ^k)/(x − φ), and φ^(k − 1)
     for order in range(1, degree + 1):
         tail[order] = fn.term(right, order - 1) / fn.term(quotient, order - 1)
@@ -164,9 +163,15 @@ def _split_logarithm(solution: Solution, g: Number, gap: Number, phi: Number, de
     alpha = -_value(g, degree, root)[0] / _value(log, degree, root)[0]
     if not 0 < -(alpha / root / closure.tail[1]).real < _MOST_LOGARITHM:
         return False
-    _solve(closure.tail, _deflate(g + log * alpha, degree, root) / rest, phi, degree)
+    _solve(closure.tail, _deflate(g + log * alpha, degree, root) / rest, x, phi, degree)
     closure.alpha, closure.root[0] = alpha, -root
     return True
+
+
+@variant(_split_logarithm, having(Short))
+def _keep_logarithm(solution: Solution, g: Number, gap: Number, phi: Number, degree: int) -> bool:
+    """A closure that serves only series need not converge anywhere."""
+    return False
 
 
 @routine
@@ -175,8 +180,8 @@ def _log_factor(net: Net, image: Cells) -> Number:
 
 
 @routine
-def _close_first_round(solution: Solution, curves: Cells, xi: Scalar, degree: int) -> bool:
-    net, closure, x = solution.net, solution.closure, fn.variable(xi)
+def _close_first_round(solution: Solution, curves: Cells, x: Number, xi: Scalar, degree: int) -> bool:
+    net, closure = solution.net, solution.closure
     image, phi = _image(solution, curves, 0, net.rounds, degree + 2)
     g = fn.per(_log_factor(net, image), x, 1.0)
     first = fn.term(g, 0) / closure.tail[1]  # 1 − ξ, without cancellation
@@ -186,7 +191,7 @@ def _close_first_round(solution: Solution, curves: Cells, xi: Scalar, degree: in
     gap = (gap - fn.term(gap, 0)) + first
     closure.gap = first.real / net.rounds
     if not (xi.real > _SPLIT_FROM and _split_logarithm(solution, g, gap, phi, degree)):
-        _solve(closure.tail, g / gap, phi, degree)
+        _solve(closure.tail, g / gap, x, phi, degree)
     return True
 
 
@@ -224,10 +229,10 @@ def _mixing_rate(solution: Solution, work: _Work) -> float:
 
 
 @routine
-def _fit_curves(solution: Solution, curves: Cells, mixing: float, sweeps: int) -> int:
+def _fit_curves(solution: Solution, curves: Cells, x: Number, highest: int, mixing: float, sweeps: int) -> int:
     """Raise the curves' order while that is worth while, and return it."""
     net, work = solution.net, _work(solution.net, solution.scratch.vectors)
-    x, xi = fn.variable(work.growth[0]), work.growth[0].real
+    xi = work.growth[0].real
     for j in range(net.rounds * net.rooms):
         curves[j] = x * work.modes[j]
     if net.general and net.rounds > 1:
@@ -238,7 +243,7 @@ def _fit_curves(solution: Solution, curves: Cells, mixing: float, sweeps: int) -
     solution.closure.mixing, typical = mixing, _FIRST_X * xi**_MIXING_ROUNDS
     order, tolerance = 1, _ROUNDING / typical**2
     # A term converges at the rate mixing/ξ^order. Allow it four times the sweeps that the leading mode took.
-    while order < TERMS - 3 and tolerance < _USELESS and mixing <= mixing**0.25 * xi**order:
+    while order < highest and tolerance < _USELESS and mixing <= mixing**0.25 * xi**order:
         if not _raise_order(solution, curves, order + 1, tolerance, 4 * sweeps + 10):
             break
         order, tolerance = order + 1, tolerance / typical
@@ -267,22 +272,35 @@ def _set_reach(solution: Solution) -> None:
         closure.reach[r] = reach
 
 
-@kernel
-def close_tail(solution: Solution) -> int:
-    """Fill in the closure."""
+@routine
+def _close(solution: Solution, x: Number, highest: int) -> None:
+    """With series in x, up to the degree `highest`."""
     net, closure, work = solution.net, solution.closure, _work(solution.net, solution.scratch.vectors)
     _first_order(solution)
     closure.gap = 1 - solution.balance.load.real
     xi, mixing, sweeps = leading_mode(net, solution.balance, closure.weight, work.modes, work.growth, work.trial, 1e-16)
     if sweeps:
-        curves = cells(solution.scratch.curves, fn.variable(xi))
-        degree = min(2 * _fit_curves(solution, curves, mixing, sweeps) + 2, TERMS - 2)
-        if _close_first_round(solution, curves, xi, degree):
+        curves = cells(solution.scratch.curves, x)
+        degree = min(2 * _fit_curves(solution, curves, x, highest - 1, mixing, sweeps) + 2, highest)
+        if _close_first_round(solution, curves, x, xi, degree):
             closure.degree = degree
             if net.general:
                 for r in range(net.rounds - 1):
                     _close_next_round(solution, curves, r, degree)
                 if math.isnan(closure.root[net.rounds - 1].real):
                     _first_order(solution)
+
+
+@kernel
+def close_tail(solution: Solution) -> int:
+    """Fill in the closure."""
+    _close(solution, fn.variable(solution.balance.load), TERMS - 2)
     _set_reach(solution)
+    return Status.OK.value
+
+
+@kernel
+def close_short_tail(solution: Solution) -> int:
+    """Fill in as much of the closure as short series need."""
+    _close(solution, fn.short_variable(solution.balance.load), FEW_TERMS - 1)
     return Status.OK.value

@@ -2,7 +2,7 @@
 
 from fastpoll_kernels.compiling.compiler import kernel, rare, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, where
+from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, TERMS, Complex, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, like
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Record, Scalar
@@ -16,7 +16,7 @@ from fastpoll_kernels.transforms.query import Kind, Query, Question, census
 from fastpoll_kernels.transforms.rows import clear
 from fastpoll_kernels.transforms.tagged import waits
 
-HIGHEST_MOMENT = TERMS - 2
+HIGHEST_MOMENT, LOW_MOMENTS = TERMS - 2, FEW_TERMS - 2
 _SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divides by 0
 _LEFT_OF_INSTANT = 1e-100  # a moment this small, in units, is made of the stand-in for no switch-over time
 _LEFT_OF_CONSTANT = 4e-15  # a variance this small beside the second moment is rounding
@@ -104,17 +104,23 @@ def _write_moments(query: Query, series: Number, unit: float) -> int:
 
 
 @routine
-def expand_at_zero(subject: Record, query: Query, points: Points) -> int:
+def expand_at_zero(subject: Record, query: Query, points: Points, variable: Number) -> int:
     """Fill in `query.moments`. Of `points`, the level matters, and whether the count is 0."""
     ctx, (weight, imagined) = _afresh(query.solution, 0, query.order + 2, 1.0), census(query)
-    omega = fn.variable(weight) / unit_of(query)
+    omega = variable / unit_of(query)
     series = weighted_sum(ctx, Question(query, points, points.mass, imagined), subject, omega, weight)
     return _write_moments(query, series, unit_of(query)) if points.count else Status.OK.value
 
 
 @kernel
 def moments(query: Query, points: Points) -> int:
-    return expand_at_zero(query, query, points)
+    return expand_at_zero(query, query, points, fn.variable(query.solution.balance.load))
+
+
+@kernel
+def low_moments(query: Query, points: Points) -> int:
+    """`moments` up to the order LOW_MOMENTS, several times faster."""
+    return expand_at_zero(query, query, points, fn.short_variable(query.solution.balance.load))
 
 
 @routine

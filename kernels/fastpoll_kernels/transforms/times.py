@@ -2,7 +2,7 @@
 
 from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import Dual, Secant, Series, where
+from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Dual, Secant, Series, Short, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, having, like
 from fastpoll_kernels.compiling.lanes.elementary import EXPREL, horner
 from fastpoll_kernels.compiling.records import Floats, offset
@@ -205,9 +205,14 @@ def _scaled_complement(ctx: Context, k: int, s: Number) -> Number:
     return unit_complement(x) if family == Family.CONSTANT else _closed_form(times, k, x, ctx.scratch.phases)
 
 
+@variant(_scaled_complement, having(Short))
+def _scaled_complement_of_short_series(ctx: Context, k: int, s: Number) -> Number:
+    return _taylor(ctx.net.times, k, s * ctx.net.times.mean[k], FEW_TERMS - 1)
+
+
 @variant(_scaled_complement, having(Series))
 def _scaled_complement_of_series(ctx: Context, k: int, s: Number) -> Number:
-    return _taylor(ctx.net.times, k, s * ctx.net.times.mean[k], ctx.terms)
+    return _taylor(ctx.net.times, k, s * ctx.net.times.mean[k], ctx.terms - 1)
 
 
 @rare

@@ -2,6 +2,7 @@
 
     Complex   WIDTH values of ω                       transforms
     Series    TERMS Taylor coefficients in ω          moments, and the set-up of the tail closure
+    Short     a series of FEW_TERMS coefficients      means and variances
     Tangent   a number and its derivative in one parameter
     Dual      a number and its derivative in its own argument, for Newton's method
     Secant    a function's values at two points and its divided difference, which survives when they coincide
@@ -19,7 +20,7 @@ from fastpoll_kernels.compiling.lanes import elementary, llvm
 from fastpoll_kernels.compiling.lanes.elementary import ATANH, EXPREL, horner
 from fastpoll_kernels.compiling.lanes.llvm import Real
 
-TERMS = 16
+TERMS, FEW_TERMS = 16, 4
 
 
 def rank(x: Any) -> int:
@@ -150,13 +151,19 @@ class Series(Number):
     """`expm1` and `log1p` need a zero constant term, which every complement has at ω = 0."""
 
     rank, fields = 1, ("terms",)
+    length: ClassVar[int] = TERMS
 
     @classmethod
     def constant(cls, x: Any) -> Series:
-        return Series(0.0 if llvm.is_constant(x, 0) else llvm.select(llvm.ramp(TERMS) < 0.5, x, 0.0))
+        return cls(0.0 if llvm.is_constant(x, 0) else llvm.select(llvm.ramp(cls.length) < 0.5, x, 0.0))
+
+    @classmethod
+    def power(cls, order: Any) -> Series:
+        """Of the variable."""
+        return cls(llvm.select(abs(llvm.ramp(cls.length) - order) < 0.5, 1.0, 0.0))
 
     def times(self, other: Series) -> Series:
-        return Series(llvm.convolve(self.terms, other.terms))
+        return type(self)(llvm.convolve(self.terms, other.terms))
 
     def size(self) -> Real:
         return abs(self.terms)
@@ -167,22 +174,26 @@ class Series(Number):
     def lowered(self) -> Series:
         """Divided by the variable."""
         vector = self.terms.value
-        return Series(Real(llvm.shuffle(vector, vector.type(None), range(1, TERMS + 1))))
+        return type(self)(Real(llvm.shuffle(vector, vector.type(None), range(1, self.length + 1))))
 
     def reciprocal(self) -> Series:
         first = 1.0 / self.term(llvm.INDEX(0))
-        rest = Series(llvm.select(llvm.ramp(TERMS) < 0.5, 0.0, self.terms * -first))
+        rest = type(self)(llvm.select(llvm.ramp(self.length) < 0.5, 0.0, self.terms * -first))
         total = rest + 1.0
-        for _ in range(TERMS.bit_length() - 2):  # 1/(1 − x) = (1 + x)(1 + x²)(1 + x⁴)…
+        for _ in range(self.length.bit_length() - 2):  # 1/(1 − x) = (1 + x)(1 + x²)(1 + x⁴)…
             rest = rest * rest
             total = total + total * rest
         return total * first
 
     def expm1(self) -> Series:
-        return self * horner(EXPREL[: TERMS - 1], self)
+        return self * horner(EXPREL[: self.length - 1], self)
 
     def log1p(self) -> Series:
-        return self * horner([1 / k for k in range(1, TERMS)], -self)
+        return self * horner([1 / k for k in range(1, self.length)], -self)
+
+
+class Short(Series):
+    length = FEW_TERMS
 
 
 class Tangent(Number):
@@ -243,7 +254,7 @@ class Secant(Number):
 
     def expm1(self) -> Secant:
         a, b, gap = self.a.expm1(), self.b.expm1(), self.b - self.a
-        slope = (a + 1.0) * horner(EXPREL if self.formal else EXPREL[:12], gap)
+        slope = (a + 1.0) * horner(EXPREL[: self.base.length if self.formal else 12], gap)
         if not self.formal:
             slope = where(gap.size() < 0.25, slope, (b - a) / gap)
         return Secant(a, b, slope * self.slope)
@@ -252,7 +263,7 @@ class Secant(Number):
         a, b, gap = self.a.log1p(), self.b.log1p(), self.b - self.a
         scale = reciprocal(self.a + self.b + 2.0)
         y = gap * scale  # log((1 + b)/(1 + a)) = 2 atanh y
-        slope = horner(ATANH[:8], y * y) * scale * 2.0
+        slope = horner(ATANH[: self.base.length // 2 if self.formal else 8], y * y) * scale * 2.0
         if not self.formal:
             near = y.size() < 0.1
             slope = where(near, slope, (b - a) / gap)

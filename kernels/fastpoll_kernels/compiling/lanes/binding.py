@@ -14,7 +14,7 @@ from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic,
 
 from fastpoll_kernels.compiling.compiler import define, linkable
 from fastpoll_kernels.compiling.lanes import algebra, llvm
-from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Tangent
+from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent
 from fastpoll_kernels.compiling.lanes.llvm import Real
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,7 +28,7 @@ Cells = Any  # a row of numbers, from `cells`
 # Where such a parameter meets lanes, it becomes a `Tangent`.
 STEP = 2.0**-200
 _SHORT = 100  # instructions: beyond them, a call costs little to run, and copies cost much to compile
-_CLASSES = {kind.__name__: kind for kind in (Complex, Series, Tangent, Dual, Secant)}
+_CLASSES = {kind.__name__: kind for kind in (Complex, Series, Short, Tangent, Dual, Secant)}
 
 
 class NumberType(types.Type):
@@ -40,7 +40,7 @@ class NumberType(types.Type):
 
     @property
     def vector(self) -> Any:
-        return ir.VectorType(llvm.DOUBLE, algebra.TERMS if "Series" in self.layers else llvm.WIDTH)
+        return ir.VectorType(llvm.DOUBLE, getattr(_CLASSES[self.layers[-1]], "length", llvm.WIDTH))
 
     @property
     def vectors(self) -> int:
@@ -244,6 +244,7 @@ def having(layer: type) -> Callable[..., bool]:
     """For `variant`: whether any argument is, or holds, numbers with this layer."""
 
     def applies(*kinds: Any) -> bool:
-        return any(layer.__name__ in getattr(getattr(kind, "element", kind), "layers", ()) for kind in kinds)
+        names = (name for kind in kinds for name in getattr(getattr(kind, "element", kind), "layers", ()))
+        return any(issubclass(_CLASSES[name], layer) for name in names)
 
     return applies

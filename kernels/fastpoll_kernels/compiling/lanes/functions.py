@@ -8,7 +8,7 @@ from typing import Any
 from llvmlite import ir
 
 from fastpoll_kernels.compiling.lanes import llvm
-from fastpoll_kernels.compiling.lanes.algebra import TERMS, Complex, Dual, Secant, Series, Tangent, rank, where
+from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent, rank, where
 from fastpoll_kernels.compiling.lanes.binding import formula
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH, Real
 
@@ -155,14 +155,19 @@ def moved(x: Any, y: Any, share: Any) -> Any:
 @formula
 def variable(parameter: Any) -> Any:
     """The variable of a power series, able to hold derivatives if the parameter has one."""
-    x = Series(Real(ir.VectorType(llvm.DOUBLE, TERMS)([float(k == 1) for k in range(TERMS)])))
-    return Tangent(x, 0.0) if rank(parameter) else x
+    return differentiable(Series.power(1.0), parameter)
 
 
 @formula
-def monomial(coefficient: Any, order: Any) -> Any:
-    offset = llvm.ramp(TERMS) - Real(llvm.builder().sitofp(order, llvm.DOUBLE))
-    return Series(llvm.select(abs(offset) < 0.5, 1.0, 0.0)) * coefficient
+def short_variable(parameter: Any) -> Any:
+    """The same for a short series."""
+    return differentiable(Short.power(1.0), parameter)
+
+
+@formula
+def monomial(coefficient: Any, order: Any, model: Any) -> Any:
+    """One term of a series that is as long as `model`."""
+    return model.base.power(Real(llvm.builder().sitofp(order, llvm.DOUBLE))) * coefficient
 
 
 @formula

@@ -179,14 +179,15 @@ def ramp(lanes: int) -> Real:
 def convolve(x: Real, y: Real) -> Real:
     """The product of two truncated power series whose coefficients are the lanes."""
     kind, lanes = x.value.type, count(x.value)
-    function = cgutils.get_or_insert_function(builder().module, ir.FunctionType(kind, [kind, kind]), "convolve")
+    function = cgutils.get_or_insert_function(builder().module, ir.FunctionType(kind, [kind, kind]), f"convolve{lanes}")
     if function.is_declaration:
         function.linkage = "linkonce_odr"
         with emitting(ir.IRBuilder(function.append_basic_block())):
             a, b = function.args
-            sums: list[Any] = [0.0] * 4
+            sums: list[Any] = [0.0] * 4  # apart, so that they need not wait for each other
             for k in range(lanes):
                 shifted = shuffle(kind(None), b, range(lanes - k, 2 * lanes - k))
-                sums[k % 4] = sums[k % 4] + Real(shuffle(a, a, [k] * lanes)) * Real(shifted)
+                turn = k % min(4, lanes // 2)
+                sums[turn] = sums[turn] + Real(shuffle(a, a, [k] * lanes)) * Real(shifted)
             builder().ret(((sums[0] + sums[1]) + (sums[2] + sums[3])).value)
     return Real(builder().call(function, [x.value, y.value]))
