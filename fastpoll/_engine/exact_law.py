@@ -65,7 +65,7 @@ class ExactLaw(Law):
                 "Use method='auto'."
             )
         self._solver.warn_if_too_heavy()
-        values, errors = self._solver.invert(self._variable, Task[curve.upper()], t, tolerance, method == "talbot")
+        values, errors, _ = self._solver.invert(self._variable, Task[curve.upper()], t, tolerance, method == "talbot")
         if np.isnan(values).any():
             raise ModelError(
                 f"method = 'talbot' is not valid for the {self._title} at these times: its contour runs into a "
@@ -84,10 +84,10 @@ class ExactLaw(Law):
             first = vague.argmax()
             warn_inaccurate(
                 f"sf of the {self._title} has few right digits in the far tail: {values[first]:.1e} ± "
-                f"{errors[first]:.0e} at {t[first]:.9g}. {self._remedy()}"
+                f"{errors[first]:.0e} at {t[first]:.9g}. {self._remedy(t[first])}"
             )
 
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
         self._solver.warn_if_too_heavy()
         return self._solver.invert(self._variable, Task.ISF if upper else Task.PPF, p, tolerance)
 
@@ -97,7 +97,7 @@ class ExactLaw(Law):
     @cached_property
     def _rate(self) -> tuple[float, float]:
         """The decay rate, and the share by which it may be larger."""
-        values, errors = self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1), Tolerance())
+        values, errors, _ = self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1), Tolerance())
         return float(values[0]), float(errors[0])
 
     def _decay_rate(self) -> float:
@@ -148,12 +148,13 @@ class ExactLaw(Law):
             times.append(following)
         return np.array(times)
 
-    def _remedy(self) -> str:
+    def _remedy(self, t: float) -> str:
         if self._solver.rounding > 0.1 * Tolerance().alarm:
             return "The load is too near 1 for parameters in double precision. Use heavy_traffic(), or a larger tol."
-        if self._kinked:
+        if self._kinked and not self._solver.machine.slotted:
             return (
                 "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "
-                "those times to a coarser common step, or pass a larger tol; return_error=True gives each estimate."
+                f"those times to multiples of {self._solver.resolved_step(t):g}, or pass a larger tol; "
+                "return_error=True gives each estimate."
             )
         return "Rounding allows no better here. Pass a larger tol; return_error=True gives each estimate."

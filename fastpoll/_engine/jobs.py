@@ -1,5 +1,6 @@
 """The memory that inversion works in. It is large and mostly untouched, so it is kept for the next law."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,12 +11,15 @@ from fastpoll._laws.base import Tolerance
 from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import job as sizes
 from fastpoll_kernels.inversion.entry import Request
+from fastpoll_kernels.inversion.euler import period_for
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.outline import GENERATORS, PROBES, Outline
 from fastpoll_kernels.inversion.points import MOST_SHIFTS, Points
+from fastpoll_kernels.inversion.tapers import BLUR, SHORT_TABLE
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
 _FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
+_BLURS = 3  # between two kinks, for a value to be extrapolated from the middle
 _spare: list[Request] = []
 
 
@@ -34,17 +38,31 @@ def new_request() -> Request:
         powers=np.empty(sizes.ENTRIES),
         tapers=np.empty(8 * sizes.MOST_NODES),
         tapers_ready=np.zeros(2 * sizes.DOUBLINGS, np.int64),
+        short_tapers=np.empty(SHORT_TABLE),
+        kernel=np.empty(sizes.MOST_NODES),
     )
-    return Request(job=job, count=1, arguments=np.empty(1), values=np.empty(1), errors=np.empty(1))
+    return Request(job=job, count=1, arguments=np.empty(1), values=np.empty(1), errors=np.empty(1), spreads=np.empty(1))
+
+
+def _most_nodes(cost: float) -> int:
+    return int(min(max(_WORK / cost, sizes.FIRST_NODES << _FEWEST_DOUBLINGS), sizes.MOST_NODES))
+
+
+def resolved_step(t: float, cost: float) -> float:
+    """The least round distance between kinks for which the most nodes can tell them apart at t."""
+    nodes = sizes.FIRST_NODES << (_most_nodes(cost) // sizes.FIRST_NODES).bit_length() - 1
+    least = _BLURS * BLUR * period_for(max(t, 1e-300), 0.0) / nodes
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
 
 
 def attach(request: Request, transform: int, subject: Record, cost: float, tolerance: Tolerance) -> None:
     """Point a request at a law: at the address of its transform, and at the record that this takes."""
     job = request.job
     job.transform, job.subject, job.derivative = transform, subject._address, subject._variety.scalar != "float64"
-    job.most_nodes = int(min(max(_WORK / cost, sizes.FIRST_NODES << _FEWEST_DOUBLINGS), sizes.MOST_NODES))
+    job.most_nodes = _most_nodes(cost)
     job.grace, request.aim = max(1.0, 0.1 * tolerance.alarm / tolerance.aim), tolerance.aim
-    request.alarm, request.rtol = tolerance.alarm, tolerance.rtol
+    request.alarm, request.rtol, request.quick = tolerance.alarm, tolerance.rtol, tolerance.quick
 
 
 @contextmanager

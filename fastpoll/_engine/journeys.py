@@ -136,10 +136,10 @@ class JourneyLaw(ExactLaw):
     def _has_far_tail(self) -> bool:
         return self._merges or super()._has_far_tail()
 
-    def _remedy(self) -> str:
+    def _remedy(self, t: float) -> str:
         if self._merges:
             return f"{_MERGED} Pass a larger tol, or ask for one path; return_error=True gives each estimate."
-        return super()._remedy()
+        return super()._remedy(t)
 
     def _no_far_tail(self, place: str) -> ModelError:
         return ModelError(

@@ -65,5 +65,5 @@ class QueueLength(ExactLaw):
             raise ModelError("A queue length has no density. Use pmf.")
         return super()._curve(curve, t, method, tolerance)
 
-    def _remedy(self) -> str:
+    def _remedy(self, t: float) -> str:
         return "Rounding allows no better here. Pass a larger tol."

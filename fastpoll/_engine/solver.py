@@ -233,11 +233,11 @@ class Solver:
 
     def invert(
         self, variable: Variable, task: Task, arguments: Floats, tolerance: Tolerance, talbot: bool = False
-    ) -> tuple[Floats, Floats]:
-        """Values and errors. Arguments go in order, since neighbours share their nodes."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Values, their errors, and those of quantiles in time. Arguments go in order, to share their nodes."""
         order = np.argsort(arguments)
         arguments = arguments[order]
-        values, errors = np.empty((2, len(order)))
+        values, errors, spreads = np.empty((3, len(order)))
 
         def batch(part: slice) -> None:
             watch, kernels = watch_for(True), variable.kernels
@@ -247,6 +247,7 @@ class Solver:
                 kernels.describe(subject, job.outline)
                 request.arguments, request.values, request.errors = arguments[part], values[part], errors[part]
                 request.task, request.count, request.surveyed = task, len(request.arguments), 0
+                request.spreads = spreads[part]
                 require(attend(watch, inversion.answer, request))
                 if talbot and inversion.by_talbot(job, int(task), arguments[part], values[part], errors[part]) != 1:
                     values[part] = np.nan
@@ -257,7 +258,11 @@ class Solver:
         ends = sorted(edges)
         spread(batch, list(map(slice, ends, ends[1:])))
         back = np.argsort(order)
-        return values[back], errors[back]
+        return values[back], errors[back], spreads[back]
+
+    def resolved_step(self, t: float) -> float:
+        """A round step such that, if all constant times are multiples of it, a CDF is resolved up to t."""
+        return jobs.resolved_step(t, self._cost)
 
     def waits_of_lines(self) -> Floats:
         """The mean waits by the buffer occupancy equations. In a general network, an unused line has NaN."""

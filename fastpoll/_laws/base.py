@@ -21,17 +21,25 @@ class Tolerance(NamedTuple):
     aim: float = 1e-9
     alarm: float = 1e-6  # the error beyond which to warn
     rtol: float = 1e-4  # but a quantile is also good enough if it is right to this share
+    quick: bool = False  # whether a quantile may stop at the aim, without the digits that are cheap to add
 
 
 USUAL = Tolerance()
 
 
-def checked_tolerance(tol: float | None, usual: Tolerance = USUAL) -> Tolerance:
-    if tol is None:
-        return usual
-    if isinstance(tol, bool) or not isinstance(tol, int | float | np.floating) or not 0 < tol < math.inf:
-        raise ModelError(f"tol = {tol!r}: give a positive number, such as 1e-9.")
-    return Tolerance(float(tol), float(tol))
+def _positive(name: str, given: object, example: str) -> float:
+    if isinstance(given, bool) or not isinstance(given, int | float | np.floating) or not 0 < given < math.inf:
+        raise ModelError(f"{name} = {given!r}: give a positive number, such as {example}.")
+    return float(given)
+
+
+def checked_tolerance(tol: float | None, usual: Tolerance = USUAL, rtol: float | None = None) -> Tolerance:
+    """A `tol` that is stricter than usual must be met, unless `rtol` says what is enough in time."""
+    tolerance = usual
+    if tol is not None:
+        tol = _positive("tol", tol, "1e-9")
+        tolerance = Tolerance(tol, tol, usual.rtol * (tol >= usual.alarm))
+    return tolerance if rtol is None else tolerance._replace(rtol=_positive("rtol", rtol, "1e-4"))
 
 
 class Law(DerivedMethods):
@@ -61,8 +69,8 @@ class Law(DerivedMethods):
         """Values and their absolute errors at a flat, possibly empty array of finite times from 0 up."""
 
     @abstractmethod
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
-        """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`, for 0 < p < 1; and the errors in probability."""
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
+        """The least t with cdf(t) ≥ p, or sf(t) ≤ p if `upper`, for 0 < p < 1; its errors in probability and time."""
 
     @abstractmethod
     def _decay_rate(self) -> float:
@@ -80,7 +88,7 @@ class Law(DerivedMethods):
         return self._curve("sf", t, "auto", self._usual)
 
     def _levels(self, p: Floats) -> tuple[Floats, Floats]:
-        return self._quantile(p, False, self._usual)
+        return self._quantile(p, False, self._usual)[:2]
 
     def mean(self) -> float:
         """The mean."""
@@ -145,13 +153,24 @@ class Law(DerivedMethods):
         """The density of the continuous part, right-continuous. The arguments are those of `cdf`."""
         return self._evaluate("pdf", t, method, tol, return_error)
 
-    def ppf(self, q: ArrayLike, tol: float | None = None) -> Any:
-        """The least t ≥ 0 with cdf(t) ≥ q. `tol` is the error in probability, as for `cdf`."""
-        return self._inverse("ppf", q, tol)
+    def ppf(self, q: ArrayLike, tol: float | None = None, rtol: float | None = None, return_error: bool = False) -> Any:
+        """The least t ≥ 0 with cdf(t) ≥ q. There is a warning only if it may miss both tolerances.
 
-    def isf(self, q: ArrayLike, tol: float | None = None) -> Any:
-        """The least t ≥ 0 with sf(t) ≤ q. `tol` is the error in probability, as for `sf`."""
-        return self._inverse("isf", q, tol)
+        Args:
+            q: The probabilities.
+            tol: The error in probability, as for `cdf`.
+            rtol: The error in time, as a share of the result. By default it is 1e-4, or none if `tol` is below 1e-6.
+            return_error: Return `(values, error_estimates)`, with the errors in time.
+        """
+        return self._inverse("ppf", q, checked_tolerance(tol, self._usual, rtol), return_error)
+
+    def isf(self, q: ArrayLike, tol: float | None = None, rtol: float | None = None, return_error: bool = False) -> Any:
+        """The least t ≥ 0 with sf(t) ≤ q. The arguments are those of `ppf`."""
+        return self._inverse("isf", q, checked_tolerance(tol, self._usual, rtol), return_error)
+
+    def _percentiles(self, q: ArrayLike, tol: float | None) -> Any:
+        """`ppf` for a table, which shows six digits."""
+        return self._inverse("ppf", q, checked_tolerance(tol, self._usual._replace(quick=True)), False)
 
     def decay_rate(self) -> float:
         """The rate θ at which the tail falls, as exp(−θt) up to slower factors: `inf` if it falls faster."""
@@ -188,28 +207,38 @@ class Law(DerivedMethods):
         result = shaped(values, times.shape)
         return (result, shaped(errors, times.shape)) if return_error else result
 
-    def _inverse(self, name: str, q: ArrayLike, tol: float | None) -> Any:
-        tolerance = checked_tolerance(tol, self._usual)
+    def _inverse(self, name: str, q: ArrayLike, tolerance: Tolerance, return_error: bool) -> Any:
         levels = numbers("q", q)
         flat, upper = levels.ravel(), name == "isf"
         if (outside := (flat < 0) | (flat > 1)).any():
             raise ModelError(f"q = {flat[outside][0]:g}: give a probability from 0 to 1, such as 0.99.")
         values, errors = np.where(flat == upper, 0.0, np.nan), np.zeros(flat.shape)
+        spreads = np.where(np.isnan(flat), np.nan, 0.0)
         if (last := flat == (not upper)).any():
             values[last] = self._upper_end()
         inside = (flat > 0) & (flat < 1)
-        values[inside], errors[inside] = self._quantile(flat[inside], upper, tolerance)
-        self._check(name, flat, errors, tolerance.alarm)
-        return shaped(values, levels.shape)
+        values[inside], errors[inside], spreads[inside] = self._quantile(flat[inside], upper, tolerance)
+        with np.errstate(invalid="ignore"):
+            missed = (errors > tolerance.alarm) & ~(spreads <= tolerance.rtol * values)
+        if missed.any():
+            worst = int(np.argmax(np.where(missed, spreads, -1.0)))
+            warn_inaccurate(
+                f"{name} of the {self._title} misses the tolerance {tolerance.alarm:g} at {missed.sum()} of "
+                f"{len(flat)} points: at {flat[worst]:.9g} it is {values[worst]:.9g}, but may be off by "
+                f"{spreads[worst]:.1e} in time and {errors[worst]:.1e} in probability. {self._remedy(values[worst])}"
+            )
+        result = shaped(values, levels.shape)
+        return (result, shaped(spreads, levels.shape)) if return_error else result
 
     def _check(self, name: str, arguments: Floats, errors: Floats, alarm: float) -> None:
         if (missed := errors > alarm).any():
             worst = int(np.nanargmax(errors))
             warn_inaccurate(
                 f"{name} of the {self._title} misses the tolerance {alarm:g} at {missed.sum()} of {len(errors)} "
-                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. {self._remedy()}"
+                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. "
+                f"{self._remedy(arguments[worst])}"
             )
 
-    def _remedy(self) -> str:
-        """The cause of a missed tolerance, and what to do."""
+    def _remedy(self, t: float) -> str:
+        """The cause of a missed tolerance at a time, and what to do."""
         return "Rounding in double precision allows no better. Ask for a larger tol."

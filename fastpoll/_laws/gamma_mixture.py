@@ -141,13 +141,15 @@ class GammaMixture(Law):
                 values[row, far] = side * (high[far] * at_high - low[far] * at_low)
         return values / (high - low)
 
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
         at_zero = self._curves(np.zeros(1))[int(upper), 0]
         positive = p < at_zero if upper else p > at_zero
         smaller = np.minimum(p, 1 - p)
         times = np.zeros(len(p))
         times[positive] = self._solve(smaller[positive], (p[positive] > 0.5) != upper)
-        return times, self._errors(smaller)
+        errors = self._errors(smaller)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return times, errors, np.where(positive, errors / self._curves(times)[2], 0.0)
 
     def _solve(self, p: Floats, upper: NDArray[np.bool_]) -> Floats:
         """Newton's method on a log-log scale, inside a bracket that is halved in the bits of its ends when it must."""

@@ -15,6 +15,7 @@ from fastpoll._model.distributions import Geometric, Poisson
 from fastpoll._model.paths import TIMES, Target, is_textual
 from fastpoll._sweep.packed import Statuses
 from fastpoll._sweep.plan import Plan
+from fastpoll._sweep.slopes import Slopes
 from fastpoll._threads import spread
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.status import Status
@@ -30,7 +31,7 @@ class Evaluator:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self._slopes = plan, Slopes(plan)
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -49,7 +50,7 @@ class Evaluator:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Values of shape `(..., metrics, queues)` for `x` of shape `(..., paths)`; `inf` where overloaded."""
-        return self._compute(self._plan.run, x, NO_CONVERGENCE)
+        return self._compute(self._plan.evaluate, x, NO_CONVERGENCE)
 
     def jacobian(self, x: ArrayLike) -> Floats:
         """Derivatives of shape `(..., metrics, queues, paths)`, by forward differentiation; `inf` where overloaded."""
@@ -60,10 +61,10 @@ class Evaluator:
         if any(metric.task == Task.DECAY_RATE for metric in self._plan.parsed):
             raise ModelError("decay_rate has no jacobian. Use that of a far quantile, such as 'isf(1e-9)'.")
         cause = (
-            "There is no derivative here: a quantile sits on a jump of the CDF, a shape parameter is at its bound, or "
+            "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
             "an iteration did not converge. Use sf(t) as the metric, or move the parameters a little."
         )
-        return self._compute(self._plan.differentiate, x, cause)
+        return self._compute(self._slopes, x, cause)
 
     def __repr__(self) -> str:
         return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"

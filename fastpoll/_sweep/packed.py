@@ -27,12 +27,14 @@ from fastpoll_kernels.inversion.entry import answer
 from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
-from fastpoll_kernels.sweeps import Statistic, Sweep
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.sweeps import Purpose, Statistic, Sweep
 from fastpoll_kernels.transforms.closure import close_short_tail, close_tail
 from fastpoll_kernels.transforms.entry import LOW_MOMENTS
 from fastpoll_kernels.transforms.query import Kind
 
 Statuses = NDArray[np.int8]
+Cells = NDArray[np.bool_]  # by scenario, metric and queue
 
 _MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
 _LIMITS = {
@@ -95,10 +97,14 @@ class Packed:
         self._inverts = any(metric.task >= 0 for metric in wanted.metrics)
         self._spare: dict[bool, list[tuple[Sweep, ...]]] = {False: [], True: []}
 
-    def run(self, x: Floats, watch: Watch, derivatives: bool) -> tuple[Floats, Statuses]:
-        """Values or derivatives, and statuses, by scenario, metric and queue."""
+    def run(
+        self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None
+    ) -> tuple[Floats, Statuses]:
+        """Values or derivatives, and statuses, by scenario, metric and queue. Of all cells, or of the given ones."""
         shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
         values, statuses, x = np.empty(shape), np.zeros(shape, np.int8), np.require(x, np.float64, ["C", "W"])
+        if cells is not None:
+            values[~cells], statuses[~cells] = np.nan, Status.SKIPPED
         outputs: tuple[Any, ...] = (values, statuses)
         if derivatives:
             outputs += (np.full((*shape, x.shape[1]), np.nan),)
@@ -109,6 +115,7 @@ class Packed:
         solutions, kernel = [], sweeps.differentiate if derivatives else sweeps.run
         for sweep in records:
             solutions.append(solution := sweep.scenario.solution)
+            sweep.purpose = purpose
             if solution.scratch.cancel is not watch.cancel:  # a Jacobian's progress is in its parameters
                 solution.scratch.cancel, sweep.progress = watch.cancel, watch.progress
                 solution.scratch.progress = (UNWATCHED if derivatives else watch).progress
@@ -124,20 +131,20 @@ class Packed:
             for sweep in records:
                 sweep.request = request = stack.enter_context(jobs.borrowed_request(watch))
                 jobs.attach(request, 0, sweep.query, self._cost, self._wanted.tolerances[0])
-                request.arguments, request.values, request.errors = np.empty((3, 1))
+                request.arguments, request.values, request.errors, request.spreads = np.empty((4, 1))
                 request.count, request.progress, sweep.answer = 1, UNWATCHED.progress, address_of(answer, request)
-                for k, kernels, subject, outlined in self._subjects(sweep, records[0]):
+                for k, kernels, subject, outlined in self._subjects(sweep, records):
                     sweep.transforms[k] = address_of(kernels.transform, subject, sweep.whole)
                     sweep.describes[k] = address_of(kernels.describe, outlined, request.job.outline)
             yield
 
-    def _subjects(self, sweep: Sweep, original: Sweep) -> Iterator[tuple[int, Kernels, Record, Record]]:
+    def _subjects(self, sweep: Sweep, records: Sequence[Sweep]) -> Iterator[tuple[int, Kernels, Record, Record]]:
         """Those that are inverted: each one's index, kernels and record, and that record without derivatives."""
         journeys = {metric.kind == Kind.JOURNEY for metric in self._wanted.metrics if metric.task >= 0}
         if False in journeys:
-            yield 0, OF_QUERIES, sweep.query, original.query
-        if True in journeys:
-            yield 1, Route().kernels, sweep.journey, original.journey
+            yield 0, OF_QUERIES, sweep.query, records[0].query
+        if True in journeys and len(records) == 1:
+            yield 1, Route().kernels, sweep.journey, sweep.journey
 
     @cached_property
     def _cost(self) -> float:
@@ -172,6 +179,7 @@ class Packed:
             whole=Points(),
             aims=np.array([tolerance.aim for tolerance in tolerances]),
             alarms=np.array([tolerance.alarm for tolerance in tolerances]),
+            rtol=min(tolerance.rtol for tolerance in tolerances),
             progress=UNWATCHED.progress,
             metrics=len(metrics),
             order=np.array(sorted(range(len(metrics)), key=metrics.__getitem__), np.int64),
@@ -192,18 +200,21 @@ class Packed:
             sweep.mean_waits = address_of(mean_waits, solution)
         sweep.transforms, sweep.moments, sweep.describes, sweep.subjects = np.zeros((4, 2), np.int64)
         sweep.subjects[0] = sweep.query._address
-        if any(m.kind == Kind.JOURNEY for m in metrics):
+        if any(m.kind == Kind.JOURNEY for m in metrics) and not derivatives:  # theirs come from differences
             sweep.journey = new_journey(sweep.query)
             sweep.journey.precision, sweep.subjects[1] = precision(tolerances[1]), sweep.journey._address
         highest = int(sweep.highest.max())
         for m, task in zip(metrics, tasks, strict=True):
-            journey = m.kind == Kind.JOURNEY
+            if (journey := m.kind == Kind.JOURNEY) and derivatives:
+                continue
             # The equations give no wait where no one comes in a general network, and no time by entrance.
             falls_back = set(queues) != {EVERY} if journey else variety.general
             by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
             if (by_series or task >= 0) and not sweep.close_tail:
                 packing.give_closure(solution)
-                sweep.close_tail = address_of(close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail, solution)
+                sweep.close_tail = address_of(
+                    close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail, solution
+                )
             if by_series:
                 kernels, subject = (Route().kernels, sweep.journey) if journey else (OF_QUERIES, sweep.query)
                 sweep.moments[int(journey)] = address_of(kernels.for_moments(highest), subject, sweep.whole)

@@ -19,8 +19,9 @@ from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.tables import table_text
 from fastpoll._model.words import show, suggest
 from fastpoll._sweep.metrics import parse
-from fastpoll._sweep.packed import Packed, Statuses, Wanted
+from fastpoll._sweep.packed import Cells, Packed, Statuses, Wanted
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.sweeps import Purpose
 from fastpoll_kernels.transforms.query import Kind
 
 _STRUCTURAL = ("discipline", "gates", "visits")  # these change the rooms and steps
@@ -69,6 +70,7 @@ class Plan:
             self._arguments = (listed := _listed("queues", queues)), tol, customer_class
             indices = [select.customers(q, customer_class)[0] for q in listed]
         self.queues = tuple("*" if i == EVERY else model.names[i] for i in indices)
+        self.queue_indices: list[str | int] = ["*" if i == EVERY else i for i in indices]
         self.customer_class = None if c == EVERY else model.classes[c].name
         self._wanted = Wanted(
             self.parsed, indices, c, (checked_tolerance(tol), checked_tolerance(tol, MERGED_TOLERANCE))
@@ -122,12 +124,19 @@ class Plan:
         return {path: self._decoded(path, x) for path, x in zip(self.paths, row.tolist(), strict=True)}
 
     def run(self, x: Floats, cancel: NDArray[np.int64] | None = None) -> tuple[Floats, Statuses]:
-        """Values and statuses by scenario, metric and queue. Setting `cancel[0]` ends it early."""
-        return self._by_structure(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False)
+        """Values and statuses by scenario, metric and queue, for a sweep. Setting `cancel[0]` ends it early."""
+        purpose = Purpose.QUICK if self._arguments[1] is None else Purpose.SMOOTH
+        return self._by_structure(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False, purpose)
 
-    def differentiate(self, x: Floats) -> tuple[Floats, Statuses]:
-        """Derivatives by scenario, metric, queue and parameter, and the statuses."""
-        return self._by_structure(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True)
+    def evaluate(
+        self, x: Floats, purpose: Purpose = Purpose.SMOOTH, cells: Cells | None = None
+    ) -> tuple[Floats, Statuses]:
+        """The same for an evaluator. Only the given cells are computed."""
+        return self._by_structure(x, watch_for(self._may_be_long), False, purpose, cells)
+
+    def differentiate(self, x: Floats, cells: Cells | None = None) -> tuple[Floats, Statuses]:
+        """Derivatives through the kernels by scenario, metric, queue and parameter, and the statuses."""
+        return self._by_structure(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True, Purpose.SMOOTH, cells)
 
     def _table_code(self, table: Any) -> int:
         return self._tables.setdefault(table_text(self.model, table), len(self._tables))
@@ -153,9 +162,11 @@ class Plan:
         except ModelError:
             return None
 
-    def _by_structure(self, x: Floats, watch: Watch, derivatives: bool) -> tuple[Floats, Statuses]:
+    def _by_structure(
+        self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None = None
+    ) -> tuple[Floats, Statuses]:
         if self._switches and (not self._structural or np.isin(x[:, self._structural], (0, 1)).all()):
-            return self._switches.run(x, watch, derivatives)
+            return self._switches.run(x, watch, derivatives, purpose, cells)
         shape = (len(x), len(self.metrics), len(self.queues))
         values = np.full((*shape, x.shape[1]) if derivatives else shape, np.nan)
         statuses = np.zeros(shape, np.int8)
@@ -164,7 +175,9 @@ class Plan:
         for structure, rows in zip(structures, members, strict=False):
             packed = self._switches if self._switches and np.isin(structure, (0, 1)).all() else None
             if packed := packed or self._packed(tuple(structure.tolist())):
-                values[rows], statuses[rows] = packed.run(x[rows], watch, derivatives)
+                values[rows], statuses[rows] = packed.run(
+                    x[rows], watch, derivatives, purpose, None if cells is None else cells[rows]
+                )
             else:
                 statuses[rows] = Status.INVALID_PARAMETER
             if watch.cancel[0]:

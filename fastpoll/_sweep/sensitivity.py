@@ -1,5 +1,6 @@
 """Elasticities of a metric in a network's parameters."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,11 +8,15 @@ import pandas as pd
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
+from fastpoll._laws.base import Floats
 from fastpoll._model.paths import TIMES, Target, resolve
 from fastpoll._model.queue import COUNTS
 from fastpoll._model.sources import POSITIONS
 from fastpoll._sweep.evaluator import Evaluator, steps_only
 from fastpoll._sweep.plan import Plan
+
+_APART = ("routing", *POSITIONS)  # each of these parameters stands for itself
+_ALONE = ("load", "routing")
 
 
 def _value(model: System, target: Target) -> object:
@@ -44,18 +49,48 @@ def _all_paths(model: System) -> list[str]:
     return paths + [f"classes.{kind.name}.arrival_rate" for kind in model.classes if kind.arrival_rate > 0]
 
 
+def _start(model: System, path: str) -> float:
+    values = {_value(model, target) for target in resolve(model, path)}
+    if len(values) > 1 or not isinstance(number := values.pop(), int | float):
+        raise ModelError(f"{path}: an elasticity needs one number to start from. Name a single numeric parameter.")
+    return float(number)
+
+
+def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
+    """The paths, in groups within which each has the effect that it would have alone.
+
+    Holding the load would undo every other change, and holding one parameter of a time or a row may undo another's.
+    """
+    groups: dict[int, list[int]] = {}
+    taken: Counter[object] = Counter()
+    for k, own in enumerate(targets):
+        parts = [t if t.field in _APART else (t.field.partition(".")[0], t.queue) for t in own]
+        turn = (
+            -1 - k
+            if own[0].field not in _APART and own[0].field.startswith(_ALONE)
+            else max(taken[part] for part in parts)
+        )
+        groups.setdefault(turn, []).append(k)
+        for part in parts:
+            taken[part] = max(taken[part], turn + 1)
+    return list(groups.values())
+
+
+def _elasticities(evaluator: Evaluator, x: Floats) -> Floats:
+    levels, changes = evaluator(x)[0], evaluator.jacobian(x)[0].T * x[:, None]
+    return np.divide(changes, levels, out=np.zeros_like(changes), where=levels != 0)  # what is 0 stays 0 under scaling
+
+
 def elasticities(
     model: System, metric: str, paths: Sequence[str] | None, queues: object, customer_class: str | int | None
 ) -> pd.DataFrame:
     model._require_stable()
     paths = _all_paths(model) if paths is None else paths
-    evaluator = Evaluator(Plan(model, paths, [metric], queues, None, customer_class))
-    x = []
-    for path in evaluator.paths:
-        values = {_value(model, target) for target in resolve(model, path)}
-        if len(values) > 1 or not isinstance(number := values.pop(), int | float):
-            raise ModelError(f"{path}: an elasticity needs one number to start from. Name a single numeric parameter.")
-        x.append(float(number))
-    levels, changes = evaluator(x)[0], evaluator.jacobian(x)[0].T * np.array(x)[:, None]
-    table = np.divide(changes, levels, out=np.zeros_like(changes), where=levels != 0)  # what is 0 stays 0 under scaling
-    return pd.DataFrame(table, pd.Index(evaluator.paths, name="parameter"), pd.Index(evaluator.queues, name="queue"))
+    plan = Plan(model, paths, [metric], queues, None, customer_class)
+    x = np.array([_start(model, path) for path in plan.paths])
+    table = np.zeros((len(x), len(plan.queues)))
+    for group in _independent_groups(plan.targets):
+        chosen = [plan.paths[k] for k in group]
+        evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, None, customer_class))
+        table[group] = _elasticities(evaluator, x[group])
+    return pd.DataFrame(table, pd.Index(plan.paths, name="parameter"), pd.Index(plan.queues, name="queue"))

@@ -14,6 +14,7 @@ class Status(IntEnum):
     INVALID_ROUTING = 5
     NOT_CONVERGED = 6
     NEEDS_MEMORY = -1  # between a kernel and its caller only: call again with more scratch memory
+    SKIPPED = -2  # so too: a cell that the caller does not want
 
 
 # A long kernel tells its progress in two integers: its work so far, and all that it knows of.

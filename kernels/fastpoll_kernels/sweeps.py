@@ -26,9 +26,11 @@ Table = NDArray[np.float64]
 Statuses = NDArray[np.int8]
 
 _OK, _INACCURATE, _NOT_CONVERGED = Status.OK.value, Status.INACCURATE.value, Status.NOT_CONVERGED.value
+_SKIPPED = Status.SKIPPED.value
 _NOTHING = -2  # no queue is selected
 _ALARM = 1e-6  # the share by which the rounding of the parameters may change a result
-_MERGED_DERIVATIVE = 30.0  # times the tolerance of values: that gives an elasticity about three digits
+# For a trend: the aims in probability and in time, the most nodes, and the share of a value that its error may be.
+_TREND_AIM, _TREND_RTOL, _TREND_NODES, _TREND_ALARM = 1e-6, 3e-3, 3072, 0.1
 _ON_A_JUMP = 1e-5  # a quantile whose tail misses its target by this share
 
 
@@ -42,14 +44,25 @@ class Statistic(IntEnum):
     LITTLE = -4  # a mean, from the buffer occupancy equations
 
 
+class Purpose(IntEnum):
+    """What inverted values are for."""
+
+    SMOOTH = 0  # they follow the parameters smoothly, as an optimizer needs
+    QUICK = 1  # they are no more precise than their aim
+    TREND = 2  # they need three digits
+    SORTING = 3  # they are replaced by 1 where only a trend makes sense, and by 0 elsewhere
+
+
 class Sweep(Record):
     scenario: Scenario
     query: Query
     journey: Journey  # for times in the system. It shares the query
     whole: Points  # for moments
     request: Request
+    purpose: int
     aims: Floats  # for an exact transform, and for one with levels
     alarms: Floats
+    rtol: float
     progress: Ints
 
     metrics: int
@@ -188,11 +201,23 @@ def _ask(sweep: Sweep, original: Sweep, task: int, argument: float, tilt: float,
         _close(sweep)
         call(sweep.describes[k], original.subjects[k], job.outline)
         job.transform, job.subject = sweep.transforms[k], sweep.subjects[k]
-    merges = job.outline.has_levels
-    request.aim, request.alarm = sweep.aims[merges] * tighter, sweep.alarms[merges]
-    request.alarm *= _MERGED_DERIVATIVE if merges and job.derivative else 1.0
-    request.task, request.arguments[0], request.tilt = task, argument, tilt
-    return (request.values[0] if call(sweep.answer, request) == _OK else math.nan), request.errors[0] / request.alarm
+    merges, most_nodes = job.outline.has_levels, job.most_nodes
+    request.aim, request.alarm, request.rtol = sweep.aims[merges] * tighter, sweep.alarms[merges], sweep.rtol
+    coarse = sweep.purpose >= Purpose.TREND and task != Task.TREND
+    if coarse:
+        request.aim, request.rtol, job.most_nodes = _TREND_AIM, _TREND_RTOL, min(most_nodes, _TREND_NODES)
+        request.alarm = max(request.alarm, _TREND_AIM)
+    request.task, request.arguments[0], request.tilt, request.quick = (
+        task,
+        argument,
+        tilt,
+        sweep.purpose != Purpose.SMOOTH,
+    )
+    value = request.values[0] if call(sweep.answer, request) == _OK else math.nan
+    error, job.most_nodes = request.errors[0] / request.alarm, most_nodes
+    if task == Task.PPF or task == Task.ISF:
+        return value, error * (not request.spreads[0] <= request.rtol * value)
+    return value, min(error, request.errors[0] / (_TREND_ALARM * abs(value))) if coarse else error
 
 
 @routine
@@ -229,9 +254,7 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
         )
         if sweep.query.kind >= Kind.ANY or value == 0:
             sweep.slopes[cell] = math.inf
-        elif (
-            abs(tail - target) > _ON_A_JUMP * target + request.alarm * request.job.outline.has_levels
-        ):  # there the theorem does not hold
+        elif abs(tail - target) > _ON_A_JUMP * target:  # there the theorem does not hold
             sweep.slopes[cell] = math.nan
         else:
             sweep.slopes[cell] = _ask(sweep, sweep, Task.PDF.value, value, 0.0, 1.0)[0]
@@ -246,6 +269,8 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
         for position in range(sweep.metrics):
             m = sweep.order[position]
             cell, task, error = m * sweep.queue_count + q, sweep.tasks[m], 0.0
+            if statuses[cell] == _SKIPPED:
+                continue
             if status != _OK or solution.scratch.cancel[0]:
                 values[cell], statuses[cell] = math.nan, status * (status != _OK)
                 continue
@@ -257,7 +282,12 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
                 value, error = _statistic(sweep, m, q)
                 error = math.inf if math.isinf(value) else error  # beyond the range of a double
             else:
-                value, error = _ask(sweep, sweep, task, sweep.arguments[m], 0.0, 1.0)
+                value = 0.0
+                if sweep.purpose != Purpose.SORTING or task > Task.PDF:
+                    value, error = _ask(sweep, sweep, task, sweep.arguments[m], 0.0, 1.0)
+                if sweep.purpose == Purpose.SORTING:
+                    t = sweep.arguments[m] if task <= Task.PDF else value
+                    value, error = _ask(sweep, sweep, Task.TREND.value, t, 0.0, 1.0)
                 value = 0.0 if value < 0 else 1.0 if value > 1 and task <= Task.SF else value
                 if task == Task.PDF:
                     error /= max(1.0, value, 1 / solution.balance.unit)
@@ -269,7 +299,7 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
 
 @kernel
 def run(sweep: Sweep, x: Table, values: Table, statuses: Statuses) -> int:
-    """`values[s, m, q]` and their statuses, for the rows `x[s]`."""
+    """`values[s, m, q]` and their statuses, for the rows `x[s]`. Cells whose status is SKIPPED stay as they are."""
     cells = sweep.metrics * sweep.queue_count
     for s in range(len(x)):
         row, first = offset(start_of(x), s * x.shape[1]), s * cells
@@ -312,13 +342,13 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Table, values: Table, statuses: 
                 for position in range(sweep.metrics):
                     m = sweep.order[position]
                     cell, change, error = m * sweep.queue_count + q, math.nan, 0.0
-                    if status == _OK and found[cell] <= _INACCURATE:
+                    if status == _OK and 0 <= found[cell] <= _INACCURATE:
                         change, error = _derivative(sweep, twin, m, q, row[p] == 0)
                         error *= (row[p] + added) ** -1 if added else 1.0
                         if added and sweep.tasks[m] == Statistic.STD and values[s, m, q] == 0 and change != 0:
                             error = math.inf  # it may rise as a square root, whose slope at 0 is infinite
                     jacobian[s, m, q, p] = change / step_size(row[p] + added)
-                    if found[cell] <= _INACCURATE:
+                    if 0 <= found[cell] <= _INACCURATE:
                         found[cell] = max(found[cell], _status(sweep, change, error))
         if status == Status.NEEDS_MEMORY.value:
             return status

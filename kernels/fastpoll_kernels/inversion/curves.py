@@ -15,13 +15,15 @@ INPUT_ROUNDING = 1e-15  # over 1 − ρ: how well the parameters, as doubles, fi
 TAIL_AIM = 1e-7  # relative
 FAR_TAIL = 1e-3  # below this probability, the absolute aim no longer gives a tail its relative one
 _ROUNDING = 1e-16
-_SMALLEST = 1e-290  # of a bound that sums can still work with
+_SMALLEST = 1e-302  # of a bound that sums can still work with
 _EARLIEST, _LATEST = 1e-95, 1e30  # in units: outside these times a law is at its limits
 _NO_ATOMS = 1e-15
+_DENSITY_SCALING = 3  # if a law's scale changes by a share, a density does by about so many times that
 
 # Near 0 a density's period is short, which magnifies rounding by 1/t. Longer periods are tried, each so many times
 # the last and from a shortest one on, until they reach the law's own scale or the density is as good as a tail.
 _LONGER, _SHORTEST_RETRY, _OWN_SCALE = 16, 1e-7, 0.01
+_EXTRAPOLATED = 0.01  # a longer period with a larger relative error has met a density that is not smooth at 0
 _QUIETER = 4  # a period so many times as long takes the fourth root of the factor by which rounding grows
 
 # The next period leaks in with the value that the curve has there, from 4t to 7t. A curve rises no faster than
@@ -55,7 +57,10 @@ def _part(job: Job, view: View, curve: int, t: float, aim: float) -> tuple[float
         else:
             break
         other, other_error, noisy = invert(job, view, curve, t, scale, 0.0, aim)
-        value, error = (other, other_error) if other_error < error else (value, error)
+        if density and abs(other - value) > error + other_error:
+            break
+        if other_error < error and not (density and other_error > _EXTRAPOLATED * max(abs(other), 1 / unit)):
+            value, error = other, other_error
     if density:
         return value, error + leak * (_MOST_GROWTH * abs(value) + 1 / max(scale, unit * job.outline.gap))
     if view.part == Part.SHIFTED or total_mass(job, view) != 1:
@@ -111,7 +116,7 @@ def _far_tail(job: Job, curve: int, t: float, relative: float) -> tuple[float, f
     if tilt == 0:
         return 0.0, math.inf, 0.0
     bound *= tilt + 1 / t if curve == Curve.PDF.value else 1.0
-    value = error = 0.0
+    value, error = 0.0, bound
     if bound > _SMALLEST:
         value, error = tilted(job, curve, t, tilt, _CHERNOFF_SLACK * bound)
         if error > relative * value:
@@ -119,6 +124,13 @@ def _far_tail(job: Job, curve: int, t: float, relative: float) -> tuple[float, f
     error = math.inf if job.failed else error + bound * math.exp(-damping(job))
     job.failed = job.cancel[0]
     return value, error, tilt
+
+
+@routine
+def rounding_error(job: Job, probability: float) -> float:
+    """From that of the parameters. If a law's scale changes by a share, a tail p does by p(1 + |log p|) times that."""
+    tail = min(abs(probability), abs(1 - probability))
+    return tail * (1 + abs(math.log(tail + 1e-300))) * INPUT_ROUNDING / job.outline.gap
 
 
 @routine
@@ -138,7 +150,7 @@ def evaluate(job: Job, curve: int, t: float, aim: float, relative: float) -> tup
             other, other_error = tilted(job, curve, t, 0.0, _WORTH_TIGHTENING * relative * value)
             if other_error < error:
                 value, error, tilt = other, other_error, 0.0
-    # If the law's scale changes by a share, a tail p changes by about p(1 + |log p|) times that, and a density 3 times.
-    tail = min(abs(value), abs(1 - value))
-    spread = 3 * abs(value) if density else tail * (1 + abs(math.log(tail + 1e-300)))
-    return value, error + spread * INPUT_ROUNDING / outline.gap, tilt
+    scale_error = (
+        _DENSITY_SCALING * abs(value) * INPUT_ROUNDING / outline.gap if density else rounding_error(job, value)
+    )
+    return value, error + scale_error, tilt

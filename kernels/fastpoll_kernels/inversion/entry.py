@@ -10,16 +10,18 @@ from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import Level, whole_law
-from fastpoll_kernels.inversion.quantiles import quantile
+from fastpoll_kernels.inversion.quantiles import Accuracy, quantile
 from fastpoll_kernels.inversion.refinement import remaining_error
 from fastpoll_kernels.inversion.spectrum import at_points, forget
 from fastpoll_kernels.inversion.survey import survey, weigh_atoms
 from fastpoll_kernels.inversion.tails import decay_rate
 from fastpoll_kernels.inversion.talbot import talbot
+from fastpoll_kernels.inversion.trends import needs_trend
 from fastpoll_kernels.status import DONE, TOTAL, Status
 
 _DECAY_ROUNDS = 10  # they give the decay rate to 1e-13
 _MOST_LEVELS = 64
+_UNSEEN = 0.02  # of the error of inversion: finer levels are not worth a bias this small
 _UNCHECKED = 4.0  # times the only difference that there is
 
 
@@ -31,6 +33,7 @@ class Task(IntEnum):
     ISF = 4
     DECAY_RATE = 5
     NEXT_BREAK = 6  # the next time at which the CDF may have a kink or a jump
+    TREND = 7  # 1 if the derivatives at a time would not tell how results change, and else 0
 
 
 class Request(Record):
@@ -40,23 +43,29 @@ class Request(Record):
     aim: float
     alarm: float  # the error at which refinement may end
     rtol: float  # and a quantile's, in time
+    quick: int  # see `Accuracy`
     tilt: float  # that the last value was found with, or that a derivative is to be found with
     progress: Ints
     count: int
     arguments: Floats
     values: Floats
     errors: Floats
+    spreads: Floats  # the errors of quantiles, in time
 
 
 @routine
-def _at_level(request: Request, x: float, near: float) -> tuple[float, float]:
+def _at_level(request: Request, x: float, near: float) -> tuple[float, float, float]:
+    """A value, its error, and for a quantile its error in time."""
     job, task = request.job, request.task
     if task > Task.PDF:
-        return quantile(job, x, task == Task.ISF, request.aim, near)
+        accuracy = Accuracy(request.aim, request.alarm, request.rtol, request.quick | job.outline.has_levels)
+        found = quantile(job, x, task == Task.ISF, accuracy, near)
+        return found.time, found.error, found.spread
     if job.derivative:
-        return tilted(job, task, x, request.tilt, request.aim)
-    value, error, request.tilt = evaluate(job, task, x, request.aim, TAIL_AIM)
-    return value, error
+        value, error = tilted(job, task, x, request.tilt, request.aim)
+    else:
+        value, error, request.tilt = evaluate(job, task, x, request.aim, TAIL_AIM)
+    return value, error, 0.0
 
 
 @routine
@@ -69,10 +78,22 @@ def _go_to_level(job: Job, level: int) -> int:
 
 
 @routine
-def _refined(request: Request, x: float) -> tuple[float, float]:
-    """A value and its error, from finer and finer levels of the transform until they agree well enough."""
+def _change_in_probability(request: Request, last: float, shift: float, error: float, spread: float) -> float:
+    """Of the CDF at the last level's quantile. The ratio of a quantile's two errors is the density, if it has any."""
+    job = request.job
+    if error > 0 and 0 < spread < math.inf and not job.outline.whole:
+        return shift * error / spread
+    here = evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0]
+    job.level -= 1
+    return abs(here - evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0])
+
+
+@routine
+def _refined(request: Request, x: float) -> tuple[float, float, float]:
+    """`_at_level`, from finer and finer levels of the transform until they agree well enough."""
     job, of_time = request.job, request.task > Task.PDF
-    value, error, change, bias, shift = math.nan, math.inf, math.inf, math.inf, math.inf
+    value, error, spread = math.nan, math.inf, math.inf
+    change = bias = shift = drift = math.inf
     for level in range(_MOST_LEVELS):
         found = _go_to_level(job, level)
         if found == Level.MISSING:
@@ -81,21 +102,21 @@ def _refined(request: Request, x: float) -> tuple[float, float]:
         if job.outline.has_levels:
             weigh_atoms(job)
         last, last_change, last_shift = value, change, shift
-        value, error = _at_level(request, x, last)
+        value, error, spread = _at_level(request, x, last)
         if found == Level.EXACT or job.failed:
-            return value, error
+            return value, error, spread
         if level:
             change = shift = abs(value - last)
-            if of_time:  # in probability, that is the change of the CDF at the last level's quantile
-                here = evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0]
-                job.level = level - 1
-                change = abs(here - evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0])
-            bias = remaining_error(change, last_change)
-        if of_time and remaining_error(shift, last_shift) <= 0.5 * request.rtol * value and error <= request.alarm:
-            return value, error
-        if bias + error <= request.alarm or bias <= error:
+            if of_time:
+                change = _change_in_probability(request, last, shift, error, spread)
+            bias, drift = remaining_error(change, last_change), remaining_error(shift, last_shift)
+        if of_time and (drift + spread <= request.rtol * value or drift <= _UNSEEN * spread < math.inf):
             break
-    return value, error + (bias if bias < math.inf else min(_UNCHECKED * change, 1.0))
+        if bias + error <= request.alarm or (bias <= error and not of_time):
+            break
+    if bias == math.inf:
+        bias, drift = min(_UNCHECKED * change, 1.0), _UNCHECKED * shift
+    return value, error + bias, spread + drift
 
 
 @kernel
@@ -106,14 +127,16 @@ def answer(request: Request) -> int:
         survey(job)
         request.surveyed = 1
     for k in range(request.count):
-        x, error = request.arguments[k], 0.0
+        x, error, spread = request.arguments[k], 0.0, 0.0
         if task <= Task.ISF:
-            value, error = _refined(request, x)
+            value, error, spread = _refined(request, x)
         elif task == Task.DECAY_RATE:
             value, error = decay_rate(job, _DECAY_ROUNDS)
+        elif task == Task.TREND:
+            value = 1.0 * needs_trend(job, x, request.aim)
         else:
             value = cell(job, whole_law(1.0), x)[1]
-        request.values[k], request.errors[k] = value, error
+        request.values[k], request.errors[k], request.spreads[k] = value, error, spread
         if not job.outline.has_levels:  # which tell their own
             request.progress[DONE], request.progress[TOTAL] = k + 1, request.count
         if job.failed or job.cancel[0] or math.isnan(value):

@@ -13,15 +13,16 @@ import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, Curve, Job
+from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, SHORT_NODES, Curve, Job
 from fastpoll_kernels.inversion.kinks import cell, nudge
 from fastpoll_kernels.inversion.points import Part, View
-from fastpoll_kernels.inversion.spectrum import BLUR, Line, fourier_sums, spectrum, tapers
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.survey import lattice
+from fastpoll_kernels.inversion.tapers import BLUR, tapers, window
 
-_SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
+SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
 _STENCIL = 8
-_CHEAP = 1536  # nodes that are worth taking just to look for ripples
+CHEAP = 1536  # nodes that are worth taking just to look for ripples
 _COSTLY = 6144  # nodes, beyond which the aim relaxes with the square of their number
 _MOST_DAMPING = 28.0  # the leak is then 7e-13
 _DAMPED_DIGITS = 0.85  # the share of the transform's digits that the damping uses, which balances leak and rounding
@@ -47,7 +48,8 @@ def damping(job: Job) -> float:
 
 
 @routine
-def _gain(line: Line, t: float) -> float:
+def gain(line: Line, t: float) -> float:
+    """What turns a sum over a line into the curve at t."""
     return 2 * math.exp(line[2] * t) / (line[1] if line[0] == Curve.PDF.value else 1.0)
 
 
@@ -58,9 +60,9 @@ def _sum(job: Job, view: View, line: Line, doublings: int, t: float, steep: bool
     weights, band = tapers(job, doublings, steep)
     values, size = spectrum(job, view, line, count)
     value, amplitude = fourier_sums(values, count, weights, band, 2 * math.pi * t / line[1])
-    gain = _gain(line, t)
+    scale = gain(line, t)
     noise = job.outline.noise * view.slack + _DERIVATIVE_NOISE * job.derivative
-    return gain * value, gain * amplitude, gain * size * noise
+    return scale * value, scale * amplitude, scale * size * noise
 
 
 @routine
@@ -76,26 +78,23 @@ def _lattice_sum(job: Job, view: View, line: Line, t: float) -> tuple[float, flo
         for k in range(first, min(first + 64, half)):
             total += (values[k] * phase).real
             phase *= turn
-    return _gain(line, t) * total, _gain(line, t) * size * 2 * job.outline.noise * view.slack
+    return gain(line, t) * total, gain(line, t) * size * 2 * job.outline.noise * view.slack
 
 
 @routine
-def _ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[float, float]:
+def ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[float, float]:
     """The ripples at t too fine for so many nodes: of those that more nodes could resolve, and of the others."""
     curve, period, real, _, step = line
     near = far = 0.0
-    spacing = 2 * math.pi / period
+    spacing, nodes = 2 * math.pi / period, SHORT_NODES if count == SHORT_NODES else FIRST_NODES
     for m in range(job.outline.probe_count):
         frequency = job.outline.probes[m]
         if step > 0:
             frequency = abs(frequency - 2 * math.pi / step * np.floor(frequency * step / (2 * math.pi) + 0.5))
-        if frequency > _RESOLVED * count * spacing and frequency > 0.5 * FIRST_NODES * spacing:
-            values, _ = spectrum(
-                job, view, (curve, period, real, frequency - 0.5 * FIRST_NODES * spacing, step), FIRST_NODES
-            )
-            size = (
-                _HARMONICS * _gain(line, t) * fourier_sums(values, FIRST_NODES, job.tapers, job.tapers, spacing * t)[1]
-            )
+        if frequency > _RESOLVED * count * spacing and frequency > 0.5 * min(nodes, count) * spacing:
+            first, weights = max(frequency - 0.5 * nodes * spacing, 0.0), window(job, nodes)
+            values = spectrum(job, view, (curve, period, real, first, step), nodes)[0]
+            size = _HARMONICS * gain(line, t) * fourier_sums(values, nodes, weights, weights, spacing * t)[1]
             reachable = frequency < _RESOLVED * job.most_nodes * spacing
             near, far = near + size * reachable, far + size * (not reachable)
     return near, far
@@ -149,14 +148,14 @@ def invert(
             return value, error, False
         if count > job.most_nodes or job.failed:
             break
-        if count < min(job.outline.scan * period / (2 * math.pi), job.most_nodes) <= _CHEAP:
+        if count < min(job.outline.scan * period / (2 * math.pi), job.most_nodes) <= CHEAP:
             continue
         value, amplitude, noise = _sum(job, view, line, doublings, t, smooth)
         goal = max(aim * min(job.grace, max(1.0, (count / _COSTLY) ** 2)), _NOISE_FLOOR * noise)
-        error = _SAFETY * amplitude + noise
+        error = SAFETY * amplitude + noise
         ripple = beyond = 0.0
         if job.outline.probe_count and (error < least or error <= goal):
-            ripple, beyond = _ripples(job, view, line, t, count)
+            ripple, beyond = ripples(job, view, line, t, count)
         if error > goal and step == 0 and not smooth:
             sided, uncertainty = _one_sided(job, view, line, doublings, t)
             if uncertainty < error:

@@ -7,6 +7,7 @@ from fastpoll_kernels.inversion.outline import Outline
 from fastpoll_kernels.inversion.points import Points
 
 FIRST_NODES = 96  # the node count doubles from here
+SHORT_NODES = 32  # a multiple of every WIDTH. Quantiles try this many first, and twice as many
 DOUBLINGS = 12
 MOST_NODES = FIRST_NODES << (DOUBLINGS - 1)
 ARENA = 3 * MOST_NODES
@@ -55,3 +56,7 @@ class Job(Record):
     failed: int
     tapers: Floats
     tapers_ready: Ints
+    short_tapers: Floats
+    short_ready: int
+    kernel: Floats  # the weights of `smoothing.within_kernel`
+    kernel_count: int

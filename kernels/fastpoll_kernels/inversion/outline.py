@@ -18,6 +18,7 @@ _SAME_PHASE = 1e-12
 class Outline(Record):
     unit: float  # a typical long value
     typical: float  # a first guess at the mean
+    far: float  # and at the 99th percentile
     longest: float  # the longest single time that the variable is made of
     gap: float  # 1 − ρ. The law may have features this much smaller than its unit, and its rounding grows as 1/gap
     noise: float  # the relative rounding error of the transform

@@ -6,20 +6,16 @@ from fastpoll_kernels.compiling.compiler import call, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Complexes, Floats, offset
-from fastpoll_kernels.inversion.job import ARENA, ENTRIES, FIRST_NODES, KEY, MOST_NODES, Curve, Job
+from fastpoll_kernels.inversion.job import ARENA, ENTRIES, KEY, Curve, Job
 from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, View
 from fastpoll_kernels.status import Status
 
 # A line of nodes: the curve, the period P, the real part, the first imaginary part, and the lattice step or 0.
 Line = tuple[int, float, float, float, float]
 
-_SHARPNESS = 31.0  # the tapers leak exp(−31)
-_FALLING = 0.95  # the share of a gentle taper's length over which it falls
 _NO_ATOM = 1e-17
 _BLOCK = 32 * WIDTH  # points between two looks at the flag that cancels
 _ABSOLUTE_NOISE = 0.05  # 1 − complement errs absolutely, as a value of this squared size would relatively
-SHORTER = 0.75  # the second taper's length, whose difference from the first estimates the error
-BLUR = _SHARPNESS / math.pi / _FALLING / SHORTER  # a sum with K nodes feels the function within BLUR·P/K of its time
 
 
 @routine
@@ -130,48 +126,6 @@ def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, f
             fn.write(values, k, (value - atom) * kernel)
         job.sizes[entry] = count
     return values, math.sqrt(job.powers[entry])
-
-
-@routine
-def bell(x: float) -> float:
-    """On (−1, 1), close to the window whose transform is the most concentrated (Kaiser's)."""
-    return math.exp(_SHARPNESS * (math.sqrt(max(1 - x * x, 0.0)) - 1)) * (abs(x) < 1)
-
-
-@routine
-def _add_taper(out: Floats, length: int, fall: float, sign: float) -> None:
-    """Add weights that fall from 1 to 0 as the running sum of a bell, as Euler's do of the binomial coefficients."""
-    middle, mass = length - 0.5 * fall, 0.0
-    for k in range(length):
-        mass += bell(2 * (k - middle) / fall)
-    tail = 0.0
-    for k in range(length - 1, -1, -1):
-        tail += bell(2 * (k - middle) / fall)
-        out[k] += sign * min(tail / mass, 1.0)
-
-
-@routine
-def tapers(job: Job, doublings: int, steep: bool) -> tuple[Floats, Floats]:
-    """The weights of the sum over FIRST_NODES·2^doublings nodes, and those of its error estimate.
-
-    A gentle fall keeps the effect of a kink local. With no kink but at 0, a steep one gets more from the same nodes.
-    """
-    count = FIRST_NODES << doublings
-    weights = offset(job.tapers, 2 * count - FIRST_NODES + 4 * MOST_NODES * steep)
-    band = offset(weights, count)
-    if not job.tapers_ready[2 * doublings + steep]:
-        for k in range(2 * count):
-            weights[k] = 0.0
-        fall = _FALLING * (max(FIRST_NODES, count // 4) if steep else count)
-        _add_taper(weights, count, fall, 1.0)
-        for k in range(count):
-            band[k] = weights[k]
-        _add_taper(band, count - round((1 - SHORTER) * fall / _FALLING), min(fall, _FALLING * SHORTER * count), -1.0)
-        weights[0] *= 0.5
-        for k in range(FIRST_NODES):
-            job.tapers[k] = bell((k - 0.5 * FIRST_NODES) / (0.5 * FIRST_NODES))
-        job.tapers_ready[2 * doublings + steep] = 1
-    return weights, band
 
 
 @routine

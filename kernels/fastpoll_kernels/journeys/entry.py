@@ -15,7 +15,7 @@ from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.traffic import throughputs
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.transforms.context import Context
-from fastpoll_kernels.transforms.description import outline_query
+from fastpoll_kernels.transforms.description import guess_far, outline_query
 from fastpoll_kernels.transforms.entry import evaluate, expand_at_zero, weighted_sum
 from fastpoll_kernels.transforms.query import Question, census, entering, is_chosen
 
@@ -115,7 +115,9 @@ def describe(journey: Journey, outline: Outline) -> int:
     visits = 0.0
     for line in range(journey.query.solution.net.lines):
         visits += journey.flows[line] / journey.rate
-    outline.typical *= max(_VISITS_TO_TIME * (journey.path_length or visits), 1.0)
+    guess_far(journey.query.solution, outline)
+    cycles = max(_VISITS_TO_TIME * (journey.path_length or visits), 1.0)
+    outline.typical, outline.far = outline.typical * cycles, outline.far * cycles
     if not journey.fixed:
         outline.has_levels, outline.noise = 1, max(outline.noise, 10 * journey.precision)
     return Status.OK.value

@@ -7,6 +7,7 @@ from fastpoll_kernels.inversion.outline import Outline, add_constant, begin_cons
 from fastpoll_kernels.network.balance import is_vanishing
 from fastpoll_kernels.network.net import position
 from fastpoll_kernels.network.rates import mean_rate
+from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.network.times import Family, corner, corners, pole
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen
@@ -17,6 +18,8 @@ _AT_RANDOM_MOMENTS = (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
 _NOISE, _BUSY_NOISE = 1e-15, 3e-16  # of a transform; and what a busy period adds, over 1 less its own load
 _NOBODY = 1e-15  # customers
 _OVERFLOWING = 100.0  # exp of a few such exponents overflows, and no network diverges as late as this
+_FAR = 2.5  # the 99th percentile over the mean cycle, if nothing more is known
+_FAR_MEAN, _FAR_STD, _FAR_SCALE = 0.95, 0.9, 2.4  # they fit that percentile to a tenth, at any variance
 _LEAST_GUESS = 1e-3  # of the unit
 
 
@@ -63,6 +66,7 @@ def _find_scales(query: Query, outline: Outline) -> None:
             outline.most_decay = min(outline.most_decay, pole(net.times, line) / net.times.mean[line])
     busy_period = (balance.unit - cycle) * load / (1 - load)
     outline.typical = cycle + busy_period * balance.instant + _LEAST_GUESS * balance.unit
+    outline.far = _FAR * outline.typical
     if query.kind >= Kind.ANY:
         outline.unit, outline.longest, outline.typical = 1.0, 1.0, 1 + outline.typical * flow
 
@@ -104,7 +108,21 @@ def outline_query(query: Query, outline: Outline) -> None:
     )
 
 
+@routine
+def guess_far(solution: Solution, outline: Outline) -> None:
+    """The 99th percentile of the rest of a cycle, if cycles had a Gamma law with the variance in the closure."""
+    closure, cycle = solution.closure, solution.balance.cycle / solution.net.rounds
+    if closure.degree > 1:
+        logarithm = closure.alpha / closure.root[0]
+        scale = cycle * (2 * closure.tail[2] - logarithm / closure.root[0]) / (closure.tail[1] + logarithm) ** 2
+        if 0 < scale < math.inf:
+            outline.far = (
+                _FAR_MEAN * (cycle + scale) + _FAR_STD * math.sqrt((cycle + scale) * scale) + _FAR_SCALE * scale
+            )
+
+
 @kernel
 def describe(query: Query, outline: Outline) -> int:
     outline_query(query, outline)
+    guess_far(query.solution, outline)
     return Status.OK.value

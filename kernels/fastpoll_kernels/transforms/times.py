@@ -240,7 +240,7 @@ def complement_once(ctx: Context, k: int, s: Number) -> Number:
     return _complement(ctx, k, s)
 
 
-@variant(complement, having(Secant))
+@variant(complement, lambda *kinds: having(Secant)(*kinds) and not having(Short)(*kinds))
 def _complement_of_secant(ctx: Context, k: int, s: Number) -> Number:
     return complement_once(ctx, k, s)
 

@@ -1,0 +1,188 @@
+"""Quantiles of the law as one Fourier sum smooths it, judged by their error in time.
+
+A search on the exact CDF must resolve every jump near the quantile, and pays for each octave that it passes. But the
+quantile itself hardly feels small jumps. So the law is summed over one line of nodes, whose period just suits the
+quantile, and the sum's own error is divided by the density. Where jumps are too large for that, the law is smoothed
+with a positive kernel, which cannot move any quantile by more than its own width.
+"""
+
+import math
+from typing import NamedTuple
+
+from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.records import Floats
+from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, gain, ripples
+from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES, Curve, Job
+from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
+from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, short_tapers, tapers
+
+# A quantile should lie between these shares of the period: the jump at 0 is too near below them, and its image above.
+_EARLIEST, _LATEST = 0.2, 0.55
+_GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
+_SHORT_FROM = 0.28  # the share from which the shortest sums can be trusted
+_MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
+_UPPER_TAIL = 0.1
+_DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
+_SMOOTH_SAFETY = 2.0  # from an amplitude to the error, where there are no kinks
+_NEIGHBOURS = 1.5  # in periods over nodes: so far apart, the sum's highest frequencies are out of step
+_LINEAR = 0.3  # of that distance: up to here, an error in probability over the density is one in time
+_CONVERGED = 1e-9  # a secant step of this share leaves an error below rounding
+_SECANT_STEPS = 60
+_FINE_NODES = 6144  # beyond these, the positive kernel is the cheaper way
+USUAL_RTOL = 1e-4  # sums of few nodes aim far below this share in time, since that costs little
+_MARGIN = 3.0  # by which an estimate stays below the tolerance, since small jumps add up at random
+
+_HOPELESS_FROM = 768  # nodes, from which an amplitude falls no faster than 1 over their number unless jumps are absent
+
+# The positive kernel needs few digits, so its period can be short and its damping low.
+_KERNEL_PERIOD, _KERNEL_DAMPING = 1.15, 15.0
+_KERNEL_SHARPNESS = 6.5  # all but exp(−6.5) of the kernel lies within this over the highest frequency
+_KERNEL_EDGE = 0.008  # the share of the nodes over which the weights end, so that far jumps do not leak in
+_EDGE_DEPTH = 4.0  # erfc of it is 1e-8
+_KERNEL_REACH = 0.05  # the share by which the first guess may be wrong
+_KERNEL_BUDGET = 16  # times the nodes of other sums, which are taken for several octaves and several parts of the law
+
+
+class Quantile(NamedTuple):
+    time: float
+    error: float  # in probability
+    spread: float  # the error in time
+
+
+class _Sum(NamedTuple):
+    line: Line
+    count: int
+    weights: Floats
+    band: Floats
+
+
+@routine
+def _line(period: float, damping: float) -> Line:
+    return (Curve.CDF.value + 0, period, damping / period, 0.0, 0.0)
+
+
+@routine
+def _cdf(job: Job, fourier: _Sum, t: float) -> tuple[float, float]:
+    """The smoothed CDF, and the amplitude of its highest frequencies. Later periods leak in with values of nearly 1."""
+    line, values = fourier.line, spectrum(job, whole_law(1.0), fourier.line, fourier.count)[0]
+    value, amplitude = fourier_sums(values, fourier.count, fourier.weights, fourier.band, 2 * math.pi * t / line[1])
+    scale = gain(line, t)
+    return scale * value - 1 / math.expm1(line[1] * line[2]), scale * amplitude
+
+
+@routine
+def _root(job: Job, fourier: _Sum, level: float, t: float, low: float, high: float) -> tuple[float, float, float]:
+    """Where the smoothed CDF reaches a level, or the end beyond which it does; the slope there; and the amplitude."""
+    first, last = low, high
+    last_t = last_value = slope = math.nan
+    amplitude = 0.0
+    for step in range(_SECANT_STEPS):
+        value, amplitude = _cdf(job, fourier, t)
+        if (t == first and value >= level) or (t == last and value < level) or job.failed:
+            break
+        low, high = (low, t) if value >= level else (t, high)
+        slope = (value - last_value) / (t - last_t)
+        shortfall = level - value
+        if level > 0.5 and max(value, last_value) < 1:  # the logarithm of a tail is nearly straight
+            shortfall = math.log((1 - value) / (1 - level)) * (value - last_value)
+            shortfall /= math.log((1 - last_value) / (1 - value))
+        guess = t + shortfall / slope if step else t * (0.95 if value >= level else 1.05)
+        if abs(guess - t) <= _CONVERGED * t or high - low <= _CONVERGED * t:
+            return guess if low <= guess <= high else t, slope, amplitude
+        last_t, last_value = t, value
+        if low < guess < high:
+            t = guess
+        elif guess >= high and high == last:
+            t = last
+        else:
+            t = first if guess <= low and low == first else 0.5 * (low + high)
+    return t, 0.0, amplitude
+
+
+@routine
+def _tapered(job: Job, line: Line, count: int, kinked: bool) -> _Sum:
+    doublings = 0
+    while FIRST_NODES << doublings < count:
+        doublings += 1
+    weights, band = short_tapers(job, count) if count < FIRST_NODES else tapers(job, doublings, not kinked)
+    return _Sum(line, count, weights, band)
+
+
+@routine
+def _errors(job: Job, fourier: _Sum, level: float, t: float, slope: float, amplitude: float) -> tuple[float, float]:
+    """The amplitude of what a sum misses near a root, ripples aside, and the slope by which to divide that."""
+    line, distance = fourier.line, _NEIGHBOURS * fourier.line[1] / fourier.count
+    if fourier.count > FIRST_NODES:  # a law that needs so many has detail, whose amplitude may vanish at one time
+        for side in range(-1, 2, 2):
+            value, other = _cdf(job, fourier, t + side * distance)
+            amplitude, slope = max(amplitude, other), min(slope, (value - level) / (side * distance))
+    noise = gain(line, t) * spectrum(job, whole_law(1.0), line, fourier.count)[1] * job.outline.noise
+    return amplitude + noise + math.exp(-line[1] * line[2]) * (1 - level), slope
+
+
+@routine
+def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) -> Quantile:
+    """From sums of more and more nodes, until their amplitude is below `goal`. The time is NaN if it is too near 0.
+
+    The more nodes it takes, the more an error in time is enough, up to a part of `rtol`.
+    """
+    outline, tail = job.outline, 1 - level
+    kinked = outline.rough > 0 or outline.probe_count > 0
+    safety, damping = SAFETY if kinked else _SMOOTH_SAFETY, _TAIL_DAMPING if tail <= _UPPER_TAIL else _DAMPING
+    period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
+    t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
+    while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
+        fourier = _tapered(job, _line(period, damping), count, kinked)
+        t, slope, amplitude = _root(job, fourier, level, t, 0.5 * _EARLIEST * period, _LATEST * period)
+        if not _EARLIEST * period <= t < _LATEST * period:
+            factor = 2.0 if t > _EARLIEST * period else 0.5 if slope != 0 else 0.25
+            period, moves = period * factor, moves + 1
+            t = min(max(t, _EARLIEST * period), _GUESSED * period)
+            continue
+        unscanned = count < outline.scan * period / (2 * math.pi) <= CHEAP
+        amplitude *= NARROW_BAND if kinked and count < FIRST_NODES else 1.0
+        amplitude, slope = _errors(job, fourier, level, t, slope, amplitude)
+        best = Quantile(t, math.inf, math.inf)
+        if slope > 0 and not unscanned and (count > SHORT_NODES or t >= _SHORT_FROM * period):
+            share = rtol - min(rtol, USUAL_RTOL) * (1 - min(2 * count / _FINE_NODES, 1.0) ** 2)
+            allowed = max(goal, slope * t * share / (_MARGIN * safety))
+            error = safety * amplitude
+            if count >= _HOPELESS_FROM and error * count / _FINE_NODES > slope * t * rtol / _MARGIN:
+                break
+            if amplitude <= allowed:
+                near, far = ripples(job, whole_law(1.0), fourier.line, t, count)
+                error += near + far
+                if error <= safety * allowed and error <= slope * _LINEAR * _NEIGHBOURS * period / count:
+                    return Quantile(t, error, error / slope)
+        elif count >= _HOPELESS_FROM and not unscanned:
+            break
+        count += SHORT_NODES if count < FIRST_NODES else count
+    return best
+
+
+@routine
+def finely_smoothed(job: Job, level: float, goal: float, rtol: float) -> Quantile:
+    """`smoothed`, and `within_kernel` if that is not enough."""
+    found = smoothed(job, level, goal, rtol, min(_FINE_NODES, job.most_nodes))
+    return within_kernel(job, level, found.time, rtol) if found.spread == math.inf and found.time > 0 else found
+
+
+@routine
+def within_kernel(job: Job, level: float, near: float, rtol: float) -> Quantile:
+    """The quantile of the law after smoothing by a positive kernel, whose width is just within `rtol`."""
+    period = _KERNEL_PERIOD * near
+    nodes_by_width = _KERNEL_SHARPNESS * period / (2 * math.pi)
+    wanted = nodes_by_width / (rtol * near * (1 - _KERNEL_REACH))
+    count = (int(min(wanted, _KERNEL_BUDGET * job.most_nodes, MOST_NODES - 1)) // SHORT_NODES + 1) * SHORT_NODES
+    if job.kernel_count != count:
+        for k in range(count):
+            edge = 0.5 * math.erfc((k / count - 1) / _KERNEL_EDGE + _EDGE_DEPTH)
+            job.kernel[k] = bell(k / count, _KERNEL_SHARPNESS) * edge / (1 + (k == 0))
+        job.kernel_count = count
+    fourier, width = _Sum(_line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel), nodes_by_width / count
+    low, high = near * (1 - _KERNEL_REACH), near * (1 + _KERNEL_REACH)
+    t = _root(job, fourier, level, near, low, high)[0]
+    if not low < t < high:
+        return Quantile(near, math.inf, math.inf)
+    return Quantile(t, max(_cdf(job, fourier, t + width)[0] - level, level - _cdf(job, fourier, t - width)[0]), width)
