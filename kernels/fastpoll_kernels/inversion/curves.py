@@ -6,7 +6,7 @@ from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import nudge
-from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, Part, View, whole_law
+from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, Part, View, of_mass, whole_law
 from fastpoll_kernels.inversion.spectrum import limit, total_mass
 from fastpoll_kernels.inversion.survey import lattice, only_atoms
 from fastpoll_kernels.inversion.tails import best_tilt
@@ -77,7 +77,7 @@ def _by_shifts(job: Job, view: View, curve: int, t: float, aim: float) -> tuple[
         return _part(job, view, curve, t, aim)
     value = error = 0.0
     for piece in range(pieces):
-        term, since = View(view.mass, Part.SHIFTED.value + 0, shifts[piece], view.slack), t - shifts[piece]
+        term, since = View(view.mass, Part.SHIFTED.value + 0, shifts[piece], view.slack, 0.0), t - shifts[piece]
         if since >= -nudge(job, term, since):
             more, more_error = _part(job, term, curve, since * (since > nudge(job, term, since)), aim / pieces)
             value, error = value + more, error + more_error
@@ -104,7 +104,7 @@ def tilted(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[flo
     apart &= job.atoms >= _NO_ATOMS and not only_atoms(job, view)
     value = error = 0.0
     for mass in range(Mass.ATOMS.value * apart, 1 + Mass.REST.value * apart):
-        more, more_error = _of_mass(job, View(mass, view.part, 0.0, view.slack), curve, t, tilt, aim)
+        more, more_error = _of_mass(job, of_mass(view, mass), curve, t, tilt, aim)
         value, error = value + more, error + more_error
     return value, error
 

@@ -21,6 +21,7 @@ from fastpoll_kernels.inversion.survey import lattice
 from fastpoll_kernels.inversion.tapers import BLUR, tapers, window
 
 SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
+SHORT_FROM = 0.28  # the share of the period from which the shortest sums can be trusted
 _STENCIL = 8
 CHEAP = 1536  # nodes that are worth taking just to look for ripples
 _COSTLY = 6144  # nodes, beyond which the aim relaxes with the square of their number
@@ -66,7 +67,7 @@ def _sum(job: Job, view: View, line: Line, doublings: int, t: float, steep: bool
 
 
 @routine
-def _lattice_sum(job: Job, view: View, line: Line, t: float) -> tuple[float, float]:
+def lattice_sum(job: Job, view: View, line: Line, t: float) -> tuple[float, float]:
     """On a lattice the transform is periodic, and one period of nodes is exact."""
     points = int(line[1] / line[4] + 0.5)
     index, half = int(t / line[4] + 0.5), points // 2
@@ -86,7 +87,10 @@ def ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[flo
     """The ripples at t too fine for so many nodes: of those that more nodes could resolve, and of the others."""
     curve, period, real, _, step = line
     near = far = 0.0
-    spacing, nodes = 2 * math.pi / period, SHORT_NODES if count == SHORT_NODES else FIRST_NODES
+    spacing, nodes = (
+        2 * math.pi / period,
+        SHORT_NODES if count < FIRST_NODES and t >= SHORT_FROM * period else FIRST_NODES,
+    )
     for m in range(job.outline.probe_count):
         frequency = job.outline.probes[m]
         if step > 0:
@@ -144,7 +148,7 @@ def invert(
     for doublings in range(DOUBLINGS):
         count = FIRST_NODES << doublings
         if step > 0 and period / step <= min(4 * count, 2 * job.most_nodes):
-            value, error = _lattice_sum(job, view, line, t)
+            value, error = lattice_sum(job, view, line, t)
             return value, error, False
         if count > job.most_nodes or job.failed:
             break

@@ -41,7 +41,8 @@ class View(NamedTuple):
     mass: int
     part: int
     shift: float
-    slack: float  # by how much the transform may relax its tolerance
+    slack: float  # by how much the transform may relax its tolerance, where rounding keeps it from that
+    allowance: float  # an error that it may have in any case
 
 
 class Points(Record):
@@ -53,6 +54,7 @@ class Points(Record):
     part: int
     shift: float
     slack: float
+    allowance: float
     finiteness: int  # whether to tell only if the transform is finite at real points, by giving NaN where it is not
 
     level: int  # of refinement. A call without points only says what is `found` of it
@@ -65,7 +67,18 @@ class Points(Record):
 
 @inline
 def whole_law(slack: float) -> View:
-    return View(Mass.ALL.value + 0, Part.WHOLE.value + 0, 0.0, slack)
+    return View(Mass.ALL.value + 0, Part.WHOLE.value + 0, 0.0, slack, 0.0)
+
+
+@inline
+def of_mass(view: View, mass: int) -> View:
+    return View(mass + 0, view.part, view.shift, view.slack, view.allowance)
+
+
+@inline
+def roughly(view: View, allowance: float) -> View:
+    """An infinite product that ends early is that of a slightly different law, so inversion does not magnify this."""
+    return View(view.mass, view.part, view.shift, view.slack, allowance)
 
 
 @routine

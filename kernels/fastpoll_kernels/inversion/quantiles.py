@@ -34,7 +34,7 @@ def _is_crowded(job: Job, t: float, accuracy: Accuracy) -> bool:
     """Whether the kinks and jumps near t are too close together for the search."""
     step = lattice(job, whole_law(1.0))
     if step > 0:
-        return step < accuracy.rtol * t
+        return step * _MOST_KINKS < t if accuracy.quick else step < accuracy.rtol * t
     left, right = cell(job, whole_law(1.0), t)
     return (right - left) * (_FEW_KINKS if accuracy.quick else _MOST_KINKS) < t
 
@@ -43,8 +43,8 @@ def _is_crowded(job: Job, t: float, accuracy: Accuracy) -> bool:
 def _finished(job: Job, found: Quantile, level: float) -> Quantile:
     t, step = found.time, lattice(job, whole_law(1.0))
     rounding = rounding_error(job, level)
-    spread = found.spread + t * rounding_error(job, 0.5)
-    return Quantile(np.rint(t / step) * step if step > 0 else t, found.error + rounding, spread)
+    rounded = np.rint(t / step) * step if step > 0 else t
+    return Quantile(rounded, found.error + rounding, found.spread + abs(rounded - t) + t * rounding_error(job, 0.5))
 
 
 @routine
@@ -57,7 +57,7 @@ def quantile(job: Job, p: float, upper: bool, accuracy: Accuracy, near: float) -
         found = smoothed(job, level, goal, rtol * (rtol > USUAL_RTOL), _TRIAL_NODES)
         crowded = found.time > 0 and outline.rough and _is_crowded(job, found.time, accuracy)
         if crowded and found.spread == math.inf:
-            found = finely_smoothed(job, level, goal, rtol)
+            found = finely_smoothed(job, level, goal, rtol, found.time)
         if found.spread < math.inf and (crowded or (accuracy.quick and lattice(job, whole_law(1.0)) == 0)):
             return _finished(job, found, level)
         near = found.time if found.time > 0 else near

@@ -9,18 +9,20 @@ with a positive kernel, which cannot move any quantile by more than its own widt
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.records import Floats
-from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, gain, ripples
+from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, SHORT_FROM, gain, lattice_sum, ripples
 from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES, Curve, Job
-from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.points import View, roughly, whole_law
 from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
+from fastpoll_kernels.inversion.survey import lattice
 from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, short_tapers, tapers
 
 # A quantile should lie between these shares of the period: the jump at 0 is too near below them, and its image above.
 _EARLIEST, _LATEST = 0.2, 0.55
 _GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
-_SHORT_FROM = 0.28  # the share from which the shortest sums can be trusted
 _MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
 _UPPER_TAIL = 0.1
 _DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
@@ -31,6 +33,9 @@ _CONVERGED = 1e-9  # a secant step of this share leaves an error below rounding
 _SECANT_STEPS = 60
 _FINE_NODES = 6144  # beyond these, the positive kernel is the cheaper way
 USUAL_RTOL = 1e-4  # sums of few nodes aim far below this share in time, since that costs little
+_ALLOWED = 0.1  # of the goal: the error that the transform may have
+_RIPPLE_ALLOWANCE = 1e-5  # and where it only shows how large a ripple is
+_COARSE_LATTICE = 0.4  # of the tolerance in time: from this step on, exact sums take no more nodes than the kernel
 _MARGIN = 3.0  # by which an estimate stays below the tolerance, since small jumps add up at random
 
 _HOPELESS_FROM = 768  # nodes, from which an amplitude falls no faster than 1 over their number unless jumps are absent
@@ -40,6 +45,7 @@ _KERNEL_PERIOD, _KERNEL_DAMPING = 1.15, 15.0
 _KERNEL_SHARPNESS = 6.5  # all but exp(−6.5) of the kernel lies within this over the highest frequency
 _KERNEL_EDGE = 0.008  # the share of the nodes over which the weights end, so that far jumps do not leak in
 _EDGE_DEPTH = 4.0  # erfc of it is 1e-8
+_KERNEL_ALLOWANCE = 1e-8  # the steps of this error between blocks of nodes add up to less than 1e-6
 _KERNEL_REACH = 0.05  # the share by which the first guess may be wrong
 _KERNEL_BUDGET = 16  # times the nodes of other sums, which are taken for several octaves and several parts of the law
 
@@ -51,6 +57,7 @@ class Quantile(NamedTuple):
 
 
 class _Sum(NamedTuple):
+    view: View
     line: Line
     count: int
     weights: Floats
@@ -65,7 +72,7 @@ def _line(period: float, damping: float) -> Line:
 @routine
 def _cdf(job: Job, fourier: _Sum, t: float) -> tuple[float, float]:
     """The smoothed CDF, and the amplitude of its highest frequencies. Later periods leak in with values of nearly 1."""
-    line, values = fourier.line, spectrum(job, whole_law(1.0), fourier.line, fourier.count)[0]
+    line, values = fourier.line, spectrum(job, fourier.view, fourier.line, fourier.count)[0]
     value, amplitude = fourier_sums(values, fourier.count, fourier.weights, fourier.band, 2 * math.pi * t / line[1])
     scale = gain(line, t)
     return scale * value - 1 / math.expm1(line[1] * line[2]), scale * amplitude
@@ -101,12 +108,12 @@ def _root(job: Job, fourier: _Sum, level: float, t: float, low: float, high: flo
 
 
 @routine
-def _tapered(job: Job, line: Line, count: int, kinked: bool) -> _Sum:
+def _tapered(job: Job, view: View, line: Line, count: int, kinked: bool) -> _Sum:
     doublings = 0
     while FIRST_NODES << doublings < count:
         doublings += 1
     weights, band = short_tapers(job, count) if count < FIRST_NODES else tapers(job, doublings, not kinked)
-    return _Sum(line, count, weights, band)
+    return _Sum(view, line, count, weights, band)
 
 
 @routine
@@ -117,7 +124,7 @@ def _errors(job: Job, fourier: _Sum, level: float, t: float, slope: float, ampli
         for side in range(-1, 2, 2):
             value, other = _cdf(job, fourier, t + side * distance)
             amplitude, slope = max(amplitude, other), min(slope, (value - level) / (side * distance))
-    noise = gain(line, t) * spectrum(job, whole_law(1.0), line, fourier.count)[1] * job.outline.noise
+    noise = gain(line, t) * spectrum(job, fourier.view, line, fourier.count)[1] * job.outline.noise
     return amplitude + noise + math.exp(-line[1] * line[2]) * (1 - level), slope
 
 
@@ -133,7 +140,7 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
-        fourier = _tapered(job, _line(period, damping), count, kinked)
+        fourier = _tapered(job, roughly(whole_law(1.0), _ALLOWED * goal), _line(period, damping), count, kinked)
         t, slope, amplitude = _root(job, fourier, level, t, 0.5 * _EARLIEST * period, _LATEST * period)
         if not _EARLIEST * period <= t < _LATEST * period:
             factor = 2.0 if t > _EARLIEST * period else 0.5 if slope != 0 else 0.25
@@ -144,14 +151,14 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
         amplitude *= NARROW_BAND if kinked and count < FIRST_NODES else 1.0
         amplitude, slope = _errors(job, fourier, level, t, slope, amplitude)
         best = Quantile(t, math.inf, math.inf)
-        if slope > 0 and not unscanned and (count > SHORT_NODES or t >= _SHORT_FROM * period):
+        if slope > 0 and not unscanned and (count > SHORT_NODES or t >= SHORT_FROM * period):
             share = rtol - min(rtol, USUAL_RTOL) * (1 - min(2 * count / _FINE_NODES, 1.0) ** 2)
             allowed = max(goal, slope * t * share / (_MARGIN * safety))
             error = safety * amplitude
             if count >= _HOPELESS_FROM and error * count / _FINE_NODES > slope * t * rtol / _MARGIN:
                 break
             if amplitude <= allowed:
-                near, far = ripples(job, whole_law(1.0), fourier.line, t, count)
+                near, far = ripples(job, roughly(fourier.view, _RIPPLE_ALLOWANCE), fourier.line, t, count)
                 error += near + far
                 if error <= safety * allowed and error <= slope * _LINEAR * _NEIGHBOURS * period / count:
                     return Quantile(t, error, error / slope)
@@ -162,25 +169,58 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
 
 
 @routine
-def finely_smoothed(job: Job, level: float, goal: float, rtol: float) -> Quantile:
+def finely_smoothed(job: Job, level: float, goal: float, rtol: float, near: float) -> Quantile:
     """`smoothed`, and `within_kernel` if that is not enough."""
-    found = smoothed(job, level, goal, rtol, min(_FINE_NODES, job.most_nodes))
+    step = lattice(job, whole_law(1.0))
+    if step > _COARSE_LATTICE * rtol * near:
+        found = on_lattice(job, level, near, step)
+        if found.spread < math.inf or step > rtol * near:
+            return found
+    found = smoothed(job, level, goal, rtol - 0.5 * step / near, min(_FINE_NODES, job.most_nodes))
     return within_kernel(job, level, found.time, rtol) if found.spread == math.inf and found.time > 0 else found
+
+
+@routine
+def on_lattice(job: Job, level: float, near: float, step: float) -> Quantile:
+    """The quantile of a law on a lattice, from the shortest period that gives its CDF near a guess."""
+    period = 2 * step * np.ceil(0.5 * _KERNEL_PERIOD * near / step + 1)
+    line, leak = (Curve.CDF.value + 0, period, _KERNEL_DAMPING / period, 0.0, step), 1 / math.expm1(_KERNEL_DAMPING)
+    first, last = int(near * (1 - _KERNEL_REACH) / step), int(near * (1 + _KERNEL_REACH) / step) + 1
+    low, high, sure_low, sure_high, error = first, last, first, last, 0.0
+    while high - low > 1:
+        middle = (low + high) // 2
+        value, noise = lattice_sum(job, roughly(whole_law(1.0), _KERNEL_ALLOWANCE), line, middle * step)
+        low, high = (low, middle) if value - leak >= level else (middle, high)
+        doubt = noise + leak * (1 - level) + _KERNEL_ALLOWANCE
+        if abs(value - leak - level) <= doubt:
+            error = doubt
+        elif value - leak > level:
+            sure_high = middle
+        else:
+            sure_low = middle
+    if low == first or high == last:
+        return Quantile(near, math.inf, math.inf)
+    return Quantile(high * step, error, (sure_high - sure_low - 1) * step)
 
 
 @routine
 def within_kernel(job: Job, level: float, near: float, rtol: float) -> Quantile:
     """The quantile of the law after smoothing by a positive kernel, whose width is just within `rtol`."""
-    period = _KERNEL_PERIOD * near
+    period, step = _KERNEL_PERIOD * near, lattice(job, whole_law(1.0))
     nodes_by_width = _KERNEL_SHARPNESS * period / (2 * math.pi)
-    wanted = nodes_by_width / (rtol * near * (1 - _KERNEL_REACH))
-    count = (int(min(wanted, _KERNEL_BUDGET * job.most_nodes, MOST_NODES - 1)) // SHORT_NODES + 1) * SHORT_NODES
+    width = rtol * near * (1 - _KERNEL_REACH) - 0.5 * step  # the result is then rounded to the lattice
+    most = min(_KERNEL_BUDGET * job.most_nodes, MOST_NODES - SHORT_NODES)
+    wanted = min(nodes_by_width / width, most) if width > 0 else most
+    if 0.5 * period <= wanted * step:
+        return on_lattice(job, level, near, step)
+    count = (int(wanted) // SHORT_NODES + 1) * SHORT_NODES
     if job.kernel_count != count:
         for k in range(count):
             edge = 0.5 * math.erfc((k / count - 1) / _KERNEL_EDGE + _EDGE_DEPTH)
             job.kernel[k] = bell(k / count, _KERNEL_SHARPNESS) * edge / (1 + (k == 0))
         job.kernel_count = count
-    fourier, width = _Sum(_line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel), nodes_by_width / count
+    view, width = roughly(whole_law(1.0), _KERNEL_ALLOWANCE), nodes_by_width / count
+    fourier = _Sum(view, _line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel)
     low, high = near * (1 - _KERNEL_REACH), near * (1 + _KERNEL_REACH)
     t = _root(job, fourier, level, near, low, high)[0]
     if not low < t < high:

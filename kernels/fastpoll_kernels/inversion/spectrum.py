@@ -27,7 +27,7 @@ def forget(job: Job) -> None:
 def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, count: int) -> int:
     points = job.points
     points.omega, points.values, points.count, points.finiteness = omega, omega, count, finiteness
-    points.mass, points.part, points.shift, points.slack = view
+    points.mass, points.part, points.shift, points.slack, points.allowance = view
     points.level = job.level
     return call(job.transform, job.subject, points)
 

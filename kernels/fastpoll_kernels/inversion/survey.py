@@ -15,7 +15,7 @@ def _at_point(job: Job, mass: int, part: int, omega: float) -> float:
     forget(job)
     for lane in range(WIDTH):
         job.arena[lane] = omega
-    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0), job.arena, WIDTH)
+    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0, 0.0), job.arena, WIDTH)
     return job.arena[0].real
 
 

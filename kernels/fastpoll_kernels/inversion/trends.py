@@ -8,7 +8,7 @@ from fastpoll_kernels.inversion.curves import tilted
 from fastpoll_kernels.inversion.euler import invert
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
-from fastpoll_kernels.inversion.points import Mass, Part, View, whole_law
+from fastpoll_kernels.inversion.points import Mass, of_mass, whole_law
 from fastpoll_kernels.inversion.survey import only_atoms
 
 TREND_STEP = 0.05  # the share by which a trend changes a parameter each way, and so about by which the jumps move
@@ -25,7 +25,7 @@ def _jumps_matter(job: Job, low: float, high: float) -> bool:
     if only_atoms(job, whole_law(1.0)):
         return True
     mass = tilted(job, Curve.CDF.value, high, 0.0, _ROUGHLY)[0] - tilted(job, Curve.CDF.value, low, 0.0, _ROUGHLY)[0]
-    least, atoms = max(_JUMPS_MATTER * mass, _LEAST_MASS), View(Mass.ATOMS.value + 0, Part.WHOLE.value + 0, 0.0, 1.0)
+    least, atoms = max(_JUMPS_MATTER * mass, _LEAST_MASS), of_mass(whole_law(1.0), Mass.ATOMS.value)
     if job.atoms < least:
         return False
     jumps = invert(job, atoms, Curve.CDF.value, high, high, 0.0, _DECIDING * least)[0]

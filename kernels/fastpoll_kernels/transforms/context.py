@@ -37,4 +37,6 @@ def in_mode(ctx: Context, mode: int) -> Context:
 
 @inline
 def allowing(ctx: Context, allowance: float) -> Context:
-    return Context(ctx.net, ctx.balance, ctx.closure, ctx.scratch, ctx.mode, ctx.terms, ctx.slack, allowance)
+    return Context(
+        ctx.net, ctx.balance, ctx.closure, ctx.scratch, ctx.mode, ctx.terms, ctx.slack, max(allowance, ctx.allowance)
+    )

@@ -9,7 +9,7 @@ from fastpoll_kernels.compiling.records import Record, Scalar
 from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, Points
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
-from fastpoll_kernels.transforms.context import Context, Mode, context
+from fastpoll_kernels.transforms.context import Context, Mode, allowing, context
 from fastpoll_kernels.transforms.lengths import count_chosen, joint_pgf
 from fastpoll_kernels.transforms.periods import stretches
 from fastpoll_kernels.transforms.query import Kind, Query, Question, census
@@ -71,6 +71,7 @@ def _read_omega(ctx: Context, points: Points, first: int, unit: float) -> Number
 def evaluate(subject: Record, query: Query, points: Points) -> int:
     """The transform at the points; on a network that carries derivatives, its derivative."""
     ctx, (weight, imagined) = _afresh(query.solution, points.finiteness, 0, points.slack), census(query)
+    ctx = allowing(ctx, points.allowance)
     for first in range(0, max(points.count, 1), WIDTH):
         omega = _read_omega(ctx, points, first, unit_of(query))
         value, points.blocks_left = like(0.0, omega), (points.count - first) // WIDTH
