@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import NoReturn
 
 OLDEST_PYTHON = (3, 11)
+MOST_PROCESSES = 8  # each takes up to 1 GB, and more would only wait for the longest test
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 LOWEST_VENV = ROOT / ".venv-lowest"
 RECORD = VENV / "fastpoll-install.json"
-PIP_INSTALL = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+PIP_INSTALL = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
 
 
 def python_of(venv: Path) -> str:
@@ -101,17 +102,26 @@ def hand_over(venv: Path, module: str, arguments: list[str]) -> NoReturn:
     os.execv(command[0], command)
 
 
+def test(venv: Path, arguments: list[str]) -> NoReturn:
+    """The whole suite runs on every core, after the kernels are compiled, so that no two processes compile the same."""
+    os.chdir(ROOT)
+    if not arguments:
+        warm = [python_of(venv), "-P", "-c", "import sys, fastpoll._cli.warming as w; w.warm_cache(sys.argv[1:])"]
+        for process in [subprocess.Popen([*warm, kind], stdout=sys.stderr) for kind in ("plain", "general")]:
+            process.wait()  # the tests report any failure
+        arguments = ["--numprocesses=auto", f"--maxprocesses={MOST_PROCESSES}", "--dist=worksteal"]
+    hand_over(venv, "pytest", arguments)
+
+
 def main(arguments: list[str]) -> None:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"run.py: fastpoll needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     if arguments[:1] == ["test"]:
         set_up({"dev"})
-        os.chdir(ROOT)
-        hand_over(VENV, "pytest", arguments[1:])
+        test(VENV, arguments[1:])
     if arguments[:1] == ["test-lowest"]:
         set_up_lowest()
-        os.chdir(ROOT)
-        hand_over(LOWEST_VENV, "pytest", arguments[1:])
+        test(LOWEST_VENV, arguments[1:])
     set_up(extras_for(arguments))
     hand_over(VENV, "fastpoll", arguments)
 

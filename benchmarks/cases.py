@@ -14,18 +14,35 @@ import numpy as np
 
 import fastpoll as fp
 
-from .models import DISCIPLINES, MODELS, SHAPES, at_load, measured, polling, reshaped, sparse
+from .models import (
+    DISCIPLINES,
+    FEATURES,
+    MODELS,
+    SHAPES,
+    at_load,
+    fixed_route,
+    measured,
+    polling,
+    production_line,
+    reshaped,
+    routed,
+    sparse,
+    with_feature,
+)
 
 POINTS = 65_536  # in a large call of `lst`
 MEAN_SCENARIOS = 200_000
 QUANTILE_SCENARIOS = 10_000
+FEATURE_POINTS = 8192
+JOB_SCENARIOS = {"std": 5000, "ppf(0.99)": 500}
+LINES = ("bracket", "press")
 CUSTOMERS = 4_000_000
 
 
 def nodes(spec, count):
     """The points that Euler inversion asks for, at times from 0.5 to 10 mean cycles."""
     net = fp.Network.from_dict(spec)
-    cycle = sum(queue.switchover.mean for queue in net.queues) / (1 - net.load)
+    cycle = net.cycle_time(0).mean()
     t = cycle * np.geomspace(0.5, 10, count // 32)
     return ((11.5 + 1j * np.pi * np.arange(32)) / t[:, None]).ravel()
 
@@ -33,12 +50,12 @@ def nodes(spec, count):
 def _on_new_network(spec, job):
     """Parsing is left out: in a small job it would hide the computation."""
     net = fp.Network.from_dict(spec)
-    queues, routing = net.queues, net.routing
-    return lambda: job(fp.Network(queues, routing))
+    parts = {key: getattr(net, key) for key in ("queues", "routing", "visits", "classes") if key in spec}
+    return lambda: job(fp.Network(**parts))
 
 
-def lst(spec):
-    omega = nodes(spec, POINTS)
+def lst(spec, points=POINTS):
+    omega = nodes(spec, points)
     return lambda: fp.Network.from_dict(spec).waiting_time(0).lst(omega)
 
 
@@ -54,6 +71,18 @@ def cdf(spec, count):
     """At even steps up to five times the mean wait."""
     mean = fp.Network.from_dict(spec).waiting_time(0).mean()
     return wait(spec, "cdf", np.linspace(0, 5 * mean, count + 1)[1:])
+
+
+def summary(spec):
+    return _on_new_network(spec, lambda net: net.summary())
+
+
+def sensitivities(spec):
+    return _on_new_network(spec, lambda net: net.sensitivity("ppf(0.95)"))
+
+
+def lead_time(spec):
+    return _on_new_network(spec, lambda net: net.time_in_system().ppf(0.95))
 
 
 def lengths(spec):
@@ -92,23 +121,36 @@ def evaluation(spec, metric, jacobian=False):
     return (lambda: f.jacobian(x)) if jacobian else (lambda: f(x))
 
 
+def on_two_threads(call):
+    def threaded():
+        fp.set_workers(2)
+        try:
+            return call()
+        finally:
+            fp.set_workers(1)
+
+    return threaded
+
+
 def command(*arguments):
     """A new process, with its default threads."""
     return lambda: subprocess.run([sys.executable, "-P", *arguments], check=True, capture_output=True)
 
 
-def analysis(spec):
+def analysis(spec, *options):
     def call():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "model.json")
             path.write_text(json.dumps(spec), encoding="utf-8")
-            return command("-m", "fastpoll", "analyze", path)()
+            return command("-m", "fastpoll", "analyze", path, *options)()
 
     return call
 
 
 REWORK, TEN = MODELS["rework 0.7"], MODELS["ten queues 0.7"]
 LOADED = [(name, load) for name in ("rework", "ten queues") for load in (0.7, 0.999999)]
+
+LOADED_FEATURES = ("a table", "global gates", "batches", "rates by position", "a class", "permanent customers")
 
 SUITES = {
     "transforms": {
@@ -140,6 +182,34 @@ SUITES = {
         "long sweep, one thread": lambda: sweep(polling(3, "gated"), 10**6, "mean"),
         "long sweep, two threads": lambda: sweep(polling(3, "gated"), 10**6, "mean", workers=2),
     },
+    "jobs": {
+        **{
+            f"sweep of {metric}, {name}": lambda spec=spec, metric=metric: sweep(spec, JOB_SCENARIOS[metric], metric)
+            for name, spec in {"three queues": polling(3, "gated"), "ten queues": TEN, "rework": REWORK}.items()
+            for metric in JOB_SCENARIOS
+        },
+        **{f"summary, {name}": lambda name=name: summary(production_line(name)) for name in LINES},
+        **{f"sensitivities, {name}": lambda name=name: sensitivities(production_line(name)) for name in LINES},
+        "summary, 100 queues with three routes each": lambda: summary(routed(100, dense=False)),
+        "summary, 30 densely routed queues": lambda: summary(routed(30, dense=True)),
+        "summary, 30 densely routed queues, two threads": lambda: on_two_threads(summary(routed(30, dense=True))),
+    },
+    "features": {
+        **{f"lst, with {name}": lambda name=name: lst(with_feature(name), FEATURE_POINTS) for name in FEATURES},
+        **{
+            f"cdf, with {name}, {load}": lambda name=name, load=load: cdf(with_feature(name, load), 200)
+            for name in LOADED_FEATURES
+            for load in (0.7, 0.999999)
+        },
+    },
+    "journeys": {
+        "p95 of a wait, fixed route": lambda: wait(fixed_route(), "ppf", 0.95),
+        "p95 of the time in the system, fixed route": lambda: lead_time(fixed_route()),
+        "p95 of the time in the system, rework": lambda: lead_time(REWORK),
+        "transient, rework": lambda: _on_new_network(
+            REWORK, lambda net: net.transient({0: 20}).elapsed_time(10).ppf(0.95)
+        ),
+    },
     "evaluator": {
         **{
             f"evaluator, {d}, N = {n}": lambda n=n, d=d: evaluation(polling(n, d), "mean")
@@ -155,6 +225,10 @@ SUITES = {
         "import": lambda: command("-c", "import fastpoll"),
         "analyze rework": lambda: command("-m", "fastpoll", "analyze", "rework"),
         "analyze 10,000 samples": lambda: analysis(measured(10_000)),
+        **{
+            f"analyze {name}, time in system": lambda name=name: analysis(production_line(name), "--time-in-system")
+            for name in LINES
+        },
     },
     "memory": {
         "all means and a cdf, N = 1000": lambda: _both(means(sparse(1000)), cdf(sparse(1000), 50)),

@@ -22,12 +22,26 @@ import fastpoll as fp
 
 from . import line, peak
 from .baseline import Baseline
-from .cases import CUSTOMERS, MEAN_SCENARIOS, POINTS, QUANTILE_SCENARIOS, SUITES, compile_for_memory, nodes, prepare
+from .cases import (
+    CUSTOMERS,
+    FEATURE_POINTS,
+    JOB_SCENARIOS,
+    LINES,
+    LOADED_FEATURES,
+    MEAN_SCENARIOS,
+    POINTS,
+    QUANTILE_SCENARIOS,
+    SUITES,
+    compile_for_memory,
+    nodes,
+    prepare,
+)
 from .measure import peak_bytes, processor, seconds
-from .models import DISCIPLINES, MODELS, SHAPES, polling
+from .models import DISCIPLINES, FEATURES, MODELS, SHAPES, polling
 
 # With AVX-512. Narrower vectors aim at half of each.
 BASELINE_TARGETS = {"rework 0.7": 200, "ten queues 0.7": 500, "example 1 0.7": 400, "rework 0.99": 2000}
+BATCHES = 40  # of a simulation, whose scatter gives its interval
 LONG_SECONDS = 5  # a run of the baseline that is not worth repeating
 HINT = 'skipped: run pip install -e ".[bench]" to get {}'
 
@@ -147,6 +161,47 @@ def corners():
         yield ratio(shape, point_cost(shape), point_cost("rework 0.7"), most=8)
 
 
+def features():
+    """The cost of a point for each room, over that of rework; and of a CDF at load 0.999999 over that at 0.7"""
+    plain = point_cost("rework 0.7") / len(MODELS["rework 0.7"]["queues"])
+    each = {name: cost(f"lst, with {name}") / FEATURE_POINTS / rooms for name, (_, rooms) in FEATURES.items()}
+    for name in LOADED_FEATURES:
+        yield ratio(f"a point, with {name}", each[name], plain, most=4)
+    for more, fewer, most in [
+        ("a table of 500", "a table of 50", 12),
+        ("large batches", "batches", 1.5),
+        ("many permanent customers", "permanent customers", 1.5),
+    ]:
+        yield ratio(f"{more}, over {fewer}", each[more], each[fewer], most=most)
+    for name in LOADED_FEATURES:
+        yield ratio(f"heavy traffic, with {name}", *(cost(f"cdf, with {name}, {x}") for x in (0.999999, 0.7)), most=2)
+
+
+def journeys():
+    """The 95th percentile of the time in the system"""
+    whole, one = (cost(f"p95 of {time}, fixed route") for time in ("the time in the system", "a wait"))
+    yield ratio("five steps, over one wait", whole, one, most=20)
+    net = fp.Network.from_dict(MODELS["rework 0.7"])
+    times = fp.simulate(net, CUSTOMERS, seed=1).times_in_system()
+    estimates = [np.quantile(batch, 0.95) for batch in np.array_split(times, BATCHES)]
+    half_width = 1.96 * np.std(estimates, ddof=1) / np.sqrt(BATCHES) / np.mean(estimates)
+    simulated = cost("simulate, rework") * (half_width / 0.001) ** 2
+    yield ratio(
+        "rework, times faster than simulating to 0.1%",
+        simulated,
+        cost("p95 of the time in the system, rework"),
+        least=200,
+    )
+
+
+def jobs():
+    """Whole jobs, in milliseconds; for a sweep, of each scenario"""
+    for name in SUITES["jobs"]:
+        scenarios = JOB_SCENARIOS.get(name.removeprefix("sweep of ").partition(",")[0], 1)
+        if not name.endswith("two threads"):
+            yield Row(name, 1000 * cost(name) / scenarios, most=5000 if name.startswith("sensitivities") else None)
+
+
 def arithmetic():
     """The hot loop on ten queues 0.7, beside a loop of nothing but multiply-adds"""
     ours, most = peak.hot_loop_rate(), peak.peak_rate()
@@ -156,6 +211,8 @@ def arithmetic():
 def threads():
     """Times faster on two threads than on one"""
     yield ratio("sweep of means", cost("long sweep, one thread"), cost("long sweep, two threads"), least=1.7)
+    name = "summary, 30 densely routed queues"
+    yield ratio(name, cost(name), cost(f"{name}, two threads"), least=1.7)
 
 
 def memory():
@@ -173,6 +230,8 @@ def start_up():
     yield Row("analyze rework", cost("analyze rework"), most=2)
     name = "analyze 10,000 samples"
     yield Row(name, timeit.timeit(prepare(name), number=1), most=10)
+    for name in (f"analyze {cell}, time in system" for cell in LINES):
+        yield Row(name, cost(name), most=5)
 
 
 def first_run():
@@ -191,6 +250,9 @@ SECTIONS = {
     "heavy-traffic": heavy_traffic,
     "growth": growth,
     "corners": corners,
+    "features": features,
+    "journeys": journeys,
+    "jobs": jobs,
     "arithmetic": arithmetic,
     "threads": threads,
     "memory": memory,

@@ -7,7 +7,8 @@ import numpy as np
 
 import fastpoll as fp
 
-MODELS = json.loads((Path(__file__).parents[1] / "tests" / "data" / "models.json").read_text(encoding="utf-8"))
+DATA = Path(__file__).parents[1] / "tests" / "data"
+MODELS = json.loads((DATA / "models.json").read_text(encoding="utf-8"))
 DISCIPLINES = ("gated", "exhaustive")
 
 
@@ -78,3 +79,74 @@ def sparse(n):
     places = rng.permutation(n)
     routing = {i: {int(places[(i + k) % n]): rng.uniform(0.05, 0.25) for k in (0, 7, 31)} for i in range(n)}
     return fp.Network(_random_queues(rng, rng.choice(DISCIPLINES, n).tolist()), routing).with_load(0.9).to_dict()
+
+
+def routed(n, dense):
+    """Gamma services and both disciplines at load 0.85. Seven customers in ten go on, to any queue or to three."""
+    rng = np.random.default_rng(n)
+    queues = [
+        fp.Queue(
+            arrival_rate=rng.uniform(0.5, 1.5),
+            service=fp.Gamma(mean=rng.uniform(0.5, 2), scv=rng.uniform(0.3, 1.5)),
+            switchover=fp.Exponential(mean=rng.uniform(0.1, 0.5)),
+            discipline=DISCIPLINES[k % 2],
+        )
+        for k in range(n)
+    ]
+    shifted = [weight * np.roll(np.eye(n), shift, 1) for shift, weight in ((1, 5), (-3, 1), (7, 1))]
+    weights = rng.random((n, n)) if dense else sum(shifted)
+    return fp.Network(queues, 0.7 * weights / weights.sum(axis=1, keepdims=True)).with_load(0.85).to_dict()
+
+
+def production_line(name):
+    return fp.Network.from_file(DATA / "lines" / f"{name}.toml").to_dict()
+
+
+def fixed_route():
+    """Five stations in a row, with Erlang times."""
+    queues = [
+        fp.Queue(
+            arrival_rate=float(k == 0),
+            service=fp.Erlang(phases=2, mean=1 + k / 4),
+            switchover=fp.Exponential(mean=0.5),
+            discipline=DISCIPLINES[k % 2],
+        )
+        for k in range(5)
+    ]
+    return fp.Network(queues, {k: {k + 1: 1.0} for k in range(4)}).with_load(0.7).to_dict()
+
+
+def _at_first_queue(spec, **keys):
+    return spec | {"queues": [spec["queues"][0] | keys, *spec["queues"][1:]]}
+
+
+def _with_class(spec, **keys):
+    return spec | {"classes": [{"name": "added", "route": [queue["name"] for queue in spec["queues"][::2]], **keys}]}
+
+
+def _with_table(spec, repeats):
+    first, *others = (queue["name"] for queue in spec["queues"])
+    return spec | {"visits": [first, others[0], first, *others[1:]] * repeats}
+
+
+def _globally_gated(spec):
+    return spec | {"queues": [queue | {"discipline": "globally_gated"} for queue in spec["queues"]]}
+
+
+# What is added to `rework`, and the rooms that it then has.
+FEATURES = {
+    "a table": (lambda spec: _with_table(spec, 1), 4),
+    "a table of 50": (lambda spec: _with_table(spec, 10), 4),
+    "a table of 500": (lambda spec: _with_table(spec, 100), 4),
+    "global gates": (_globally_gated, 8),
+    "batches": (lambda spec: _at_first_queue(spec, batch={"type": "geometric", "mean": 3}), 4),
+    "large batches": (lambda spec: _at_first_queue(spec, batch={"type": "geometric", "mean": 3000}), 4),
+    "rates by position": (lambda spec: _at_first_queue(spec, rate_during_visit={spec["queues"][1]["name"]: 0.4}), 4),
+    "a class": (lambda spec: _with_class(spec, arrival_rate=0.05), 8),
+    "permanent customers": (lambda spec: _with_class(spec, population=3), 8),
+    "many permanent customers": (lambda spec: _with_class(spec, population=3000), 8),
+}
+
+
+def with_feature(name, load=0.7):
+    return fp.Network.from_dict(FEATURES[name][0](at_load("rework", 0.7))).with_load(load).to_dict()

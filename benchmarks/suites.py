@@ -53,6 +53,18 @@ class Sweeps(_Timed):
     params = tuple(SUITES["sweeps"])
 
 
+class Jobs(_Timed):
+    params = tuple(SUITES["jobs"])
+
+
+class Features(_Timed):
+    params = tuple(SUITES["features"])
+
+
+class Journeys(_Timed):
+    params = tuple(SUITES["journeys"])
+
+
 class Evaluator(_Timed):
     params = tuple(SUITES["evaluator"])
 

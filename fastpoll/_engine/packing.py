@@ -216,7 +216,8 @@ def give_lanes(solution: Solution) -> None:
     number = 2 * WIDTH * (net.rate.itemsize // 8)
     phases = int(times.tables[times.table_at[times.family == Family.PHASE_TYPE]].max(initial=0))
     row, lines = row_length(net), int(np.diff(net.first_service).max())
-    sizes = dict(star=row, point=row, pair=_SECANT * row, phases=_SECANT * phases, group=_SECANT * lines, starts=lines)  # noqa: C408
+    sizes = {"star": row, "point": row, "kept": row, "starts": lines}
+    sizes |= {"pair": _SECANT * row, "phases": _SECANT * phases, "group": _SECANT * lines}
     memory = aligned(sum(sizes.values()) * number)
     for name, size in sizes.items():
         setattr(scratch, name, memory)

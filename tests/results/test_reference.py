@@ -2,18 +2,11 @@
 
 import numpy as np
 import pytest
-from naive import Naive
 from networks import REFERENCE
 
 import fastpoll as fp
 
 cases = pytest.mark.parametrize("case", REFERENCE, ids=[case["name"] for case in REFERENCE])
-
-# With constant service, Eisenberg's quotient at ω = 40 + 3i is 0/0 even in the 256 bits of the reference, which holds
-# "transforms" of 1e30 there. The oracle takes its place.
-BEYOND_256_BITS = {"example 1, load 0.5", "example 1, load 0.9", "mixed laws"}
-# The reference inverts this lattice law as if it were smooth, which gives the middle of each jump.
-MID_JUMP = ("example 1, load 0.99999", 2)
 
 
 def as_complex(pairs):
@@ -31,8 +24,6 @@ def test_transforms(case):
     for i, queue in enumerate(case["queues"] if "omega" in case else []):
         for customers, law in queue["waiting"].items():
             omega, expected = as_complex(case["omega"]), as_complex(law["lst"])
-            if case["name"] in BEYOND_256_BITS:
-                expected[5] = Naive(case["network"]).waiting_time(i, complex(omega[5]), customers)
             np.testing.assert_allclose(net.waiting_time(i, customers).lst(omega), expected, rtol=0, atol=1e-11)
 
 
@@ -56,9 +47,7 @@ def test_cdfs_and_tails(case):
     atol = 1e-8 if case["load"] > 0.99 or has_constants(net) else 1e-9
     for i, queue in enumerate(case["queues"]):
         law, expected = net.waiting_time(i), queue["waiting"]["all"]
-        values = law.cdf(t := np.array(expected.get("t", [])))
-        if (case["name"], i) == MID_JUMP:
-            values = (values + law.cdf(t - 0.5)) / 2
+        values = law.cdf(expected.get("t", []))
         np.testing.assert_allclose(values, expected.get("cdf", []), rtol=0, atol=atol)
         np.testing.assert_allclose(law.sf(expected.get("far_t", [])), expected.get("far_sf", []), rtol=1e-6)
 

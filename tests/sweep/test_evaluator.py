@@ -192,9 +192,11 @@ def test_an_scv_of_0_has_derivatives_of_moments_only():
         net.evaluator(["assemble.service.scv"], ["sf(4.1)"]).jacobian([0])
 
 
-def test_a_quantile_on_a_jump_is_refused():
-    with pytest.raises(fp.ConvergenceError, match="jump"):
-        fp.example("katayama").sensitivity("ppf(0.9)")
+def test_a_quantile_on_a_jump_moves_with_it():
+    net = fp.example("katayama")
+    low, high = (net.replace({"q3.service.mean": 5 * k}).waiting_time("q3").ppf(0.9) for k in (0.95, 1.05))
+    found = net.sensitivity("ppf(0.9)").loc["q3.service.mean", "q3"]
+    assert found == pytest.approx(math.log(high / low) / math.log(1.05 / 0.95), abs=0.05)
 
 
 @pytest.mark.parametrize("metrics", [["mean"], ["moment(2)"], ["queue_length.mean"], ["sf(2.1)"]], ids=str)

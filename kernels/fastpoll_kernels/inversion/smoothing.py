@@ -25,6 +25,7 @@ _EARLIEST, _LATEST = 0.2, 0.55
 _GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
 _MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
 _UPPER_TAIL = 0.1
+_FAR, _STEEP = 0.01, 0.03  # beyond this tail, and below this density times the time, the goal tightens in proportion
 _DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
 _SMOOTH_SAFETY = 2.0  # from an amplitude to the error, where there are no kinks
 _NEIGHBOURS = 1.5  # in periods over nodes: so far apart, the sum's highest frequencies are out of step
@@ -33,7 +34,8 @@ _CONVERGED = 1e-9  # a secant step of this share leaves an error below rounding
 _SECANT_STEPS = 60
 _FINE_NODES = 6144  # beyond these, the positive kernel is the cheaper way
 USUAL_RTOL = 1e-4  # sums of few nodes aim far below this share in time, since that costs little
-_ALLOWED = 0.1  # of the goal: the error that the transform may have
+_ALLOWED = 0.3  # of the goal: the error that the transform may have
+_OF_ALLOWANCE = 0.1  # the share of that which its infinite products use
 _RIPPLE_ALLOWANCE = 1e-5  # and where it only shows how large a ripple is
 _COARSE_LATTICE = 0.4  # of the tolerance in time: from this step on, exact sums take no more nodes than the kernel
 _MARGIN = 3.0  # by which an estimate stays below the tolerance, since small jumps add up at random
@@ -137,6 +139,7 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     outline, tail = job.outline, 1 - level
     kinked = outline.rough > 0 or outline.probe_count > 0
     safety, damping = SAFETY if kinked else _SMOOTH_SAFETY, _TAIL_DAMPING if tail <= _UPPER_TAIL else _DAMPING
+    in_time, goal = goal / _STEEP, goal * min(1.0, min(level, tail) / _FAR)
     period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
@@ -153,8 +156,8 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
         best = Quantile(t, math.inf, math.inf)
         if slope > 0 and not unscanned and (count > SHORT_NODES or t >= SHORT_FROM * period):
             share = rtol - min(rtol, USUAL_RTOL) * (1 - min(2 * count / _FINE_NODES, 1.0) ** 2)
-            allowed = max(goal, slope * t * share / (_MARGIN * safety))
-            error = safety * amplitude
+            allowed = max(min(goal, slope * t * in_time), slope * t * share / (_MARGIN * safety))
+            error = safety * amplitude + _OF_ALLOWANCE * fourier.view.allowance
             if count >= _HOPELESS_FROM and error * count / _FINE_NODES > slope * t * rtol / _MARGIN:
                 break
             if amplitude <= allowed:

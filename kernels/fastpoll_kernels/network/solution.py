@@ -46,6 +46,8 @@ class Scratch(Record):
     # Rows of numbers.
     star: Floats
     point: Floats
+    kept: Floats  # the point of the last infinite product, and its value
+    kept_step: int
     pair: Floats
     phases: Floats
     group: Floats

@@ -15,6 +15,7 @@ from fastpoll_kernels.transforms.times import complement, complement_once
 _NEWTON_STEPS = 80
 _MOST_PLAIN_STEPS = 500  # of plain iteration, which is slow but leads Newton's method to the right root
 _ROUNDING = 1e-16
+_OF_ALLOWANCE = 1e-3  # the share of a transform's allowed error that one busy period may have
 
 
 @formula
@@ -81,7 +82,7 @@ def busy_period(ctx: Context, step: int, s: Number, q: Number) -> Number:
     line, rate, share = ctx.net.line[step], ctx.balance.own_rate[step], ctx.balance.own_share[step]
     mean, square = ctx.net.times.mean[line], second_moment(ctx.net.times, line)
     stretch = 1 / (1 - rate * mean - share)
-    curvature = (rate * (rate * square + 2 * mean * share)).real
+    curvature = (rate * (rate * square + 2 * mean * share)).real / max(1.0, _OF_ALLOWANCE * ctx.allowance / _ROUNDING)
     x = (s * mean + q) * stretch
     t = s + x * rate
     if fn.all_within(t, 0.5 * mean.real / (square * stretch).real):  # the second-order term is still the smaller one

@@ -7,6 +7,7 @@ from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, lik
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Record, Scalar
 from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, Points
+from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.context import Context, Mode, allowing, context
@@ -45,7 +46,7 @@ def unit_of(query: Query) -> float:
 @routine
 def _afresh(solution: Solution, finiteness: int, terms: int, slack: float) -> Context:
     """A context in which a result depends on this call's arguments alone."""
-    solution.scratch.undecided = 0
+    solution.scratch.undecided, solution.scratch.kept_step = 0, NONE
     for slot in range(2 * solution.net.steps):
         solution.scratch.memory[slot] = 0
     return context(solution, Mode.FINITENESS.value if finiteness else Mode.VALUES.value, terms, slack)

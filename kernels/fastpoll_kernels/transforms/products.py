@@ -2,16 +2,16 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine
+from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import TERMS
-from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
+from fastpoll_kernels.compiling.lanes.algebra import TERMS, Series
+from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
 from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.network.solution import Closure
 from fastpoll_kernels.transforms.context import Context, Mode
 from fastpoll_kernels.transforms.motion import cross, sigma_once, unwind
 from fastpoll_kernels.transforms.permanent import with_permanent
-from fastpoll_kernels.transforms.rows import PRODUCT, factor, weighted
+from fastpoll_kernels.transforms.rows import PRODUCT, copy, factor, weighted
 
 _STEPS = 2e7  # that any infinite product may take: a fraction of a second
 _PATIENCE = 20  # times as many, where the load says that plain iteration will then end
@@ -22,6 +22,7 @@ _SLOW = 25  # rounds, beyond which only rounding may be keeping two totals apart
 _MOVED = 0.01  # of what the slowest mode shrinks in a round
 _GONE = 1e7  # times by which x must shrink before its square, which a first-order closure omits, cannot matter
 _DECIDING_ROUNDS = 200  # in units of the slowest mode's life: only points very near the edge need more
+_SAME_POINT = 1e-14  # two ways to the same point differ by the rounding of Σ
 _DIVERGED = -1e200
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
@@ -139,9 +140,43 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
 
 
 @routine
-def period_start(ctx: Context, period: int, u: Cells) -> Number:
-    """`step_start` for any period. After a gated step, its room stands for the customers behind the gate."""
+def shared_start(ctx: Context, step: int, u: Cells) -> Number:
+    """`step_start`, for a caller who goes back in time and may next ask for the same product one step earlier.
+
+    The terms for two routes from neighbouring queues do: the end of one visit is a switch-over before the next.
+    """
+    net, scratch, zero = ctx.net, ctx.scratch, like(0.0, u[0])
+    if ctx.mode != Mode.VALUES or net.starts[net.lines] == 0:
+        return step_start(ctx, step, u)
+    kept, same = cells(scratch.kept, zero), 0
+    while scratch.kept_step == step and same < net.rooms and fn.agree(u[same], kept[same], _SAME_POINT, ctx.terms):
+        same += 1
+    if same < net.rooms:
+        scratch.kept_step = (step - 1) % net.steps
+        unwind(ctx, scratch.kept_step, scratch.kept_step + 1, u)
+        copy(net, u, kept)
+    passed = factor(ctx, u, zero)
+    if same < net.rooms:
+        copy(net, kept, u)
+        kept[net.rooms + PRODUCT] = step_start(ctx, scratch.kept_step, u)
+    return fn.union(passed, kept[net.rooms + PRODUCT])
+
+
+@variant(shared_start, having(Series))
+def _series_start(ctx: Context, step: int, u: Cells) -> Number:
+    return step_start(ctx, step, u)
+
+
+@routine
+def to_step_start(ctx: Context, period: int, u: Cells) -> int:
+    """Take `u` to the start of a period's step. After a gated step, its room stands for those behind the gate."""
     step = (period >> 1) % ctx.net.steps
     if period & 1:
         cross(ctx, step, u, sigma_once(ctx, u))
-    return step_start(ctx, step, u)
+    return step
+
+
+@routine
+def period_start(ctx: Context, period: int, u: Cells) -> Number:
+    """`step_start` for any period."""
+    return step_start(ctx, to_step_start(ctx, period, u), u)

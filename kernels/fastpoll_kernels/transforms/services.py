@@ -14,7 +14,7 @@ from fastpoll_kernels.transforms.arrivals import during
 from fastpoll_kernels.transforms.busy_periods import empty_lines, own_gain
 from fastpoll_kernels.transforms.context import Context, Mode
 from fastpoll_kernels.transforms.motion import cross, one_service, sigma_once
-from fastpoll_kernels.transforms.products import coordinate, step_start
+from fastpoll_kernels.transforms.products import coordinate, shared_start, step_start
 from fastpoll_kernels.transforms.rows import copy, routing
 from fastpoll_kernels.transforms.times import complement_once
 
@@ -42,11 +42,11 @@ def _divided_difference(ctx: Context, step: int, u: Cells, other: Number) -> Num
     if ctx.slack == 1 and ctx.mode == Mode.VALUES and fn.exceeds(allowed, likely):
         point = cells(ctx.scratch.pair, other)
         copy(net, u, point)
-        first = step_start(ctx, step, point)
+        first = shared_start(ctx, step, point)
         if fn.exceeds(allowed, first):
             copy(net, u, point)
             point[room] = other
-            return (first - step_start(ctx, step, point)) / distance / cycle
+            return (first - shared_start(ctx, step, point)) / distance / cycle
     seed = fn.secant(other, u[room], 1 / (scale * cycle))
     pair = cells(ctx.scratch.pair, seed)
     copy(net, u, pair)

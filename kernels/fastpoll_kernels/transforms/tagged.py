@@ -25,7 +25,7 @@ from fastpoll_kernels.transforms.busy_periods import empty_lines
 from fastpoll_kernels.transforms.context import Context, Mode
 from fastpoll_kernels.transforms.motion import one_service, sigma_once
 from fastpoll_kernels.transforms.periods import Clock, go_back, start_clock
-from fastpoll_kernels.transforms.products import period_start
+from fastpoll_kernels.transforms.products import period_start, shared_start, to_step_start
 from fastpoll_kernels.transforms.query import (
     Kind,
     Question,
@@ -77,7 +77,7 @@ def _edge(ctx: Context, question: Question, tagged: Tagged, clock: Clock, period
     if not joined:
         u[tagged.line] = star[tagged.line]
     u[n + PRODUCT], u[n + LOG] = star[n + PRODUCT], star[n + LOG] + tagged.omega * (question.points.shift - clock.delay)
-    return period_start(ctx, period, u)
+    return shared_start(ctx, to_step_start(ctx, period, u), u)
 
 
 @routine
@@ -219,6 +219,19 @@ def _empties(net: Net, step: int, line: int) -> bool:
 
 
 @routine
+def _first_source(ctx: Context, question: Question, line: int, leaves: int) -> int:
+    """The earliest step in a cycle that sends customers to a line, if they come in no other way; or NONE."""
+    net = ctx.net
+    if net.general or net.rate[line] != 0 or question.imagined != NONE:
+        return NONE
+    for later in range(net.steps):
+        step = (leaves + later + (net.action[leaves] == Action.EXHAUSTIVE)) % net.steps
+        if route_share(net, step, line) != 0:
+            return step
+    return NONE
+
+
+@routine
 def since_emptied(
     ctx: Context, question: Question, tagged: Tagged, clock: Clock, served_at: int, leaves: int
 ) -> Number:
@@ -229,6 +242,7 @@ def since_emptied(
     edges = terms = coefficient = zero
     own = net.action[leaves] == Action.EXHAUSTIVE
     period, telescoping, changed = 2 * leaves - (not own), False, False
+    earliest = _first_source(ctx, question, line, leaves)
     while True:
         period %= 2 * net.steps
         step, switching = period >> 1, period & 1
@@ -272,6 +286,8 @@ def since_emptied(
         elif not switching and (counted or treatment != _NOT_COUNTED):
             routed = coefficient * lead + counted
             terms += _during_services(ctx, question, tagged, clock, step, routed, treatment == _DIRECT)
+        if period == 2 * earliest:
+            break
         if not busy:
             clock = go_back(waiting, period, tagged.omega, tagged.star, clock)
         period, own = period - 1, False

@@ -128,7 +128,8 @@ def nan_unless_above(x: Any, test: Any, bound: Any) -> Any:
 def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
     """Whether two results are equal to a relative tolerance, in the first `terms` coefficients for series.
 
-    Secants hold probabilities, and are held to an absolute tolerance. Derivatives get three digits' grace.
+    Secants hold probabilities, and are held to an absolute tolerance, in one coefficient less. Derivatives
+    get three digits' grace.
     """
 
     def apart(x: Any, y: Any, scale: Any, floor: Any) -> Any:
@@ -141,6 +142,8 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
             return llvm.either(apart(x.a, y.a, scale, floor), apart(x.slope, y.slope, scale * 1e3, x.size() + floor))
         return (x - y).size() > (x.size() + floor) * scale
 
+    if isinstance(x, Secant):
+        terms = llvm.builder().sub(terms, terms.type(1))
     return llvm.none(apart(x, y, tolerance, 0.0), terms if x.formal else None)
 
 
