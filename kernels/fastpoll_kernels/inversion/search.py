@@ -71,7 +71,7 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
         else:
             low, low_doubt, sure_low = t, doubt, t if -excess > error else sure_low
         if abs(excess - last_excess) > _CLEAR * error:
-            slope = (excess - last_excess) / (t - last_t)
+            slope = p * (level - last_level) / (t - last_t)
         guess = t - level * (t - last_t) / (level - last_level)
         settled = abs(excess) <= _SAME_LEVEL * p or (abs(excess) <= error and abs(guess - t) <= _LAST_STEP * t)
         if steps == 0 and (settled or (abs(excess) <= _WITHIN_NOISE * error and error > _NOISY * p)) and t > 0:
