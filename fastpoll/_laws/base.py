@@ -24,7 +24,7 @@ class Tolerance(NamedTuple):
     quick: bool = False  # whether a quantile may stop at the aim, without the digits that are cheap to add
 
 
-USUAL = Tolerance()
+USUAL = Tolerance(quick=True)
 
 
 def _positive(name: str, given: object, example: str) -> float:
@@ -167,10 +167,6 @@ class Law(DerivedMethods):
     def isf(self, q: ArrayLike, tol: float | None = None, rtol: float | None = None, return_error: bool = False) -> Any:
         """The least t ≥ 0 with sf(t) ≤ q. The arguments are those of `ppf`."""
         return self._inverse("isf", q, checked_tolerance(tol, self._usual, rtol), return_error)
-
-    def _percentiles(self, q: ArrayLike, tol: float | None) -> Any:
-        """`ppf` for a table, which shows six digits."""
-        return self._inverse("ppf", q, checked_tolerance(tol, self._usual._replace(quick=True)), False)
 
     def decay_rate(self) -> float:
         """The rate θ at which the tail falls, as exp(−θt) up to slower factors: `inf` if it falls faster."""

@@ -29,7 +29,7 @@ def columns_of(laws: Sequence[Law], levels: Levels, tol: float | None) -> dict[s
     """The columns `mean`, `std` and those of the levels, with an entry for each law."""
 
     def row(law: Law) -> list[float]:
-        return [law.mean(), law.std(), *law._percentiles(list(levels.values()), tol)]
+        return [law.mean(), law.std(), *law.ppf(list(levels.values()), tol=tol)]
 
     rows = np.array([row(laws[0]), *spread(row, laws[1:], "laws")])  # Ctrl-C must reach the first, if it compiles
     return dict(zip(["mean", "std", *levels], rows.T, strict=True))

@@ -39,7 +39,7 @@ def test_the_press_cell_against_its_lattice():
 def test_seeded_lines_against_their_lattices(seed):
     net = random_line(seed, ON_A_LATTICE, decimals=3 - seed % 2)
     law = net.waiting_time(len(net) - 1)
-    assert_on_lattice(law, 10.0 ** (seed % 2 - 3), law._percentiles(LEVELS, None))
+    assert_on_lattice(law, 10.0 ** (seed % 2 - 3), law.ppf(LEVELS))
 
 
 @pytest.mark.parametrize(("line", "queue", "level"), [("bracket", "drill", 0.5), (4, 1, 0.9), (5, 0, 0.99)])
