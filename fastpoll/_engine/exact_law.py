@@ -154,7 +154,7 @@ class ExactLaw(Law):
         if self._kinked and not self._solver.machine.slotted:
             return (
                 "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "
-                f"those times to multiples of {self._solver.resolved_step(t):g}, or pass a larger tol; "
-                "return_error=True gives each estimate."
+                f"those times to a coarser step, such as multiples of {self._solver.resolved_step(t):g}, or pass a "
+                "larger tol; return_error=True gives each estimate."
             )
         return "Rounding allows no better here. Pass a larger tol; return_error=True gives each estimate."

@@ -46,6 +46,7 @@ _HOPELESS_FROM = 768  # nodes, from which an amplitude falls no faster than 1 ov
 _KERNEL_PERIOD, _KERNEL_DAMPING = 1.15, 15.0
 _KERNEL_SHARPNESS = 6.5  # all but exp(−6.5) of the kernel lies within this over the highest frequency
 _KERNEL_EDGE = 0.008  # the share of the nodes over which the weights end, so that far jumps do not leak in
+_EDGE_NODES = 15  # the fewest over which they may end, for a leak of exp(−16) from the start of the next period
 _EDGE_DEPTH = 4.0  # erfc of it is 1e-8
 _KERNEL_ALLOWANCE = 1e-8  # the steps of this error between blocks of nodes add up to less than 1e-6
 _KERNEL_REACH = 0.05  # the share by which the first guess may be wrong
@@ -179,7 +180,8 @@ def finely_smoothed(job: Job, level: float, goal: float, rtol: float, near: floa
         found = on_lattice(job, level, near, step)
         if found.spread < math.inf or step > rtol * near:
             return found
-    found = smoothed(job, level, goal, rtol - 0.5 * step / near, min(_FINE_NODES, job.most_nodes))
+    most_nodes = min(max(int(_FINE_NODES * USUAL_RTOL / rtol), _HOPELESS_FROM), _FINE_NODES, job.most_nodes)
+    found = smoothed(job, level, goal, rtol - 0.5 * step / near, most_nodes)
     return within_kernel(job, level, found.time, rtol) if found.spread == math.inf and found.time > 0 else found
 
 
@@ -213,7 +215,7 @@ def within_kernel(job: Job, level: float, near: float, rtol: float) -> Quantile:
     nodes_by_width = _KERNEL_SHARPNESS * period / (2 * math.pi)
     width = rtol * near * (1 - _KERNEL_REACH) - 0.5 * step  # the result is then rounded to the lattice
     most = min(_KERNEL_BUDGET * job.most_nodes, MOST_NODES - SHORT_NODES)
-    wanted = min(nodes_by_width / width, most) if width > 0 else most
+    wanted = min(max(nodes_by_width / width, _EDGE_NODES / _KERNEL_EDGE), most) if width > 0 else most
     if 0.5 * period <= wanted * step:
         return on_lattice(job, level, near, step)
     count = (int(wanted) // SHORT_NODES + 1) * SHORT_NODES
