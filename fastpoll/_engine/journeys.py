@@ -95,6 +95,7 @@ def new_journey(query: Query) -> Journey:
         flows=np.empty(2 * net.lines, variety.scalar),
         grains=np.empty(LEVELS),
         works=np.empty(LEVELS),
+        rates=np.empty(LEVELS, variety.scalar),
         particles=particles,
     )
 

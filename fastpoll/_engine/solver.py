@@ -34,6 +34,7 @@ from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering,
 _BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
 _LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
 _BATCH_TIMES = 4096
+_FEW_QUANTILES = 4  # so few share no nodes, and where those are costly, each is worth a thread
 _GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many cycles
 _MANY_ROOMS = 100
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
@@ -255,6 +256,8 @@ class Solver:
         edges = {*range(0, len(order), _BATCH_TIMES), len(order)}
         if (self._batch <= _COSTLY_BATCH or variable.extension) and task <= Task.PDF:
             edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)  # as `period_for` rounds
+        elif variable.extension and len(order) <= _FEW_QUANTILES:
+            edges.update(range(len(order)))
         ends = sorted(edges)
         spread(batch, list(map(slice, ends, ends[1:])))
         back = np.argsort(order)

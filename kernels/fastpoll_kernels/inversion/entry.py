@@ -6,6 +6,7 @@ from typing import Any
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.records import Floats, Ints, Record
+from fastpoll_kernels.inversion.corrections import anchor_at, correction, rough_density, suits_corrections
 from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
@@ -23,6 +24,15 @@ _DECAY_ROUNDS = 10  # they give the decay rate to 1e-13
 _MOST_LEVELS = 64
 _UNSEEN = 0.02  # of the error of inversion: finer levels are not worth a bias this small
 _UNCHECKED = 4.0  # times the only difference that there is
+
+# With levels, most of the tolerance is left to their bias. These shares of it are the aims of inversion: for a curve,
+# for a quantile (whose estimate may be 80 times its aim), and for what each level adds.
+_CURVE_AIM, _QUANTILE_AIM, _CORRECTION_AIM = 0.2, 0.005, 0.1
+_FARTHEST_CORRECTED = 1e-3  # beyond this level, a correction may be as large as the tail itself
+_SETTLING = 3  # rounds, in which a quantile and the correction at it come to agree
+
+
+Result = tuple[float, float, float]  # a value, its error, and for a quantile its error in time
 
 
 class Task(IntEnum):
@@ -54,17 +64,18 @@ class Request(Record):
 
 
 @routine
-def _at_level(request: Request, x: float, near: float) -> tuple[float, float, float]:
-    """A value, its error, and for a quantile its error in time."""
+def _at_level(request: Request, x: float, near: float) -> Result:
     job, task = request.job, request.task
+    share = _QUANTILE_AIM if task > Task.PDF else _CURVE_AIM
+    aim = share * request.alarm if job.outline.has_levels else request.aim
     if task > Task.PDF:
-        accuracy = Accuracy(request.aim, request.alarm, request.rtol, request.quick | job.outline.has_levels)
+        accuracy = Accuracy(aim, request.alarm, request.rtol, request.quick | job.outline.has_levels)
         found = quantile(job, x, task == Task.ISF, accuracy, near)
         return found.time, found.error, found.spread
     if job.derivative:
-        value, error = tilted(job, task, x, request.tilt, request.aim)
+        value, error = tilted(job, task, x, request.tilt, aim)
     else:
-        value, error, request.tilt = evaluate(job, task, x, request.aim, TAIL_AIM)
+        value, error, request.tilt = evaluate(job, task, x, aim, TAIL_AIM)
     return value, error, 0.0
 
 
@@ -89,30 +100,64 @@ def _change_in_probability(request: Request, last: float, shift: float, error: f
 
 
 @routine
-def _refined(request: Request, x: float) -> tuple[float, float, float]:
+def _corrected(request: Request, x: float, level: int, first: Result, near: float) -> tuple[Result, float]:
+    """`_at_level` from the `first` result, that of level 0, and the change of the curve by this level."""
+    job, task, goal = request.job, request.task, _CORRECTION_AIM * request.alarm
+    falls = task == Task.SF or task == Task.ISF
+    sign = -1.0 if falls else 1.0
+    if task <= Task.PDF:
+        anchor = anchor_at(Curve.PDF.value if task == Task.PDF else Curve.CDF.value, x, falls + sign * first[0])
+        total, error, change = correction(job, anchor, level, x, goal)
+        return (first[0] + sign * total, first[1] + error, 0.0), abs(change)
+    anchor = anchor_at(Curve.CDF.value, first[0], falls + sign * x)
+    density, most = rough_density(job, anchor), 0.5 * min(x, 1 - x)
+    goal = max(goal, _CORRECTION_AIM * request.rtol * near * density)
+    t, error, spread, used = near, 0.0, 0.0, 0.0
+    total, doubt, change = correction(job, anchor, level, t, goal)
+    for _ in range(_SETTLING):
+        used = min(max(total, -most), most)
+        t, error, spread = _at_level(request, x - sign * used, t)
+        if job.failed or not t > 0:
+            return (t, math.inf, math.inf), math.inf
+        total, doubt, change = correction(job, anchor, level, t, goal)
+        if abs(total - used) <= _UNSEEN * goal:
+            break
+    doubt += abs(total - used)
+    return (t, error + doubt, spread + doubt / density if density > 0 else math.inf), abs(change)
+
+
+@routine
+def _refined(request: Request, x: float) -> Result:
     """`_at_level`, from finer and finer levels of the transform until they agree well enough."""
     job, of_time = request.job, request.task > Task.PDF
     value, error, spread = math.nan, math.inf, math.inf
     change = bias = shift = drift = math.inf
+    first, corrects = (value, error, spread), False
     for level in range(_MOST_LEVELS):
         found = _go_to_level(job, level)
         if found == Level.MISSING:
             job.failed |= level == 0
             break
-        if job.outline.has_levels:
+        if job.outline.has_levels and not corrects:
             weigh_atoms(job)
         last, last_change, last_shift = value, change, shift
-        value, error, spread = _at_level(request, x, last)
+        if corrects:
+            (value, error, spread), change = _corrected(request, x, level, first, last)
+        else:
+            value, error, spread = _at_level(request, x, last)
         if found == Level.EXACT or job.failed:
             return value, error, spread
-        if level:
-            change = shift = abs(value - last)
-            if of_time:
-                change = _change_in_probability(request, last, shift, error, spread)
+        if not level:
+            first, corrects = (value, error, spread), suits_corrections(job, value if of_time else x)
+            corrects &= not of_time or min(x, 1 - x) >= _FARTHEST_CORRECTED
+        else:
+            shift = abs(value - last)
+            if not corrects:
+                change = _change_in_probability(request, last, shift, error, spread) if of_time else shift
             bias, drift = remaining_error(change, last_change), remaining_error(shift, last_shift)
         if of_time and (drift + spread <= request.rtol * value or drift <= _UNSEEN * spread < math.inf):
             break
-        if bias + error <= request.alarm or (bias <= error and not of_time):
+        if bias + error <= request.alarm or (bias <= error * (1 if error > request.alarm else _UNSEEN) and not of_time):
             break
     if bias == math.inf:
         bias, drift = min(_UNCHECKED * change, 1.0), _UNCHECKED * shift

@@ -24,7 +24,7 @@ from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, short_tapers, t
 _EARLIEST, _LATEST = 0.2, 0.55
 _GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
 _MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
-_UPPER_TAIL = 0.1
+_UPPER_TAIL = 0.11  # clear of 0.1, so that levels near the 90th percentile share their nodes
 _FAR, _STEEP = 0.01, 0.03  # beyond this tail, and below this density times the time, the goal tightens in proportion
 _DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
 _SMOOTH_SAFETY = 2.0  # from an amplitude to the error, where there are no kinks
@@ -141,13 +141,18 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     kinked = outline.rough > 0 or outline.probe_count > 0
     safety, damping = SAFETY if kinked else _SMOOTH_SAFETY, _TAIL_DAMPING if tail <= _UPPER_TAIL else _DAMPING
     in_time, goal = goal / _STEEP, goal * min(1.0, min(level, tail) / _FAR)
+    earliest, latest, move = _EARLIEST, _LATEST, 2.0
+    if outline.has_levels:  # nodes are costly and noisy, so keep to where the shortest sums do, and magnify little
+        earliest, latest, move, damping = SHORT_FROM, _GUESSED, math.sqrt(2), _TAIL_DAMPING
     period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
         fourier = _tapered(job, roughly(whole_law(1.0), _ALLOWED * goal), _line(period, damping), count, kinked)
         t, slope, amplitude = _root(job, fourier, level, t, 0.5 * _EARLIEST * period, _LATEST * period)
-        if not _EARLIEST * period <= t < _LATEST * period:
+        if not earliest * period <= t < latest * period:
             factor = 2.0 if t > _EARLIEST * period else 0.5 if slope != 0 else 0.25
+            if _EARLIEST * period <= t < _LATEST * period:
+                factor = move if t > earliest * period else 1 / move
             period, moves = period * factor, moves + 1
             t = min(max(t, _EARLIEST * period), _GUESSED * period)
             continue
@@ -157,6 +162,7 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
         best = Quantile(t, math.inf, math.inf)
         if slope > 0 and not unscanned and (count > SHORT_NODES or t >= SHORT_FROM * period):
             share = rtol - min(rtol, USUAL_RTOL) * (1 - min(2 * count / _FINE_NODES, 1.0) ** 2)
+            share = rtol if outline.has_levels else share
             allowed = max(min(goal, slope * t * in_time), slope * t * share / (_MARGIN * safety))
             error = safety * amplitude + _OF_ALLOWANCE * fourier.view.allowance
             if count >= _HOPELESS_FROM and error * count / _FINE_NODES > slope * t * rtol / _MARGIN:

@@ -19,7 +19,7 @@ from fastpoll_kernels.transforms.description import guess_far, outline_query
 from fastpoll_kernels.transforms.entry import evaluate, expand_at_zero, weighted_sum
 from fastpoll_kernels.transforms.query import Question, census, entering, is_chosen
 
-_COARSEST = 0.03
+_COARSEST = 2e-3  # a coarser grain would save little work, and its result would only overstate the error of the next
 _FINER = 3.0  # the step by which a grain is lowered
 _MORE_WORK = 2.5  # a level takes so many times the work of the last, or else their results could agree by merging alike
 _UNMERGED = 1e3 * LEAST  # with no more than this merged or dropped, a level is as good as exact
@@ -53,9 +53,9 @@ def _find_flows(journey: Journey) -> None:
 
 @rare
 def _sweep(
-    ctx: Context, question: Question, journey: Journey, omega: Number, grain: float, numbers: bool
+    ctx: Context, question: Question, journey: Journey, omega: Number, grain: float, numbers: bool, faint: float
 ) -> tuple[Number, Scalar, bool]:
-    return sweep_back(ctx, Sweep(question, journey, omega, grain, numbers))
+    return sweep_back(ctx, Sweep(question, journey, omega, grain, numbers, faint))
 
 
 @routine
@@ -68,7 +68,7 @@ def _plan(ctx: Context, question: Question, journey: Journey, omega: Number) -> 
         level = journey.levels
         grain = journey.grains[level - 1] / _FINER if level else _COARSEST * (not journey.fixed)
         while True:
-            finished = _sweep(ctx, question, journey, omega, grain, False)[2]
+            _, journey.rates[level], finished = _sweep(ctx, question, journey, omega, grain, False, 0.0)
             unmerged = journey.particles.merged <= _UNMERGED or grain <= LEAST
             if not (finished and level) or unmerged or journey.work >= _MORE_WORK * journey.works[level - 1]:
                 break
@@ -88,9 +88,12 @@ def _journeys(ctx: Context, question: Question, journey: Journey, omega: Number,
     if points.found == Level.MISSING or points.count == 0:
         return omega * (math.nan if points.count else 0.0)
     progress[TOTAL] = max(progress[TOTAL], progress[DONE] + int(journey.works[level]) * points.blocks_left)
-    total, rate, finished = _sweep(ctx, question, journey, omega, journey.grains[level], True)
+    # There are fewer terms than units of work, so all faint ones together stay within the precision.
+    bounded = not (journey.fixed or fn.any_nan(fn.nan_unless_above(omega, omega, 0.0)))
+    faint = bounded * journey.precision / journey.works[level]
+    total, _, finished = _sweep(ctx, question, journey, omega, journey.grains[level], True, faint)
     progress[DONE] += int(journey.works[level])
-    return total / rate if finished else total * math.nan
+    return total / journey.rates[level] if finished else total * math.nan
 
 
 @kernel
@@ -120,4 +123,5 @@ def describe(journey: Journey, outline: Outline) -> int:
     outline.typical, outline.far = outline.typical * cycles, outline.far * cycles
     if not journey.fixed:
         outline.has_levels, outline.noise = 1, max(outline.noise, 10 * journey.precision)
+        outline.scan = 0.0  # nodes are too costly to take just in case, so ripples are left to the probes
     return Status.OK.value

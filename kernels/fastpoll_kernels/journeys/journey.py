@@ -23,6 +23,7 @@ class Journey(Record):
     levels: int
     grains: Floats
     works: Floats
+    rates: Scalars  # of the customers whose paths each level keeps
     finest: int  # whether there is no level beyond those
     exact: int  # whether the last of them merges nothing
 

@@ -3,6 +3,9 @@
 A particle is the state of `tagged` for one path from some line on. At every service that may have sent him to that
 line it has a child, and in every period it yields a term for his having come from outside just then. Children and terms
 are merged alike, and only merged terms cost an infinite product.
+
+Right of the imaginary axis, no factor of a term exceeds 1. So a term that is already faint needs no product, and the
+sweep ends once all particles are. At high frequencies that happens within a few cycles.
 """
 
 from typing import NamedTuple
@@ -59,6 +62,7 @@ class Sweep(NamedTuple):
     omega: Number
     grain: float  # 0 if nothing is to be merged or dropped
     numbers: bool  # or else the work is only counted
+    faint: float  # a term below this, for each unit of the customers' rate, is left out
 
 
 @inline
@@ -222,6 +226,22 @@ def _close_term(ctx: Context, sweep: Sweep, slot: int, period: int) -> Number:
     return u[n + TOTAL] * total
 
 
+@inline
+def _is_below(x: Number, bound: float) -> bool:
+    """In every lane. A series never is."""
+    return fn.exceeds(like(bound, x), x)
+
+
+@routine
+def _all_are_faint(ctx: Context, sweep: Sweep) -> bool:
+    particles = sweep.journey.particles
+    for place in range(particles.alive_count):
+        u = row_of(particles, particles.alive[place], sweep.omega)
+        if not _is_below(u[particles.row + TOTAL] * (1.0 - factor(ctx, u, like(0.0, sweep.omega))), sweep.faint):
+            return False
+    return True
+
+
 @routine
 def _from_outside(ctx: Context, sweep: Sweep, period: int, age: int) -> tuple[Number, Scalar]:
     """The terms of those who enter in a period, and their rate."""
@@ -244,10 +264,12 @@ def _from_outside(ctx: Context, sweep: Sweep, period: int, age: int) -> tuple[Nu
             common = MIXED
             journey.work += net.rooms
     total, rate = like(0.0, sweep.omega), ctx.balance.cycle * 0.0
+    adds = net.action[step] == Action.ADD and not period & 1
+    share = size_of(1 / ctx.balance.cycle if adds else share_of_time(net, ctx.balance, period)) / journey.rate
     for place in range(finish(particles, rule, sweep.omega)):
         slot = particles.fresh[place]
         rate += particles.chance[slot]
-        if numbers:
+        if numbers and not _is_below(row_of(particles, slot, sweep.omega)[particles.row + TOTAL] * share, sweep.faint):
             allowance = min(journey.precision * journey.rate / size_of(particles.chance[slot]), _ROUGHEST)
             total += _close_term(allowing(ctx, allowance * (not journey.fixed)), sweep, slot, period)
         release(particles, slot)
@@ -318,6 +340,8 @@ def _back_one_period(
 def sweep_back(ctx: Context, sweep: Sweep) -> tuple[Number, Scalar, bool]:
     """The sum of the transforms of all journeys, each times its rate; that rate; and whether the sweep was finished.
 
+    The rate is complete only if nothing is faint.
+
     The exits of each round are taken by themselves, so that merged particles are about equally far from theirs.
     """
     net, journey, particles = ctx.net, sweep.journey, sweep.journey.particles
@@ -334,4 +358,6 @@ def sweep_back(ctx: Context, sweep: Sweep) -> tuple[Number, Scalar, bool]:
                 total, rate = total + terms, rate + more
             if particles.overflowed or journey.work > journey.most_work or ctx.scratch.cancel[0]:
                 return total, rate, False
+            if sweep.faint > 0 and age >= length and _all_are_faint(ctx, sweep):
+                reset(particles)
     return total, rate, True
