@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastpoll._cli import assignments, inputs
 from fastpoll._errors import ModelError
-from fastpoll._files.points import read_points
+from fastpoll._files.points import read_labelled_points
 from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll._model.paths import resolve, spell
@@ -28,6 +28,7 @@ class Design(NamedTuple):
     """Values by parameter path: the columns of a file of points, or else the axes of a grid."""
 
     values: dict[str, NDArray[Any]]
+    labels: dict[str, NDArray[Any]]  # the file's columns that are for people, such as `scenario`
     file: str | None
 
     @property
@@ -39,7 +40,8 @@ def design(model: Model, vary: list[str] | None, points: str | None, encoding: s
     if points is not None:
         if vary:
             raise ModelError("--vary and --points cannot be combined. Add a column to the file of points instead.")
-        return Design(read_points(points, model, inputs.encoding_of(os.path.expanduser(points), encoding)), points)
+        encoding = inputs.encoding_of(os.path.expanduser(points), encoding)
+        return Design(*read_labelled_points(points, model, encoding), points)
     if not vary:
         raise ModelError("There is nothing to sweep. Add --vary, as in --vary load=0.1:0.9:9, or --points FILE.")
     grid: dict[str, NDArray[Any]] = {}
@@ -47,7 +49,7 @@ def design(model: Model, vary: list[str] | None, points: str | None, encoding: s
         path, values = _axis(model, text)
         if grid.setdefault(path, values) is not values:
             raise ModelError(f"--vary {path}: this parameter is given twice. Put all its values in one comma list.")
-    return Design(grid, None)
+    return Design(grid, {}, None)
 
 
 def _axis(model: Model, text: str) -> tuple[str, NDArray[Any]]:

@@ -19,12 +19,13 @@ _BLOCK = 50_000  # rows
 
 
 class SweepRows:
-    """The columns are the parameters, the queue, the metrics and the status."""
+    """The columns are the points' labels, the parameters, the queue, the metrics and the status."""
 
     def __init__(self, result: "xr.Dataset", design: Design) -> None:
         self._result, self._design = result.transpose(..., "queue"), design
         self._metrics = [str(name) for name in result.data_vars if name != "status"]
-        self._header = [*design.values, "queue", *self._metrics, "status"]
+        self._given = design.labels | design.values
+        self._header = [*self._given, "queue", *self._metrics, "status"]
         flags = result["status"].attrs
         self._words = dict(zip(map(int, flags["flag_values"]), flags["flag_meanings"].split(), strict=True))
 
@@ -41,8 +42,8 @@ class SweepRows:
         def label(value: str | float) -> str:
             return value if isinstance(value, str) else f"{value:.12g}"
 
-        words = {k for k, values in enumerate(self._design.values.values()) if values.dtype.kind == "U"}
-        left = {*words, len(self._design.values), len(self._header) - 1}
+        words = {k for k, values in enumerate(self._given.values()) if values.dtype.kind in "UO"}
+        left = {*words, len(self._given), len(self._header) - 1}
         print_table(self._header, lambda: self._rows(label, rounded), left)
 
     def failures(self) -> str:
@@ -73,7 +74,7 @@ class SweepRows:
             *places, queues = np.unravel_index(np.arange(done, done + len(codes)), shape)
             parameters = [
                 _labelled(values, places[k if self._design.is_grid else 0], label)
-                for k, values in enumerate(self._design.values.values())
+                for k, values in enumerate(self._given.values())
             ]
             numbers = [map(number, column) for column in metrics]
             statuses = map(self._words.__getitem__, codes)

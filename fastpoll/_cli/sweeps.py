@@ -45,7 +45,7 @@ def sweep(
         result = api.sweep(
             net,
             grid=design.values if design.is_grid else None,
-            points=None if design.is_grid else design.values,
+            points=None if design.is_grid else design.labels | design.values,
             metrics=list(dict.fromkeys(metrics)),
             queues=queues,
             customer_class=customer_class,

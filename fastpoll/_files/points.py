@@ -21,14 +21,22 @@ from fastpoll._model.tables import table_text
 from fastpoll._model.words import Vocabulary, show
 
 _NUMBERS = re.compile(r"[\d\s.,;|eE%+-]*")
-_REMARKS = Vocabulary(  # headings of columns that are for people; any other might be a misspelt path
+REMARKS = Vocabulary(  # headings of columns that are for people; any other might be a misspelt path
     *("case", "comment", "comments", "description", "id", "index", "label", "name"),
     *("note", "notes", "point", "remark", "remarks", "run", "scenario"),
 )
 
 
 def read_points(path: str | os.PathLike[str], model: Model, encoding: str | None = None) -> dict[str, NDArray[Any]]:
-    """A column for each parameter path in the header, spelt as the network spells it: floats, or else text.
+    """The parameters' columns of `read_labelled_points`."""
+    return read_labelled_points(path, model, encoding)[0]
+
+
+def read_labelled_points(
+    path: str | os.PathLike[str], model: Model, encoding: str | None = None
+) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
+    """A column for each parameter path in the header, spelt as the network spells it: floats, or else text. And the
+    columns that are for people, as text.
 
     Whether the numbers make a valid network is left to the sweep, which judges each point by itself.
     """
@@ -51,7 +59,16 @@ def read_points(path: str | os.PathLike[str], model: Model, encoding: str | None
                 points[name] = _texts(columns[k], read_text_cell) if k in textual else numbers.read(columns[k])
             except CellError as error:
                 raise ModelError(f"line {lines[error.row]}, column {name!r}: {error}") from None
-        return points
+        return points, _remarks(header, columns)
+
+
+def _remarks(header: Header, columns: list[list[str]]) -> dict[str, NDArray[Any]]:
+    """Under their headings. Of two with the same heading, the first is kept."""
+    found: dict[str, NDArray[Any]] = {}
+    for heading, cells in zip(header.cells, columns, strict=True):
+        if REMARKS.find(heading) and heading not in found:
+            found[heading] = np.array([unwrap(cell) for cell in cells], object)
+    return found
 
 
 def _paths(header: Header, model: Model, guessed: bool) -> dict[int, str]:
@@ -60,7 +77,7 @@ def _paths(header: Header, model: Model, guessed: bool) -> dict[int, str]:
         raise ModelError(f"line {header.line}: there is no header. Start with a row of paths, such as 'load'.")
     columns: dict[str, int] = {}
     for k, cell in enumerate(header.cells):
-        if cell and not _REMARKS.find(cell):
+        if cell and not REMARKS.find(cell):
             place = f"line {header.line}, column {k + 1}"
             try:
                 resolve(model, cell)

@@ -37,7 +37,8 @@ def sweep(
     Args:
         net: The network. A scenario is what `net.replace` makes of it, given one value for each path.
         grid: A list of values for each parameter path. Every combination is a scenario.
-        points: Instead of a grid, lists of equal length by path, or a DataFrame. Every row is a scenario.
+        points: Instead of a grid, lists of equal length by path, or a DataFrame. Every row is a scenario. A
+            DataFrame's index, and columns such as `scenario` or `note`, become coordinates of the result.
         metrics: Methods of a law as text, such as `"mean"`, `"ppf(0.99)"` or `"cycle_time.std"`.
             Without a prefix, the law is the waiting time.
         queues: The names or indices of the queues to report. The default is all of them. `"*"` stands for all

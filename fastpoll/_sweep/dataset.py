@@ -37,6 +37,7 @@ def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: 
     variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
     variables["status"] = dims, status, status_attributes()
     coords = {column.path: (column.path if design.crossed else "point", column.labels()) for column in design.columns}
+    coords |= {name: ("point", labels) for name, labels in design.labels.items()}
     return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})
 
 

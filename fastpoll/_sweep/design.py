@@ -4,19 +4,21 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
+from fastpoll._files.points import REMARKS
 from fastpoll._model.limits import require_at_most
-from fastpoll._model.paths import is_textual
+from fastpoll._model.paths import is_path, is_textual
 from fastpoll._model.values import is_list
 from fastpoll._model.words import label, show
 from fastpoll._sweep import capacity
 from fastpoll._sweep.blocks import Block, Shape
+from fastpoll._sweep.labels import Labels, as_coordinates, of_index
 
 if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
@@ -31,6 +33,7 @@ class Column:
     path: str
     values: NDArray[np.float64]
     words: dict[float, str]
+    is_single: bool = False  # given as float32. Labels keep that type, in which xarray finds 0.7 among them
 
     def __getitem__(self, index: slice | NDArray[np.intp]) -> "Column":
         return replace(self, values=self.values[index])
@@ -38,7 +41,7 @@ class Column:
     def labels(self) -> NDArray[Any]:
         """A new array of the values as people read them."""
         if not self.words:
-            return self.values.copy()
+            return self.values.astype(np.float32 if self.is_single else np.float64)
         codes, places = np.unique(self.values, return_inverse=True)
         return np.array([self.words[code] for code in codes.tolist()], object)[places]
 
@@ -49,6 +52,7 @@ class Design:
 
     columns: tuple[Column, ...]
     crossed: bool
+    labels: Labels = field(default_factory=dict)  # of the points. A part of the design has none
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -93,14 +97,22 @@ class Request:
             )
         self.crossed = points is None
         self._place = "grid" if self.crossed else "points"
-        items = self._items(grid if self.crossed else points)
+        given = self._items(grid if self.crossed else points)
+        remarks = [] if self.crossed else [(name, values) for name, values in given if REMARKS.find(name)]
+        items = [(path, values) for path, values in given if self.crossed or not REMARKS.find(path)]
+        if not items:
+            raise ModelError(f"{self._place}: there is no path to vary. Give at least one, as in {_EXAMPLE}.")
+        self._labels = of_index(points.index) if _is_frame(points) else []
+        if "point" in dict(remarks):
+            self._labels = [(name, values) for name, values in self._labels if name != "point"]
+        self._labels += remarks
         self.paths = [path for path, _ in items]
         self._values = [values for _, values in items]
         lengths = [self._length(path, values) for path, values in items]
         if self.crossed:
             require_at_most(len(items), capacity.GRID_PATHS, "grid", "paths", "Sample them with points instead.")
         else:
-            self._require_equal(lengths)
+            self._require_equal([*items, *remarks], lengths[0])
         self.size = math.prod(lengths) if self.crossed else lengths[0]
         self.value_count = sum(lengths)
         remedy = "Use fewer values, or sample them with points."
@@ -112,28 +124,28 @@ class Request:
         columns = []
         for path, targets, values in zip(self.paths, plan.targets, self._values, strict=True):
             codes = plan.encode(path, values)
-            column = Column(path, codes, dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {})
+            words = dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {}
+            column = Column(path, codes, words, not words and _is_single(values))
             if column.values.ndim != 1:
                 raise self._not_flat(path, values)
             columns.append(column)
-        return Design(tuple(columns), self.crossed)
+        # An index that is called `load` sets no load, so its coordinate must not look as if it did.
+        taken = {"queue", "status", *plan.metrics, *(name for name, _ in self._labels if is_path(plan.model, name))}
+        return Design(tuple(columns), self.crossed, as_coordinates(self._labels, taken))
 
     def _at(self, path: object) -> str:
         return f"{self._place}[{show(path)}]"
 
     def _items(self, table: Any) -> list[tuple[Any, Any]]:
-        pandas = sys.modules.get("pandas")
-        if pandas and isinstance(table, pandas.DataFrame):
+        if _is_frame(table):
             if self.crossed:
                 raise ModelError("grid: a DataFrame is a list of points. Pass it as points, or give grid a dict.")
         elif not isinstance(table, Mapping):
             raise ModelError(f"{self._place}: {show(table)} is not a dict. Give values by path, as in {_EXAMPLE}.")
         items = list(table.items())
-        if not items:
-            raise ModelError(f"{self._place}: there is no path to vary. Give at least one, as in {_EXAMPLE}.")
-        path, times = Counter(path for path, _ in items).most_common(1)[0]
-        if times > 1:
-            raise ModelError(f"{self._place}: {label(path)} is the heading of {times} columns. Keep one.")
+        for path, times in Counter(path for path, _ in items).most_common(1):
+            if times > 1:
+                raise ModelError(f"{self._place}: {label(path)} is the heading of {times} columns. Keep one.")
         return items
 
     def _length(self, path: object, values: Any) -> int:
@@ -153,10 +165,21 @@ class Request:
             "dimension; to fix a parameter at one value, use Network.replace."
         )
 
-    def _require_equal(self, lengths: list[int]) -> None:
-        for path, length in zip(self.paths, lengths, strict=True):
-            if length != lengths[0]:
+    def _require_equal(self, items: list[tuple[Any, Any]], first: int) -> None:
+        for path, values in items:
+            if (length := self._length(path, values)) != first:
                 raise ModelError(
-                    f"{self._at(path)}: its length is {length:,}, but that of {show(self.paths[0])} is {lengths[0]:,}. "
+                    f"{self._at(path)}: its length is {length:,}, but that of {show(self.paths[0])} is {first:,}. "
                     "Give each path a value for every point, or use grid for every combination."
                 )
+
+
+def _is_frame(table: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(table, pandas.DataFrame)
+
+
+def _is_single(values: Any) -> bool:
+    if hasattr(values, "dtype"):
+        return bool(np.asarray(values).dtype == np.float32)
+    return all(isinstance(value, np.float32) for value in values)

@@ -60,11 +60,11 @@ def _digest(column: Column) -> str:
     """SHA-256 of a line for each word, or of little-endian doubles with a single form of zero and of NaN."""
     digest = hashlib.sha256()
     for start in range(0, len(column.values), _PIECE):
-        labels = column[start : start + _PIECE].labels()
+        piece = column[start : start + _PIECE]
         if column.words:
-            digest.update("\n".join([*labels, ""]).encode())
+            digest.update("\n".join([*piece.labels(), ""]).encode())
         else:
-            bits = (labels + 0.0).view(np.uint64)
-            bits[np.isnan(labels)] = 0x7FF8_0000_0000_0000
+            bits = (piece.values + 0.0).view(np.uint64)
+            bits[np.isnan(piece.values)] = 0x7FF8_0000_0000_0000
             digest.update(bits.astype("<u8").tobytes())
     return digest.hexdigest()

@@ -39,23 +39,27 @@ class _Finished(LocalStore):
 
 
 def open_finished(
-    folder: Path, arrays: dict[str, str], plan: "Plan", design: Design, *, remote: bool
+    folder: Path, arrays: dict[str, str], unread: Collection[str], plan: "Plan", design: Design, *, remote: bool
 ) -> xarray.Dataset:
-    """The results under their proper names, read when they are used. `remote` says that a cluster computed them."""
+    """The results under their proper names, read when they are used.
+
+    `unread` are the arrays of the points' labels, and `remote` says that a cluster computed the results.
+    """
     variables = [*plan.metrics, "status"]
     source = _Finished(folder, read_only=True)  # as text, a path with :: would be a URL
     source.complete = {arrays[name] for name in variables}
     # Zarr's text has a type that xarray cannot mix with NaN, as idxmax does. These are the labels of a sweep in memory.
     labels = {"queue": ("queue", queue_labels(plan))}
     for column in design.columns:
-        if column.words:
+        if column.words or column.is_single or design.crossed:  # the store may have been begun in another precision
             labels[column.path] = (column.path if design.crossed else "point", column.labels())
     chunks: dict[str, int] | None = None if remote or _dask_computes_elsewhere() else {}
-    stored = xarray.open_zarr(source, chunks=chunks, drop_variables=[arrays[name] for name in labels])
+    stored = xarray.open_zarr(source, chunks=chunks, drop_variables=[*unread, *(arrays[name] for name in labels)])
     present = {*stored.variables, *stored.dims}
     named = stored.rename({array: name for name, array in arrays.items() if array != name and array in present})
     # The encoding describes this store, and would be forced on any file that the results are copied to.
-    return named.assign_coords(labels).set_coords(plan.paths)[[*variables, *plan.paths, "queue"]].drop_encoding()
+    results = named.assign_coords(labels).set_coords(plan.paths)[[*variables, *plan.paths, "queue"]].drop_encoding()
+    return results.assign_coords({name: ("point", values) for name, values in design.labels.items()})
 
 
 def _dask_computes_elsewhere() -> bool:

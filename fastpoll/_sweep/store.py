@@ -20,7 +20,7 @@ from fastpoll._extras import require
 from fastpoll._files.output import whole_file
 from fastpoll._model.words import show
 from fastpoll._progress import Progress
-from fastpoll._sweep import durable, template
+from fastpoll._sweep import durable, stored_labels, template
 from fastpoll._sweep.blocks import Block, Shape, count, tiles
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.job import Job
@@ -34,8 +34,6 @@ if TYPE_CHECKING:
 
 _ELSEWHERE = "Give store a new path, or move this one away."
 _FIRST_RELEASE = "0.1.0"  # which did not put its name in its stores
-# What decoding raises for a chunk that is cut or overwritten. A damaged header may claim any size.
-_UNDECODABLE = (RuntimeError, ValueError, MemoryError, OverflowError, SystemError)
 
 
 class Store:
@@ -54,10 +52,12 @@ class Store:
         if self.exists:
             self._open()
             self._mend_coordinates()
+            stored_labels.keep(self._folder, design.labels)
 
     def create(self, chunk: Shape) -> None:
         template.create(self._folder, self._job, self._plan, self._design, chunk)
         self._open()
+        stored_labels.keep(self._folder, self._design.labels)
         self.exists = True
 
     def missing(self, progress: Progress) -> tuple[int, Iterator[Block]]:
@@ -97,13 +97,14 @@ class Store:
     def dataset(self, *, remote: bool) -> "xarray.Dataset":
         from fastpoll._sweep.reading import open_finished
 
-        return open_finished(self._folder, self._names, self._plan, self._design, remote=remote)
+        unread = stored_labels.arrays_of(self._attributes()).values()
+        return open_finished(self._folder, self._names, unread, self._plan, self._design, remote=remote)
 
     def _put(self, array: Any, file: str, place: Block | slice, values: NDArray[Any]) -> None:
         path = self._folder / array.path / file
         try:
             array[place] = values
-        except _UNDECODABLE:  # to write a chunk at the edge of an array, Zarr may first read the old one
+        except template.UNDECODABLE:  # to write a chunk at the edge of an array, Zarr may first read the old one
             path.unlink(missing_ok=True)
             array[place] = values
         durable.flush_with_name(path)
@@ -112,7 +113,7 @@ class Store:
         """Decoding a file checks its checksum. Through Zarr, a small one would take many times as long."""
         try:
             content = self._zstd.decode((self._folder / array.path / file).read_bytes())
-        except (FileNotFoundError, *_UNDECODABLE):
+        except (FileNotFoundError, *template.UNDECODABLE):
             return False
         return len(content) == math.prod(array.chunks) * array.dtype.itemsize
 
@@ -120,7 +121,7 @@ class Store:
         """Write again any labels that were lost. They are those of the design, since the job is the same."""
         for name, number, piece, labels in template.coordinate_chunks(self._plan, self._design):
             array = self._coordinates[name]
-            with suppress(*_UNDECODABLE):
+            with suppress(*template.UNDECODABLE):
                 if np.array_equal(array[piece], labels, equal_nan=labels.dtype != object):
                     continue
             self._put(array, f"c.{number}", piece, labels)

@@ -27,24 +27,31 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}  # a flat folder of chunks for each array
+# What decoding raises for a chunk that is cut or overwritten. A damaged header may claim any size.
+UNDECODABLE = (RuntimeError, ValueError, MemoryError, OverflowError, SystemError)
 
 _UNFIT = re.compile(r"[/\\\x00-\x1f]|^_(?=_)" + (r'|[:*?"<>|]|[. ]$' if os.name == "nt" else ""))
 _NAME_BYTES = 200
-_COORDINATE_CHUNK = 2**18
+COORDINATE_CHUNK = 2**18
 
 
-def array_names(names: Iterable[str]) -> dict[str, str]:
+def array_names(names: Iterable[str], existing: Iterable[str] = ()) -> dict[str, str]:
     """The name of each variable's array, which is also that of a folder. Most names can stay as they are."""
     arrays: dict[str, str] = {}
-    taken = set()
+    taken = set(map(_folded, existing))
     for name in sorted(names, key=lambda name: name != _fit(name)):
         array, copies = _fit(name), 1
-        while (folded := unicodedata.normalize("NFC", array).casefold()) in taken:  # as macOS and Windows compare
+        while (folded := _folded(array)) in taken:
             copies += 1
             array = f"{_fit(name)}~{copies}"
         taken.add(folded)
         arrays[name] = array
     return arrays
+
+
+def _folded(name: str) -> str:
+    """As macOS and Windows compare names."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _fit(name: str) -> str:
@@ -55,8 +62,8 @@ def coordinate_chunks(plan: "Plan", design: Design) -> Iterator[tuple[str, int, 
     """For each chunk of each coordinate: the coordinate's name, and the chunk's number, place and labels."""
     yield "queue", 0, slice(None), queue_labels(plan)
     for column in design.columns:
-        for number, start in enumerate(range(0, len(column.values), _COORDINATE_CHUNK)):
-            piece = slice(start, start + _COORDINATE_CHUNK)
+        for number, start in enumerate(range(0, len(column.values), COORDINATE_CHUNK)):
+            piece = slice(start, start + COORDINATE_CHUNK)
             yield column.path, number, piece, column[piece].labels()
 
 
@@ -115,8 +122,8 @@ def _write(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -
     coordinates = {"queue": add("queue", ["queue"], queues, queues, str, "")}
     for column in design.columns:
         length, dim = len(column.values), column.path if design.crossed else "point"
-        dtype, fill = (str, "") if column.words else (np.float64, np.nan)
-        coordinates[column.path] = add(column.path, [dim], (length,), (min(length, _COORDINATE_CHUNK),), dtype, fill)
+        dtype, fill = (str, "") if column.words else (np.float32 if column.is_single else np.float64, np.nan)
+        coordinates[column.path] = add(column.path, [dim], (length,), (min(length, COORDINATE_CHUNK),), dtype, fill)
     for name, _, piece, labels in coordinate_chunks(plan, design):
         coordinates[name][piece] = labels
     layout = (*design.dims, "queue"), design.shape + queues, chunk + queues

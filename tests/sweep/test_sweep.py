@@ -40,7 +40,7 @@ def test_points_equal_the_cells_of_a_grid():
     assert ds["mean"].dims == ("point", "queue")
     assert {path: ds.coords[path].values.tolist() for path in GRID} == table.to_dict("list")
     np.testing.assert_array_equal(ds["mean"], grid["mean"].values.reshape(-1, len(NET)))
-    xr.testing.assert_identical(ds, fp.sweep(NET, points=table.to_dict("list")))
+    xr.testing.assert_identical(ds.drop_vars("point"), fp.sweep(NET, points=table.to_dict("list")))
 
 
 def test_results_do_not_follow_later_changes_to_the_design():
