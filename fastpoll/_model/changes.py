@@ -24,9 +24,9 @@ from fastpoll._model.forms import as_distribution
 from fastpoll._model.model import AnyModel
 from fastpoll._model.paths import TIMES, require_parameter, resolve
 from fastpoll._model.queue import COUNTS, Queue
-from fastpoll._model.routing import expand
+from fastpoll._model.routing import Row, expand, with_room_made
 from fastpoll._model.sources import POSITIONS
-from fastpoll._model.targets import LISTED
+from fastpoll._model.targets import LISTED, PROPORTIONAL
 from fastpoll._model.values import magnitude, real
 from fastpoll._model.words import inside, show
 
@@ -108,6 +108,8 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
         raise ModelError(f"{show(changes)} is not a dict. Give new values by path, as in {{'load': 0.9}}.")
     edits: dict[int, dict[str, Any]] = {}
     listed: dict[tuple[str, int], dict[str, Any]] = {}  # the edits of orders and classes
+    routes: dict[int, Row] = {}
+    proportional = set()  # the rows that make room
     parts: dict[str, Any] = {}
     load = None
     for path, value in changes.items():
@@ -117,10 +119,10 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
                 load = real(value, "load")
             elif field == "visits":
                 parts["visits"] = model.names if value is None else value
-            elif field == "routing":
-                if "routing" not in parts:
-                    parts["routing"] = expand(model._starts, model._targets, model._shares)
-                parts["routing"][queue][other] = value
+            elif key == "routing":
+                routes.setdefault(queue, {})[other] = value
+                if field == PROPORTIONAL:
+                    proportional.add(queue)
             elif key in LISTED:
                 listed[key, queue] = {parameter: real(value, path)}
             elif field in POSITIONS:
@@ -130,6 +132,10 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
                 edit[field][model.names[other]] = value
             else:
                 _edit(edits.setdefault(queue, {}), model.queues[queue], field, value, slotted=model.slotted)
+    if routes:
+        parts["routing"] = rows = expand(model._starts, model._targets, model._shares)
+        for q, given in routes.items():
+            rows[q] = with_room_made(rows[q], given, q, model.names) if q in proportional else rows[q] | given
     parts["queues"] = queues = list(model.queues)
     for queue, edit in edits.items():
         queues[queue] = queues[queue]._with(

@@ -34,6 +34,12 @@ def _route(model: Model, path: str, ends: str) -> ModelError:
     pairs, directory = splits(ends), model._directory
     if not pairs:
         return ModelError(f"{label(path)}: a route has two ends. Write 'routing.FROM.TO', with the queues' names.")
+    route, _, last = path.rpartition(".")
+    if match(model, route):
+        return ModelError(
+            f"{label(path)}: a route has no parameter {show(last)}. Write {route!r} to set it alone, or "
+            f"'{route}.proportional' for the rest of its row to make room."
+        )
     source, target = next((pair for pair in pairs if any(named(directory, name) for name in pair)), pairs[0])
     return directory.unknown(target if named(directory, source) else source, label(path))
 

@@ -7,7 +7,7 @@ from fastpoll._model.mistyped import FORMS, mistyped
 from fastpoll._model.model import Model
 from fastpoll._model.queue import COUNTS
 from fastpoll._model.sources import POSITIONS
-from fastpoll._model.targets import FAMILIES, LISTED, TIMES, Target, directory_of, match
+from fastpoll._model.targets import FAMILIES, LISTED, PROPORTIONAL, TIMES, Target, directory_of, match
 from fastpoll._model.words import show
 
 __all__ = ["TIMES", "Target", "is_path", "is_textual", "locate", "require_parameter", "resolve", "spell"]
@@ -85,6 +85,8 @@ def spell(model: Model, path: str) -> str:
     target = model.names[other] if other == last.other else "*"
     if field == "routing":
         return path.strip() if "." in source + target else f"routing.{source}.{target}"  # dots could be ambiguous
+    if field == PROPORTIONAL:
+        return _if_same(model, f"routing.{source}.{target}.proportional", path)
     return _if_same(model, f"{source}.{field}.{target}" if field in POSITIONS else f"{source}.{field}", path)
 
 

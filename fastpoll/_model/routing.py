@@ -59,15 +59,34 @@ def expand(starts: NDArray[Any], targets: NDArray[Any], shares: NDArray[Any]) ->
 
 def has_exit(shares: list[float], source: str) -> bool:
     """Whether a row leaves some probability of leaving, beyond rounding. A sum above 1 is refused."""
-    rest, slack = 1.0, len(shares) * EPSILON
-    for share in shares:
-        rest -= share  # in the kernels' order, so that both agree on which rows are full
+    rest, slack = _rest(shares), len(shares) * EPSILON
     if rest < -slack:
         raise ModelError(
             f"routing.{source}: the probabilities {show(shares)} sum to {1 - rest:.16g}. "
             "Lower them to a sum of at most 1; what is left over is the probability of leaving."
         )
     return rest > slack
+
+
+def with_room_made(row: Row, given: Row, source: int, names: Sequence[str]) -> Row:
+    """A row in which some routes are set, and the others and the exit share what is left, in their old proportions."""
+    shares = {k: nonnegative(share, f"routing.{names[source]}.{names[k]}") for k, share in sorted(given.items())}
+    others = {k: share for k, share in row.items() if k not in given}
+    before = sum(others.values(), _left(list(row.values()), len(row)))
+    left = _left(list(shares.values()), len(shares) + len(others))
+    return {k: share * (left / before) for k, share in others.items()} | shares
+
+
+def _left(shares: list[float], routes: int) -> float:
+    """What some shares leave of 1, or 0 if that is no more than the rounding in a row of so many routes."""
+    return rest if (rest := _rest(shares)) > routes * EPSILON else 0.0
+
+
+def _rest(shares: list[float]) -> float:
+    rest = 1.0
+    for share in shares:
+        rest -= share  # in the kernels' order, so that both agree on which rows are full
+    return rest
 
 
 def require_no_trap(stuck: list[str], alternative: str = "") -> None:

@@ -27,6 +27,8 @@ _BASIC = Vocabulary("arrival_rate", "discipline", *(f"{time}.{x}" for time in TI
 _FURTHER = Vocabulary("gates", *(f"{count}.mean" for count in COUNTS), *COUNTS, "limit")
 FIELDS = Vocabulary(*_BASIC.words, *_FURTHER.words)  # what may follow a queue's name and end the path
 BY_POSITION = Vocabulary(*POSITIONS)
+PROPORTIONAL = "routing.proportional"  # the field of a route for which the rest of its row makes room
+ROUTES = ("routing", PROPORTIONAL)
 LISTED = {"arrivals": Vocabulary("rate"), "classes": Vocabulary("arrival_rate", "population")}
 
 
@@ -45,7 +47,8 @@ class Target(NamedTuple):
 def match(model: Model, path: str) -> list[Target]:
     """What a path names, if anything.
 
-    The basic readings come first, so that such a path keeps its meaning whatever the queues are called.
+    The basic readings come first and proportional routes last, so that a path keeps its meaning whatever the queues
+    are called.
     """
     if (word := squash(path)) in ("load", "visits"):
         return [Target(word, -1, -1)]
@@ -54,7 +57,7 @@ def match(model: Model, path: str) -> list[Target]:
     readings = [*_of_queues(model, path, _FURTHER), *_rates_by_position(model, path), *_of_listed(model, path)]
     if len(readings) > 1:
         raise ModelError(f"{path}: the names make this ambiguous. Use indices, as in '0.rate_during_visit.1'.")
-    return readings[0] if readings else []
+    return readings[0] if readings else _proportional_routes(model, path)
 
 
 def splits(text: str) -> list[tuple[str, str]]:
@@ -92,6 +95,12 @@ def _routes(model: Model, path: str) -> list[Target]:
     sources, targets = readings[0] if readings else ([], [])
     require_few_routes(len(sources) * len(targets), path)
     return [Target("routing", source, target) for source in sources for target in targets]
+
+
+def _proportional_routes(model: Model, path: str) -> list[Target]:
+    route, _, last = path.rpartition(".")
+    routes = _routes(model, route) if squash(last) == "proportional" else []
+    return [target._replace(field=PROPORTIONAL) for target in routes]
 
 
 def _rates_by_position(model: Model, path: str) -> Iterator[list[Target]]:

@@ -19,6 +19,7 @@ from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll._model.paths import Target
 from fastpoll._model.sources import POSITIONS
+from fastpoll._model.targets import PROPORTIONAL
 from fastpoll._sweep.metrics import Metric
 from fastpoll_kernels import sweeps
 from fastpoll_kernels.compiling.compiler import address_of
@@ -63,7 +64,7 @@ def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change
     key, _, parameter = field.partition(".")
     if field == "load":
         return [(Change.LOAD, 0)]
-    if field == "routing":
+    if key == "routing":
         return [(Change.ROUTING, lines.route(lines.own[q], lines.own[other]))]
     if field == "discipline":  # of a plain network, where a visit is a step
         step = int(lines.own[q])
@@ -164,6 +165,10 @@ class Packed:
             expanded_scv=np.zeros(len(times), scalar),
         )
         scenario.changes, scenario.places, scenario.columns = self._changes
+        lines = self._machine.lines
+        yields = np.isin(lines.sources, lines.own[[t.queue for t in self._varied if t.field == PROPORTIONAL]])
+        yields[self._changes[1, self._changes[0] == Change.ROUTING]] = False
+        scenario.yields, scenario.yielding = yields.astype(np.int64), int(yields.any())
         return scenario
 
     def _sweep(self, scalar: str, derivatives: bool) -> Sweep:
@@ -226,7 +231,7 @@ class Packed:
         # Little's law is 0/0 where a parameter at 0 is all that keeps customers out of a queue.
         fields = {target.field for target in self._varied}
         may_open = bool(fields & {"arrival_rate", "classes.arrival_rate"}) or (
-            "routing" in fields and not self._model._rates.all()
+            bool(fields & {"routing", PROPORTIONAL}) and not self._model._rates.all()
         )
         return (
             self._machine.has_occupancy_equations

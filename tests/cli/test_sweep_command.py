@@ -165,3 +165,28 @@ def test_a_mistyped_metric(run):
 def test_a_sweep_too_large_for_memory_names_the_option(run, monkeypatch):
     monkeypatch.setattr("fastpoll._sweep.capacity.memory", lambda: 100)
     assert "to disk with --out run.zarr, or" in run(GRID).refusal()
+
+
+def test_the_labels_of_points_are_carried(run):
+    Path("points.csv").write_text('load,Scenario,note\n0.8,=busy,"one, two"\n0.5,007,\n', encoding="utf-8")
+    command = "sweep rework --points points.csv --queue cut"
+    assert [(row["Scenario"], row["note"], row["load"]) for row in run(command).csv()] == [
+        ("'=busy", "one, two", "0.8"),
+        ("007", "", "0.5"),
+    ]
+    assert [row["Scenario"] for row in run(f"{command} --format json").json()] == ["=busy", "007"]
+    assert run(f"{command} --format table").out.splitlines()[2].startswith("007 ")
+    assert run(f"{command} --out run.zarr --plot run.svg").status == 0
+    assert xr.open_zarr("run.zarr").coords["Scenario"].values.tolist() == ["=busy", "007"]
+
+
+def test_a_route_rises_in_a_full_row(run):
+    full = "rework --queue cut --format csv --set routing.cut.weld=0.625 --load 0.5"
+    path, net = "routing.cut.cut.proportional", fp.example("rework").replace({"routing.cut.weld": 0.625, "load": 0.5})
+    raised = net.replace({"routing.cut.cut": 0.3, "routing.cut.weld": 0.5, "routing.cut.inspect": 0.2})
+    net.to_file("full.toml")
+    assert run(f"sweep {full} --vary routing.cut.cut=0.3").csv()[0]["status"] == "invalid_routing"
+    for command in (f"sweep {full} --vary {path}=0.3", f"analyze full.toml --format csv --set {path}=0.3"):
+        assert float(run(command).csv()[0]["mean"]) == pytest.approx(raised.mean_waiting_times()[0])
+    (row,) = run(f"sensitivity {full} --parameter {path.upper()}").csv()
+    assert (row["parameter"], float(row["cut"])) == (path, pytest.approx(net.sensitivity("mean", [path]).iloc[0, 0]))

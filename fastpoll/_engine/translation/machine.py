@@ -13,8 +13,8 @@ from fastpoll._engine.translation.steps import ADD, EXHAUSTIVE, NONE, Steps
 from fastpoll._model.counts import NOBODY, ONE
 from fastpoll._model.distributions import Distribution, Geometric, Poisson
 from fastpoll._model.model import Model
-from fastpoll._model.paths import Target
 from fastpoll._model.sources import POSITIONS, Source
+from fastpoll._model.targets import ROUTES, Target
 
 _CROWD = 8
 
@@ -51,7 +51,7 @@ class Machine:
     def __init__(self, model: Model, varied: Collection[Target] = ()) -> None:
         self.queues, self.slotted, self._varied = len(model), model.slotted, frozenset(varied)
         self.gates = max(queue.gates for queue in model.queues)
-        self.lines = lines = Lines(model, [(t.queue, t.other) for t in varied if t.field == "routing"])
+        self.lines = lines = Lines(model, [(t.queue, t.other) for t in varied if t.field in ROUTES])
         self._counts: list[Distribution] = []
         self.counts: dict[Target, int] = {}
         overhead = {

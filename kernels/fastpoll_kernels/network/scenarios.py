@@ -11,7 +11,7 @@ from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.net import Action, Net
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand
-from fastpoll_kernels.network.traffic import leaving
+from fastpoll_kernels.network.traffic import ROW_SLACK, leaving
 from fastpoll_kernels.status import Status
 
 _CLEARANCE = 1e-8  # the square root of the rounding error
@@ -58,6 +58,8 @@ class Scenario(Record):
     changes: Ints
     places: Ints  # the room, stream, step, route, class or time that each change is to
     columns: Ints  # where its value stands in a row
+    yields: Ints  # for each route, whether it makes room for those of its row that are set
+    yielding: int  # whether any does
 
     expanded_family: Ints  # what the Taylor tables now hold
     expanded_scv: Scalars
@@ -166,6 +168,24 @@ def _reset(scenario: Scenario) -> None:
 
 
 @routine
+def _make_room(scenario: Scenario, line: int) -> None:
+    """Scale a line's yielding routes, and with them its exit, to what the other routes leave of 1."""
+    base, net = scenario.base, scenario.solution.net
+    first, end = net.starts[line], net.starts[line + 1]
+    before, left = leaving(base, line), 1.0
+    for route in range(first, end):
+        if scenario.yields[route]:
+            before += base.shares[route]
+        else:
+            left -= net.shares[route]
+    if left.real <= ROW_SLACK * (end - first):
+        left -= left.real
+    for route in range(first, end):
+        if scenario.yields[route]:
+            net.shares[route] = base.shares[route] * (left / before)
+
+
+@routine
 def _scale_to(solution: Solution, load: Scalar) -> Status:
     net, present = solution.net, solution.balance.load
     if not 0 <= load.real < 1:
@@ -252,6 +272,8 @@ def load_scenario(scenario: Scenario, row: Floats, seed: int, added: float) -> S
     if not valid or (net.general and not _has_probabilities(net)):
         return Status.INVALID_PARAMETER
     for line in range(net.lines * rerouted):
+        if scenario.yielding:
+            _make_room(scenario, line)
         if leaving(net, line).real < 0:
             return Status.INVALID_ROUTING
     status = solve_load(net, solution.balance, solution.scratch)
