@@ -2,21 +2,37 @@
 
 import math
 import re
+from decimal import Decimal
 from typing import NamedTuple
 
 from fastpoll._engine.exact_law import require_moment_order
 from fastpoll._engine.results import LAWS
 from fastpoll._errors import ModelError
-from fastpoll._model.words import show, suggest
+from fastpoll._model.words import meant, show
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.sweeps import Statistic
 from fastpoll_kernels.transforms.query import Kind
 
 _PLAIN = {"mean": Statistic.MOMENT, "var": Statistic.VAR, "std": Statistic.STD, "decay_rate": Task.DECAY_RATE}
-_WITH_ARGUMENT = {"moment": Statistic.MOMENT} | {
+_WITH_ARGUMENT = {"moment": Statistic.MOMENT, "pmf": Task.SF} | {
     name: Task[name.upper()] for name in ("cdf", "sf", "pdf", "ppf", "isf")
 }
-_EXAMPLES = {"moment": "3", "ppf": "0.99", "isf": "1e-6"}
+_EXAMPLES = {"moment": "3", "pmf": "0", "ppf": "0.99", "isf": "1e-6"}
+# Other people's words for the same thing. Words that only look alike, such as pgf and ppf, get no hint.
+_OTHER_METHODS = {
+    **dict.fromkeys(["average", "avg", "expectation"], "mean"),
+    **dict.fromkeys(["sd", "stdev", "stddev"], "std"),
+    **dict.fromkeys(["survival", "ccdf"], "sf"),
+    **{"variance": "var", "density": "pdf", "quantile": "ppf"},
+}
+_OTHER_LAWS = {
+    **dict.fromkeys(["lead_time", "flow_time", "throughput_time"], "time_in_system"),
+    **dict.fromkeys(["wait", "wait_time"], "waiting_time"),
+    **{"length": "queue_length"},
+    **{law.removesuffix("_time"): law for law in LAWS},
+}
+_SHORT = 3  # letters. In such a name, one wrong letter gives another method
+_PERCENTILE = re.compile(r"(?:(\w+)\.)?(?:median|p(\d\d?(?:\.\d+)?|99\d+))(?:\(\))?")
 _FORM = re.compile(r"(?:(\w+)\.)?(\w+)(?:\((.*)\))?")
 
 
@@ -25,6 +41,7 @@ class Metric(NamedTuple):
     served: bool
     task: int
     argument: float
+    is_mass: bool = False  # a pmf, which is the tail at the count before less this one
 
     @property
     def highest_moment(self) -> int:
@@ -47,30 +64,54 @@ class Metric(NamedTuple):
 
 def parse(text: str) -> Metric:
     place = f"metric {show(text)}"
-    form = _FORM.fullmatch("".join(text.lower().split())) if isinstance(text, str) and len(text) < 200 else None
-    if not form:
+    plain = "".join(text.lower().split()) if isinstance(text, str) and len(text) < 200 else ""
+    if (percentile := _PERCENTILE.fullmatch(plain)) and percentile[1] in (None, *LAWS):
+        proper = f"{percentile[1] + '.' if percentile[1] else ''}ppf({_probability(percentile[2] or '50')})"
+        raise ModelError(f"{place}: a percentile is written with its probability. Did you mean {proper!r}?")
+    if not (form := _FORM.fullmatch(plain)):
         raise ModelError(f"{place}: write a law's method, such as 'mean', 'ppf(0.99)' or 'cycle_time.std'.")
     law, method, given = form[1] or "waiting_time", form[2], form[3]
     if form[0] == "load":
         return Metric(Kind.ANY, False, Statistic.LOAD, 0.0)
     if (law, method) == ("time_in_system", "decay_rate"):
-        raise ModelError(f"{place}: the rarest paths make the far tail, and those are merged. Use isf(1e-4).")
+        raise ModelError(
+            f"{place}: the rarest paths make the far tail, and those are merged. Use 'time_in_system.isf(1e-4)'."
+        )
     if law not in LAWS:
-        raise ModelError(f"{place}: there is no law {show(law)}. {suggest(law, list(LAWS))}")
+        close = _OTHER_LAWS.get(law) or meant(law, LAWS)
+        remedy = f"Did you mean {close + plain.removeprefix(law)!r}?" if close else f"Use one of {', '.join(LAWS)}."
+        raise ModelError(f"{place}: there is no law {show(law)}. {remedy}")
     if method in _PLAIN:
         if given:
             raise ModelError(f"{place}: {method} takes no argument. Leave out {show(given)}.")
         return Metric(*LAWS[law], _PLAIN[method], 1.0)
     if method not in _WITH_ARGUMENT:
-        remedy = suggest(method, [*_PLAIN, *_WITH_ARGUMENT])
-        if method in LAWS:
-            remedy = f"Did you mean '{method}.mean'?"
-        elif re.fullmatch(r"p\d+", method) or method == "median":
-            remedy = f"Did you mean 'ppf(0.{'5' if method == 'median' else method[1:].zfill(2)})'?"
-        raise ModelError(f"{place}: a law has no method {show(method)}. {remedy}")
+        raise ModelError(f"{place}: a metric has no method {show(method)}. {_other_method(form)}")
     if method == "pdf" and law == "queue_length":
-        raise ModelError(f"{place}: a queue length has no density. Use cdf or sf.")
-    return Metric(*LAWS[law], _WITH_ARGUMENT[method], _argument(place, method, given))
+        raise ModelError(f"{place}: a queue length has no density. Use 'queue_length.pmf({given or 0})'.")
+    if method == "pmf" and law != "queue_length":
+        raise ModelError(
+            f"{place}: only a queue length has a pmf, as in 'queue_length.pmf(0)'. For the probability of a time, "
+            f"use '{law}.cdf(t)', which includes any atom at t."
+        )
+    return Metric(*LAWS[law], _WITH_ARGUMENT[method], _argument(place, method, given), method == "pmf")
+
+
+def _probability(percent: str) -> str:
+    """Of a percentile, where 999 is short for 99.9."""
+    return f"0.{percent}" if len(percent) > 2 and "." not in percent else f"{(Decimal(percent) / 100).normalize():f}"
+
+
+def _other_method(form: re.Match[str]) -> str:
+    """A remedy for a method that is not known. A hint keeps the law and the argument."""
+    text, method, methods = form[0], form[2], [*_PLAIN, *_WITH_ARGUMENT]
+    if not form[1] and (law := _OTHER_LAWS.get(method) or meant(method, LAWS)):
+        return f"Name one of that law's, as in '{law}.mean'."
+    swapped = next((name for name in methods if sorted(name) == sorted(method)), None)
+    slip = meant(method, [name for name in methods if len(name) > _SHORT])
+    if close := _OTHER_METHODS.get(method) or swapped or slip:
+        return f"Did you mean {text[: form.start(2)] + close + text[form.end(2) :]!r}?"
+    return f"Use one of {', '.join(methods)}."
 
 
 def _argument(place: str, method: str, given: str | None) -> float:
@@ -78,7 +119,7 @@ def _argument(place: str, method: str, given: str | None) -> float:
         number = float(given or "nan")
     except ValueError:
         number = math.nan
-    if method == "moment":
+    if method in ("moment", "pmf"):
         wanted, valid = "a whole number from 0 up", number >= 0 and number.is_integer()
     elif method in ("ppf", "isf"):
         wanted, valid = "a probability strictly between 0 and 1", 0 < number < 1

@@ -72,9 +72,11 @@ class Plan:
         self.queues = tuple("*" if i == EVERY else model.names[i] for i in indices)
         self.queue_indices: list[str | int] = ["*" if i == EVERY else i for i in indices]
         self.customer_class = None if c == EVERY else model.classes[c].name
-        self._wanted = Wanted(
-            self.parsed, indices, c, (checked_tolerance(tol), checked_tolerance(tol, MERGED_TOLERANCE))
-        )
+        # The kernels find a pmf as two tails, of which the earlier comes after all the metrics.
+        self._masses = [m for m, metric in enumerate(self.parsed) if metric.is_mass]
+        earlier = [self.parsed[m]._replace(argument=self.parsed[m].argument - 1) for m in self._masses]
+        tolerances = checked_tolerance(tol), checked_tolerance(tol, MERGED_TOLERANCE)
+        self._wanted = Wanted([*self.parsed, *earlier], indices, c, tolerances)
         for name, items in ("metrics", self.metrics), ("queues", self.queues):
             if not items:
                 raise ModelError(f"{name}: the list is empty. Give at least one.")
@@ -126,17 +128,17 @@ class Plan:
     def run(self, x: Floats, cancel: NDArray[np.int64] | None = None) -> tuple[Floats, Statuses]:
         """Values and statuses by scenario, metric and queue, for a sweep. Setting `cancel[0]` ends it early."""
         purpose = Purpose.QUICK if self._arguments[1] is None else Purpose.SMOOTH
-        return self._by_structure(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False, purpose)
+        return self._computed(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False, purpose)
 
     def evaluate(
         self, x: Floats, purpose: Purpose = Purpose.SMOOTH, cells: Cells | None = None
     ) -> tuple[Floats, Statuses]:
         """The same for an evaluator. Only the given cells are computed."""
-        return self._by_structure(x, watch_for(self._may_be_long), False, purpose, cells)
+        return self._computed(x, watch_for(self._may_be_long), False, purpose, cells)
 
     def differentiate(self, x: Floats, cells: Cells | None = None) -> tuple[Floats, Statuses]:
         """Derivatives through the kernels by scenario, metric, queue and parameter, and the statuses."""
-        return self._by_structure(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True, Purpose.SMOOTH, cells)
+        return self._computed(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True, Purpose.SMOOTH, cells)
 
     def _table_code(self, table: Any) -> int:
         return self._tables.setdefault(table_text(self.model, table), len(self._tables))
@@ -162,12 +164,25 @@ class Plan:
         except ModelError:
             return None
 
-    def _by_structure(
+    def _computed(
         self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None = None
+    ) -> tuple[Floats, Statuses]:
+        masses, n = self._masses, len(self.metrics)
+        if not masses:
+            return self._by_structure(x, watch, derivatives, purpose, cells)
+        cells = None if cells is None else np.concatenate([cells, cells[:, masses]], axis=1)
+        values, statuses = self._by_structure(x, watch, derivatives, purpose, cells)
+        differences = values[:, n:] - values[:, masses]
+        values[:, masses] = differences if derivatives else np.maximum(differences, 0.0)
+        statuses[:, masses] = np.maximum(statuses[:, masses], statuses[:, n:])
+        return values[:, :n], statuses[:, :n]
+
+    def _by_structure(
+        self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None
     ) -> tuple[Floats, Statuses]:
         if self._switches and (not self._structural or np.isin(x[:, self._structural], (0, 1)).all()):
             return self._switches.run(x, watch, derivatives, purpose, cells)
-        shape = (len(x), len(self.metrics), len(self.queues))
+        shape = (len(x), len(self._wanted.metrics), len(self.queues))
         values = np.full((*shape, x.shape[1]) if derivatives else shape, np.nan)
         statuses = np.zeros(shape, np.int8)
         structures, groups, sizes = np.unique(x[:, self._structural], return_inverse=True, return_counts=True, axis=0)
