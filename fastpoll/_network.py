@@ -119,7 +119,8 @@ class Network(System):
         """The joint probability generating function of all queue lengths.
 
         Args:
-            z: Points of shape `(..., N)`, in the unit disc or as far outside it as the PGF converges.
+            z: Points of shape `(..., N)`, in the unit disc or as far outside it as the PGF converges. A
+                DataFrame or a Series is read by its labels, which name the queues.
             at: `"any"`, `"visit_start"`, `"visit_end"`, `"service_start"`, `"service_end"` (without the customer just
                 served), `"during_visit"` or `"during_switchover"`.
             queue: The queue that the epoch belongs to. `"any"` has none.
@@ -230,6 +231,7 @@ class Network(System):
         queues: Sequence[str | int] | None = None,
         customer_class: str | int | None = None,
         tol: float | None = None,
+        invalid: Literal["raise", "inf"] = "raise",
     ) -> "Evaluator":
         """A fast, picklable function from parameter values to metrics, with a `jacobian`.
 
@@ -239,11 +241,13 @@ class Network(System):
             queues: The queues to report on; all by default. `"*"` stands for all customers, wherever they are.
             customer_class: Report on this class only. The default queues are then those that it comes to.
             tol: The tolerance of inverted values, as for `cdf`.
+            invalid: What a point that is no valid network does: `"raise"` a `ModelError`, or give `"inf"`. That suits
+                optimizers that try points outside their constraints, such as COBYLA and trust-constr.
         """
         from fastpoll._sweep.evaluator import Evaluator
         from fastpoll._sweep.plan import Plan
 
-        return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class))
+        return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class), invalid)
 
     def sensitivity(
         self,

@@ -14,6 +14,7 @@ from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
 from fastpoll._laws.base import Floats, Law, numbers, shaped
+from fastpoll._model.labelled import by_queue
 from fastpoll._model.paths import Target
 from fastpoll._model.words import show, suggest
 from fastpoll_kernels.transforms.query import Kind
@@ -125,6 +126,7 @@ class Results:
         return QueueLength(title, self._solver, Variable(epoch, i, customer_class=c, visit=k))
 
     def joint_pgf(self, z: ArrayLike, at: str, queue: Name | None, gate: ArrayLike | None, visit: int | None) -> Any:
+        z = by_queue(z, "z", self._solver._model._directory)
         n, points = self._solver.net.queues, numbers("z", z, np.complex128)
         if points.shape[-1:] != (n,):
             raise ModelError(f"z has shape {points.shape}. Its last axis needs one value for each of the {n} queues.")

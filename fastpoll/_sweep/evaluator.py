@@ -12,7 +12,10 @@ from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Floats, numbers
 from fastpoll._model.distributions import Geometric, Poisson
-from fastpoll._model.paths import TIMES, Target, is_textual
+from fastpoll._model.labelled import by_label, last_labels
+from fastpoll._model.paths import TIMES, Target, is_path, is_textual, locate
+from fastpoll._model.words import Vocabulary
+from fastpoll._sweep.bounds import onto_bounds
 from fastpoll._sweep.packed import Statuses
 from fastpoll._sweep.plan import Plan
 from fastpoll._sweep.slopes import Slopes
@@ -22,16 +25,20 @@ from fastpoll_kernels.status import Status
 
 _BATCH_SECONDS = 0.02
 _TRIAL_ROWS = 4
+_INVALID = (Status.INVALID_PARAMETER, Status.INVALID_ROUTING)
 
 
 class Evaluator:
     """Metrics as a function of parameter values. It pickles, and may be called from several threads.
 
     A discipline is its name, or the number 0 for gated, 1 for exhaustive and 2 for globally gated. A table is text.
+    A DataFrame or a Series is read by its labels, which are the paths. A value that misses a bound only by rounding
+    counts as being on it.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._slopes = plan, Slopes(plan)
+    def __init__(self, plan: Plan, invalid: str = "raise") -> None:
+        self._plan, self._invalid = plan, Vocabulary("raise", "inf").choose(invalid, "invalid")
+        self._slopes = Slopes(plan)
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -69,6 +76,18 @@ class Evaluator:
     def __repr__(self) -> str:
         return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"
 
+    def _in_order(self, x: ArrayLike) -> ArrayLike:
+        """Labels that are all numbers, also as text, cannot be meant as paths."""
+        labels, model = last_labels(x), self._plan.model
+        if labels is None or not any(isinstance(label, str) and not label.isdecimal() for label in labels):
+            return x
+        places = {tuple(targets): k for k, targets in enumerate(self._plan.targets)}
+
+        def position(label: Any) -> int | None:
+            return places.get(tuple(locate(model, label))) if isinstance(label, str) and is_path(model, label) else None
+
+        return by_label(x, "x", self.paths, position)
+
     def _encoded(self, x: ArrayLike) -> ArrayLike:
         """`x` with a code for any text that a discipline or a table is given as."""
         textual = [k for k, targets in enumerate(self._plan.targets) if is_textual(targets[0])]
@@ -82,24 +101,39 @@ class Evaluator:
         return cells
 
     def _compute(self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str) -> Floats:
-        points, width = numbers("x", self._encoded(x)), len(self.paths)
+        points, width = numbers("x", self._encoded(self._in_order(x))), len(self.paths)
         if points.ndim == 0 and width == 1:
             points = points[None]
         if points.shape[-1:] != (width,):
             raise ModelError(f"x has shape {points.shape}. Its last axis needs a value for each of the {width} paths.")
         rows = points.reshape(-1, width) if width else np.empty((int(np.prod(points.shape[:-1])), 0))
-        values, statuses = run(rows) if len(rows) <= 2 * _TRIAL_ROWS else _in_batches(run, rows)
+        values, statuses = _in_batches(run, rows)
         if statuses.size and statuses.max() > 1:
+            rows = self._mend(run, rows, values, statuses)
             self._explain(rows, statuses, cause)
             values[statuses == Status.OVERLOADED] = np.inf
         return values.reshape(points.shape[:-1] + values.shape[1:])
+
+    def _mend(
+        self, run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats, values: Floats, statuses: Statuses
+    ) -> Floats:
+        """Compute again the rows that are invalid only through rounding, and return the rows as they were used."""
+        refused = np.flatnonzero(np.isin(statuses, _INVALID).any(axis=(1, 2)))
+        if len(refused):
+            given, rows = rows[refused], rows.copy()
+            rows[refused] = onto_bounds(self._plan.model, self._plan.targets, given)
+            if len(moved := refused[(rows[refused] != given).any(axis=1)]):
+                values[moved], statuses[moved] = _in_batches(run, rows[moved])
+            if self._invalid == "inf":
+                statuses[np.isin(statuses, _INVALID)] = Status.OVERLOADED
+        return rows
 
     def _explain(self, rows: Floats, statuses: Statuses, cause: str) -> None:
         def first(*wanted: Status) -> dict[str, Any] | None:
             found = np.isin(statuses, wanted).any(axis=(1, 2))
             return self._plan.decode(rows[found.argmax()]) if found.any() else None
 
-        if (changes := first(Status.INVALID_PARAMETER, Status.INVALID_ROUTING)) is not None:
+        if (changes := first(*_INVALID)) is not None:
             self._plan.model.replace(changes)  # raises, with the details
             raise ModelError(f"{changes} is not a valid network. Keep the parameters within their bounds.")
         if (changes := first(Status.NOT_CONVERGED)) is not None:
@@ -124,6 +158,8 @@ def steps_only(model: System, target: Target) -> str:
 
 def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) -> tuple[Floats, Statuses]:
     """On every core, in pieces short enough for Ctrl-C."""
+    if len(rows) <= 2 * _TRIAL_ROWS:
+        return run(rows)
     parts = [run(rows[:1])]  # this one may compile
     start = time.perf_counter()
     parts.append(run(rows[1 : 1 + _TRIAL_ROWS]))
