@@ -26,8 +26,8 @@ def _is_general(kind: Any) -> bool:
     return any(map(_is_general, kind)) if isinstance(kind, types.BaseTuple) else getattr(kind, "general", False)
 
 
-def _specialise(code: Any, general: bool) -> None:
-    """Make `record.general` a constant, and prune the branches that this variety of record never takes."""
+def _specialise(code: Any, general: bool, absent: tuple[bool, ...]) -> None:
+    """Prune the branches that are never taken, given `record.general` and which arguments are None."""
     reads = [
         statement
         for block in code.blocks.values()
@@ -37,22 +37,23 @@ def _specialise(code: Any, general: bool) -> None:
     for statement in reads:
         statement.value = ir.Const(general, statement.loc)
     code._definitions = ir_utils.build_definitions(code.blocks)
-    analysis.dead_branch_prune(code, (types.int64,) * code.arg_count)
+    analysis.dead_branch_prune(code, tuple(types.none if is_none else types.int64 for is_none in absent))
 
 
 def _mark_constant_operands(code: Any) -> None:
-    """Tuples of mixed types can be indexed only by constants, and a constant power is a few products."""
-    for rewrite in (static_getitem.RewriteConstGetitems(), static_binop.DetectStaticBinops()):
+    """Records and mixed tuples can be indexed only by constants, and a constant power is a few products."""
+    indexing = static_getitem.RewriteConstGetitems(), static_getitem.RewriteConstSetitems()
+    for rewrite in (*indexing, static_binop.DetectStaticBinops()):
         for label, block in code.blocks.items():
             if rewrite.match(code, block, None, None):
                 code.blocks[label] = rewrite.apply()
 
 
 @functools.cache
-def _untyped(function: Callable[..., Any], general: bool) -> _Untyped:
+def _untyped(function: Callable[..., Any], general: bool, absent: tuple[bool, ...]) -> _Untyped:
     identity = bytecode.FunctionIdentity.from_function(function)
     code = interpreter.Interpreter(identity).interpret(bytecode.ByteCode(identity))
-    _specialise(code, general)
+    _specialise(code, general, absent)
     code.blocks = postproc.transforms.canonicalize_cfg(code.blocks)
     code._definitions = ir_utils.build_definitions(code.blocks)
     _mark_constant_operands(code)
@@ -132,7 +133,7 @@ class _Lowering(typed_passes.NativeLowering):
 class Pipeline(compiler.CompilerBase):
     def compile_extra(self, function: Any) -> Any:
         state = self.state
-        code = _untyped(function, any(map(_is_general, state.args)))
+        code = _untyped(function, any(map(_is_general, state.args)), tuple(x == types.none for x in state.args))
         state.func_id, state.func_ir, state.lifted, state.lifted_from = (
             code.with_phis.func_id,
             code.without_phis,
