@@ -8,15 +8,22 @@ import numpy as np
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
+from fastpoll_kernels.inversion.approximation import FEW_DIGITS
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.network.times import Family
-from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT, variance
+from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
+from fastpoll_kernels.transforms.spread import RESOLVED, ROUNDING, variance
 
 _MOST_JUMPS = 300
 _LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the first break after this much is left
 _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05
-_KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.DISCRETE)
+_END_OF_FIT = "beyond that rate, the fit of a Weibull time's transform does not hold"
+FITTED_TAIL = (
+    "The transform of a lognormal or Weibull time is a fit, which follows neither the far tail nor the density at 0. "
+    "Stay nearer to the body of the law, or accept the estimate from return_error=True."
+)
+_KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.TRIANGULAR, Family.DISCRETE)
 
 
 def require_moment_order(order: int) -> None:
@@ -31,8 +38,20 @@ class ExactLaw(Law):
         self._moments: Floats = np.empty(0)
 
     def var(self) -> float:
-        """The variance. It is 0 where the two moments differ by no more than their rounding."""
-        return variance(self.moment(1), self.moment(2))
+        """The variance. It warns where the spread is so small beside the mean that rounding spoils it."""
+        first, second = self.moment(1), self.moment(2)
+        spread = variance(first, second)
+        if self._loses_variance():
+            warn_inaccurate(
+                f"The variance of the {self._title} is {spread:.6g} ± {ROUNDING * second:.1e}: its spread is so tiny "
+                f"beside its mean, {first:.9g}, that rounding spoils it. Use percentiles to describe the spread."
+            )
+        return spread
+
+    def _loses_variance(self) -> bool:
+        first, second = self.moment(1), self.moment(2)
+        small = variance(first, second) < RESOLVED * second
+        return small and self._solver.loses_variance(self._variable, first, second)
 
     def _moment(self, order: int) -> float:
         require_moment_order(order)
@@ -50,19 +69,29 @@ class ExactLaw(Law):
     def _lst(self, omega: Complexes) -> Complexes:
         self._solver.warn_if_too_heavy()
         leftmost = omega.real.min(initial=0.0)
-        if leftmost < 0 and -leftmost >= self.decay_rate():
-            raise ModelError(
-                f"omega: the transform diverges at real part {leftmost:g}. Stay above {-self.decay_rate():.9g}, "
-                "which is minus the decay rate."
-            )
+        if leftmost < 0 and -leftmost >= self._least_decay_rate():
+            raise ModelError(f"omega: {self._why_not_at(leftmost)}")
         return self._solver.lst(self._variable, omega, leftmost < 0)
+
+    def _why_not_at(self, real: float) -> str:
+        rate = self._least_decay_rate()
+        if rate == 0:
+            return f"the transform diverges at real part {real:g}, as the tail is heavy. Stay at 0 or above."
+        if self._rate[1] == math.inf:
+            return f"the transform is not known at real part {real:g}: {_END_OF_FIT}. Stay above {-rate:.9g}."
+        return f"the transform diverges at real part {real:g}. Stay above {-rate:.9g}, which is minus the decay rate."
 
     def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
         if method == "talbot" and self._kinked:
             raise ModelError(
-                f"method = 'talbot' is not valid for the {self._title}: constant, uniform and discrete times, and "
-                "counts, make the transform unbounded in the left half-plane, where Talbot's contour runs. "
-                "Use method='auto'."
+                f"method = 'talbot' is not valid for the {self._title}: constant, uniform and discrete times, "
+                "triangular ones and counts make the transform unbounded in the left half-plane, where Talbot's "
+                "contour runs. Use method='auto'."
+            )
+        if method == "talbot" and self._fitted:
+            raise ModelError(
+                f"method = 'talbot' is not valid for the {self._title}: the transform of a lognormal or Weibull time "
+                "is not known in the left half-plane, where Talbot's contour runs. Use method='auto'."
             )
         self._solver.warn_if_too_heavy()
         values, errors, _ = self._solver.invert(self._variable, Task[curve.upper()], t, tolerance, method == "talbot")
@@ -75,16 +104,24 @@ class ExactLaw(Law):
             self._check_far_tail(t, values, errors)
         return values, errors
 
+    def _tail(self, t: Floats) -> tuple[Floats, Floats]:
+        if not self._fitted:
+            return super()._tail(t)
+        self._solver.warn_if_too_heavy()  # but not of the far tail, where following a heavy one always ends
+        return self._solver.invert(self._variable, Task.SF, t, self._usual)[:2]
+
     def _has_far_tail(self) -> bool:
-        return self.decay_rate() < math.inf
+        return self._least_decay_rate() < math.inf
 
     def _check_far_tail(self, t: Floats, values: Floats, errors: Floats) -> None:
-        vague = (values > 1e-13) & (errors > 1e-3 * values) & (errors <= self._usual.alarm)
+        vague = (errors > FEW_DIGITS * values) & (errors <= self._usual.alarm)
+        if vague.any() and not self._fitted:
+            vague &= values > 1e-13
         if vague.any() and self._has_far_tail():
             first = vague.argmax()
             warn_inaccurate(
                 f"sf of the {self._title} has few right digits in the far tail: {values[first]:.1e} ± "
-                f"{errors[first]:.0e} at {t[first]:.9g}. {self._remedy(t[first])}"
+                f"{errors[first]:.0e} at {t[first]:.9g}. {FITTED_TAIL if self._fitted else self._remedy(t[first])}"
             )
 
     def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
@@ -100,28 +137,42 @@ class ExactLaw(Law):
         values, errors, _ = self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1), Tolerance())
         return float(values[0]), float(errors[0])
 
+    def _least_decay_rate(self) -> float:
+        """The decay rate, or without a warning the rate at which the range of a fit ends."""
+        return self._rate[0] if self._fitted and self._rate[1] == math.inf else self.decay_rate()
+
     def _decay_rate(self) -> float:
         self._solver.warn_if_too_heavy()
         rate, share = self._rate
-        if share > Tolerance().alarm:
+        if share == math.inf:
+            warn_inaccurate(f"decay_rate of the {self._title} is at least {rate:.9g}, but {_END_OF_FIT}. Use isf.")
+        elif share > Tolerance().alarm:
             warn_inaccurate(
                 f"decay_rate of the {self._title} is at least {rate:.9g}, but may be up to {rate * (1 + share):.9g}: "
                 "beyond that bound, an iteration neither settled nor diverged. Lower the load, or use isf."
             )
         return rate
 
-    @property
-    def _kinked(self) -> bool:
+    def _uses(self, *families: Family) -> bool:
+        """Whether a time of one of these families can add to the variable."""
         net, balance, variable = self._solver.net, self._solver.balance, self._variable
         served = variable.served & (net.line_queue == variable.queue)
         used = np.concatenate([(balance.flow > 0) | served, net.uses * (not balance.instant) > 0])
-        rough = (net.times.mean > 0) & np.isin(net.times.family, _KINKED)
-        return self._discrete or self._solver.machine.slotted or bool((used & rough[: len(used)]).any())
+        found = (net.times.mean > 0) & np.isin(net.times.family, families)
+        return bool((used & found[: len(used)]).any())
+
+    @property
+    def _kinked(self) -> bool:
+        return self._discrete or self._solver.machine.slotted or self._uses(*_KINKED)
+
+    @cached_property
+    def _fitted(self) -> bool:
+        return self._uses(Family.FITTED)
 
     def _upper_end(self) -> float:
-        if self.var() == 0:
+        if variance(self.moment(1), self.moment(2)) == 0 and not self._loses_variance():
             return self.mean()
-        if self._decay_rate() < math.inf:
+        if self._least_decay_rate() < math.inf:
             return math.inf
         end = self._ask(Task.NEXT_BREAK, self._ask(Task.ISF, _LAST_MASS) * _JUST_LEFT)
         # Tilted this steeply, a law that does go on has its mean beyond that end.
@@ -156,5 +207,7 @@ class ExactLaw(Law):
                 "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "
                 f"those times to a coarser step, such as multiples of {self._solver.resolved_step(t):g}, or pass a "
                 "larger tol; return_error=True gives each estimate."
-            )
+            ) + f" {FITTED_TAIL}" * self._fitted
+        if self._fitted:
+            return FITTED_TAIL
         return "Rounding allows no better here. Pass a larger tol; return_error=True gives each estimate."

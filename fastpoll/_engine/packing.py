@@ -41,18 +41,24 @@ def _times(machine: Machine, variety: Variety) -> Times:
     times, scalar = machine.times, variety.scalar
     families = [tables.family(time) for time in times]
     places, pool, end = {}, [np.zeros(1)], 1
-    for time, family in zip(times, families, strict=True):
-        if family >= Family.HYPEREXPONENTIAL and id(time) not in places:
+    keys = [tables.key(time) if x >= Family.HYPEREXPONENTIAL else None for time, x in zip(times, families, strict=True)]
+    for time, key in zip(times, keys, strict=True):
+        if key is not None and key not in places:
             pool.append(tables.table(time))
-            places[id(time)], end = end, end + len(pool[-1])
+            places[key], end = end, end + len(pool[-1])
+    table_at, joined = _integers([places.get(key, 0) for key in keys]), np.concatenate(pool)
+    weights = 2 * _integers(joined[table_at]) * (_integers(families) == Family.FITTED)
     return Times(
         variety,
         count=len(times),
         family=_integers(families),
         mean=np.array([time.mean for time in times], scalar),
         scv=np.array([time.scv if family > 0 else 0 for time, family in zip(times, families, strict=True)], scalar),
-        table_at=_integers([places.get(id(time), 0) for time in times]),
-        tables=np.concatenate(pool),
+        rise=np.array([tables.rise(time) for time in times], scalar),
+        table_at=table_at,
+        tables=joined,
+        weights_at=weights.cumsum() - weights,
+        weights=np.empty(weights.sum() + 1, scalar),
         taylor=np.empty(len(times) * TAYLOR, scalar),
         taylor_reach=np.empty(len(times) * TAYLOR),
     )
@@ -150,7 +156,7 @@ def changeable_copy(net: Net) -> Net:
         return record.copy(**{name: getattr(record, name).copy() for name in names})
 
     twin = own(net, "rate", "shares", "action")
-    twin.times = own(net.times, "family", "mean", "scv")
+    twin.times = own(net.times, "family", "mean", "scv", "rise")
     if net.general:
         twin.streams, twin.permanent = own(net.streams, "rate"), own(net.permanent, "population")
     return twin
@@ -238,6 +244,7 @@ def point_cost(net: Net) -> float:
     times = net.times
     counts = times.tables[times.table_at]
     values = counts[times.family == Family.DISCRETE].sum() + (counts[times.family == Family.PHASE_TYPE] ** 2).sum()
+    values += counts[times.family == Family.FITTED].sum()
     return _PER_STEP * net.steps * net.gates + (_PER_ROUTE * len(net.targets) + _PER_VALUE * values) * net.rounds
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpoll._engine.exact_law import ExactLaw
+from fastpoll._engine.exact_law import FITTED_TAIL, ExactLaw
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
 
@@ -25,7 +25,7 @@ class QueueLength(ExactLaw):
         points = numbers("z", z, np.complex128)
         with np.errstate(divide="ignore", invalid="ignore"):
             omega = np.where(points == 0, 1e3, -np.log(points))
-        if (abs(points) > 1 + 1e-12).any() and np.nanmin(omega.real) <= -self.decay_rate():
+        if (abs(points) > 1 + 1e-12).any() and np.nanmin(omega.real) <= -self._least_decay_rate():
             raise ModelError(f"z: the PGF diverges at |z| = {np.nanmax(abs(points)):g}. Stay within the unit disc.")
         values = self.lst(np.where(abs(omega.real) < 1e-15, 1j * omega.imag, omega))
         return values if np.iscomplexobj(z) else values.real
@@ -66,4 +66,4 @@ class QueueLength(ExactLaw):
         return super()._curve(curve, t, method, tolerance)
 
     def _remedy(self, t: float) -> str:
-        return "Rounding allows no better here. Pass a larger tol."
+        return FITTED_TAIL if self._fitted else "Rounding allows no better here. Pass a larger tol."

@@ -30,6 +30,7 @@ from fastpoll_kernels.transforms import entry as transforms
 from fastpoll_kernels.transforms.closure import close_tail
 from fastpoll_kernels.transforms.description import describe
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering, occurs
+from fastpoll_kernels.transforms.spread import is_variance_lost
 
 _BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
 _LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
@@ -165,6 +166,10 @@ class Solver:
     def occurs(self, variable: Variable) -> bool:
         """Whether the moments or customers that a variable is about exist."""
         return bool(occurs(_select(packing.new_query(self._solution), variable)))
+
+    def loses_variance(self, variable: Variable, first: float, second: float) -> bool:
+        """Whether rounding spoils the variance that follows from a variable's first two moments."""
+        return bool(is_variance_lost(_select(packing.new_query(self._solution), variable), first, second))
 
     def entering(self) -> Floats:
         """The rate at which customers from outside join each line."""

@@ -1,11 +1,14 @@
-"""Distributions in the kernels' terms: a family, a mean, an scv and, for the mixtures, a table."""
+"""Distributions in the kernels' terms: a family, a mean, an scv and, for some families, a table."""
 
 import math
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
+from fastpoll._engine.fitting import bands
 from fastpoll._model import distributions as d
+from fastpoll._model.distributions.skewed import Fitted
 from fastpoll_kernels.network.times import TAYLOR, Family
 
 _FAMILIES = {
@@ -14,6 +17,8 @@ _FAMILIES = {
     d.Erlang: Family.ERLANG,
     d.Gamma: Family.GAMMA,
     d.Uniform: Family.UNIFORM,
+    d.Triangular: Family.TRIANGULAR,
+    Fitted: Family.FITTED,
     d.HyperExponential: Family.HYPEREXPONENTIAL,
     d.Discrete: Family.DISCRETE,
     d.PhaseType: Family.PHASE_TYPE,
@@ -30,8 +35,20 @@ def family(time: d.Distribution) -> Family:
     return next(_FAMILIES[kind] for kind in type(time).__mro__ if kind in _FAMILIES)
 
 
+def rise(time: d.Distribution) -> float:
+    """The share of a triangular time's range that lies below its mode."""
+    return (time.mode - time.low) / (time.high - time.low) if isinstance(time, d.Triangular) and time.scv else 0.0
+
+
+def key(time: d.Distribution) -> Hashable:
+    """Times with the same key share their table."""
+    return id(bands.table(time) if isinstance(time, Fitted) else time)
+
+
 def table(time: Any) -> Any:
     """The table that `Family` describes, for the time scaled to mean 1."""
+    if isinstance(time, Fitted):
+        return bands.table(time)
     with np.errstate(over="ignore", invalid="ignore"):
         count, pole, series, body = (_phase_type if isinstance(time, d.PhaseType) else _mixture)(time)
     series[0] = 0.0

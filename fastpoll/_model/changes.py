@@ -18,8 +18,10 @@ from fastpoll._model.distributions import (
     HyperExponential,
     PhaseType,
     Poisson,
+    Triangular,
     Uniform,
 )
+from fastpoll._model.distributions.skewed import Fitted
 from fastpoll._model.forms import as_distribution
 from fastpoll._model.model import AnyModel
 from fastpoll._model.paths import TIMES, require_parameter, resolve
@@ -30,6 +32,7 @@ from fastpoll._model.targets import LISTED, PROPORTIONAL
 from fastpoll._model.values import magnitude, real
 from fastpoll._model.words import inside, show
 
+_SHAPES = ("phases", "scv", "low", "mode", "high")
 _ROUNDING = 1e-12  # how far, relatively, a rescaled value may miss a whole number through the rounding of two means
 
 
@@ -40,7 +43,7 @@ class _Draft:
         self.original, self.place, self.whole = original, place, whole
         self.family: type[Distribution] = type(original)
         self.mean = original.mean
-        self.shape = {key: x for key, x in original._arguments().items() if key in ("phases", "scv", "low", "high")}
+        self.shape = {key: x for key, x in original._arguments().items() if key in _SHAPES}
 
     def change(self, parameter: str, value: Any) -> None:
         require_parameter(self.original, parameter, self.place)
@@ -56,18 +59,19 @@ class _Draft:
                 self.family, self.shape = Exponential, {}
             self.mean = mean
         elif parameter == "scv":
-            self.family, self.shape = (Gamma, {"scv": number}) if number else (Deterministic, {})
+            family = type(self.original) if isinstance(self.original, Fitted) and self.original.mean else Gamma
+            self.family, self.shape = (family, {"scv": number}) if number else (Deterministic, {})
         elif parameter == "phases":
             self.family, self.shape = Erlang, {"phases": number}
         else:
-            ends = self.shape or {"low": self.mean, "high": self.mean}
-            self.family, self.shape = Uniform, ends | {parameter: number}
-            self.mean = (self.shape["low"] + self.shape["high"]) / 2
+            corners = self.shape or dict.fromkeys(self.original._fields, self.mean)
+            self.family, self.shape = type(self.original), corners | {parameter: number}
+            self.mean = sum(self.shape.values()) / len(self.shape)
 
     def _rescale(self, mean: float) -> None:
         if (mean == 0 or self.mean == 0) and self.family not in (Geometric, Poisson):
             self.family, self.shape = Deterministic, {}
-        elif self.family is Uniform:
+        elif self.family in (Uniform, Triangular):
             self.shape = {end: x * (mean / self.mean) for end, x in self.shape.items()}
         self.mean = mean
 
@@ -85,8 +89,8 @@ class _Draft:
 
     def _build(self) -> Distribution:
         family: Any = self.family
-        if family is Uniform and self.mean >= 0:
-            return Uniform(**self.shape)
+        if family in (Uniform, Triangular) and self.mean >= 0:
+            return family(**self.shape)
         mean, old = magnitude(self.mean, "mean"), self.original
         if family is Deterministic:
             return Deterministic(mean)

@@ -81,6 +81,44 @@ KEYS = {
     ),
 }
 
+_SPREAD = _each(
+    "sd stdev stddev std_dev var variance",
+    "Give the spread as std, as cv (std over the mean) or as scv (the variance over the squared mean).",
+)
+_CORNERS = {
+    **_each("min minimum left lower", "The shortest time is the key low."),
+    **_each("max maximum right upper", "The longest time is the key high."),
+}
+
+# In the table of a distribution, by its type. The answers in `KEYS` would lead to another type.
+KEYS_OF_TYPES = {
+    "lognormal": {
+        **_SPREAD,
+        **_each(
+            "mu sigma s scale shape median meanlog sdlog",
+            "A lognormal time takes the mean and the spread of the time itself, not of its logarithm. If that has "
+            "mean mu and standard deviation sigma, give mean = exp(mu + sigma²/2) and scv = exp(sigma²) − 1.",
+        ),
+    },
+    "weibull": {
+        **_SPREAD,
+        **_each(
+            "shape scale k c alpha beta eta lambda mu sigma rate",
+            "A Weibull time takes its mean and its spread. From a shape k and a scale, give mean = scale·Γ(1 + 1/k) "
+            "and scv = Γ(1 + 2/k)/Γ(1 + 1/k)² − 1. In Python, scipy.stats.weibull_min(k, scale=scale) serves too.",
+        ),
+    },
+    "triangular": {
+        **_CORNERS,
+        **_each("peak likeliest most_likely", "The likeliest time is the key mode."),
+        **_each(
+            "mean median scv cv std sd stdev stddev std_dev sigma var variance",
+            "A triangular time takes only low, mode and high. Its mean and its spread follow from them.",
+        ),
+    },
+    "uniform": _CORNERS,
+}
+
 VALUES = {
     "discipline": {
         **_each(
@@ -103,6 +141,9 @@ VALUES = {
             "hypoexponential hypoexp coxian cox",
             "Write exponential phases in a row as a phase_type distribution, or as erlang if they are equal.",
         ),
+        **_each("lognorm logn lnorm", "Did you mean 'lognormal'?"),
+        **_each("weibull_min weib", "Did you mean 'weibull'?"),
+        **_each("triang triangle tri tria", "Did you mean 'triangular'?"),
         **_each("empirical samples histogram", "For measured values, use the discrete distribution."),
         **_each("constant fixed", "For a constant, give the bare number."),
     },

@@ -13,13 +13,17 @@ from fastpoll._model.distributions import (
     Gamma,
     Geometric,
     HyperExponential,
+    Lognormal,
     PhaseType,
     Poisson,
+    Triangular,
     Uniform,
+    Weibull,
 )
+from fastpoll._model.foreign import KEYS_OF_TYPES
 from fastpoll._model.from_scipy import from_scipy, is_from_scipy
 from fastpoll._model.values import is_list, magnitude
-from fastpoll._model.words import Vocabulary, inside, show
+from fastpoll._model.words import Vocabulary, explain_key, inside, label, show
 
 Time = Distribution | float | Mapping[str, Any]  # as it is given; a frozen SciPy distribution serves too
 _SPREADS = ("scv", "cv", "std")
@@ -38,8 +42,11 @@ _FORMS = {
         _form(Exponential, "mean", "rate"),
         _form(Erlang),
         _form(Gamma, *_SPREADS),
+        _form(Lognormal, *_SPREADS),
+        _form(Weibull, *_SPREADS),
         _form(HyperExponential),
         _form(Uniform),
+        _form(Triangular),
         _form(PhaseType),
         _form(Discrete, "probabilities"),
         _form(Geometric),
@@ -60,6 +67,9 @@ def _from_table(table: Mapping[Any, Any]) -> Distribution:
     if "type" not in arguments:
         raise ModelError(f"type: this key is missing. Add it, as one of {', '.join(_FORMS)}.")
     family, keys, required = _FORMS[_TYPES.choose(arguments.pop("type"), "type")]
+    for key in arguments:
+        if not keys.find(key) and (answer := explain_key(key, KEYS_OF_TYPES.get(family._type, {}))):
+            raise ModelError(f"{label(key)}: this key is not known. {answer}")
     return family(**keys.table(arguments, required))
 
 

@@ -15,8 +15,11 @@ from fastpoll._model.distributions import (
     Exponential,
     Gamma,
     Geometric,
+    Lognormal,
     Poisson,
+    Triangular,
     Uniform,
+    Weibull,
 )
 from fastpoll._model.words import inside
 
@@ -36,12 +39,30 @@ def _erlang(law: SciPyLaw) -> Distribution:
     return Erlang(phases=round(phases), mean=law.mean()) if math.isclose(phases, round(phases)) else _gamma(law)
 
 
+def _shape(law: SciPyLaw) -> float:
+    """The only shape parameter of a family, however it was passed."""
+    return float(law.args[0] if law.args else law.kwds[law.dist.shapes])
+
+
+def _lognormal_scv(law: SciPyLaw) -> float:
+    """SciPy's own variance cancels for a narrow law."""
+    return float(np.expm1(_shape(law) ** 2))
+
+
+def _triangular(law: SciPyLaw) -> Distribution:
+    low, high = law.support()
+    return Triangular(low=low, mode=min(low + _shape(law) * (high - low), high), high=high)
+
+
 # By SciPy's name: the least value, from which fastpoll's family cannot be shifted, and the translation.
 _FAMILIES: dict[str, tuple[float | None, Callable[[SciPyLaw], Distribution]]] = {
     "expon": (0, lambda law: Exponential(mean=law.mean())),
     "erlang": (0, _erlang),
     "gamma": (0, _gamma),
     "chi2": (0, _gamma),
+    "lognorm": (0, lambda law: Lognormal(mean=law.mean(), scv=_lognormal_scv(law))),
+    "weibull_min": (0, lambda law: Weibull(mean=law.mean(), scv=_scv(law))),
+    "triang": (None, _triangular),
     "uniform": (None, lambda law: Uniform(low=law.support()[0], high=law.support()[1])),
     "geom": (1, lambda law: Geometric(mean=law.mean())),
     "poisson": (0, lambda law: Poisson(mean=law.mean())),

@@ -17,6 +17,7 @@ PHASES = 200
 ERLANG_PHASES = 1_000_000
 SMALLEST, LARGEST = 1e-60, 1e60  # times and rates other than 0
 SMALLEST_SCV, LARGEST_SCV = 1e-9, 1e6
+LOGNORMAL_SCV, WEIBULL_SCV = (SMALLEST_SCV, 100.0), (0.002, 10.0)  # beyond these, a transform takes too many poles
 MODEL_BYTES = 256_000_000
 NESTING = 20
 POINTS = 10_000_000

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 from fastpoll._errors import ModelError
 from fastpoll._model import limits
-from fastpoll._model.distributions import Deterministic, Distribution, Erlang, Exponential, Gamma, Uniform
+from fastpoll._model.distributions import (
+    Deterministic,
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
 from fastpoll._model.model import Model
 from fastpoll._model.names import Directory
 from fastpoll._model.queue import COUNTS
@@ -16,12 +26,13 @@ from fastpoll._model.words import Vocabulary, squash
 TIMES = ("service", "switchover")
 FAMILIES: dict[str, tuple[type[Distribution], ...]] = {
     "mean": (Distribution,),
-    "scv": (Deterministic, Exponential, Erlang, Gamma),
+    "scv": (Deterministic, Exponential, Erlang, Gamma, Lognormal, Weibull),
     "rate": (Exponential,),
     "value": (Deterministic,),
     "phases": (Erlang,),
-    "low": (Uniform,),
-    "high": (Uniform,),
+    "low": (Uniform, Triangular),
+    "mode": (Triangular,),
+    "high": (Uniform, Triangular),
 }
 _BASIC = Vocabulary("arrival_rate", "discipline", *(f"{time}.{x}" for time in TIMES for x in FAMILIES), *TIMES)
 _FURTHER = Vocabulary("gates", *(f"{count}.mean" for count in COUNTS), *COUNTS, "limit")

@@ -92,9 +92,9 @@ def _explain(word: object, answers: Mapping[str, str]) -> str | None:
     return next((answer for known, answer in answers.items() if squash(known) == typed), None)
 
 
-def explain_key(key: object) -> str | None:
+def explain_key(key: object, answers: Mapping[str, str] = foreign.KEYS) -> str | None:
     """What fastpoll has or lacks in place of another tool's key, if it is one."""
-    return _explain(key, foreign.KEYS)
+    return _explain(key, answers)
 
 
 class Vocabulary:

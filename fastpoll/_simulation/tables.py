@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._model import distributions as laws
-from fastpoll_kernels.simulation.sampling import ENTRY, NONE, STAGE, Source
+from fastpoll._model.distributions.skewed import lognormal_parameters, weibull_parameters
+from fastpoll_kernels.simulation.sampling import ENTRY, NONE, STAGE, Form, Source
 
 _POISSON_REACH = 10  # standard deviations, and as many values more: beyond lies less than a draw can resolve, 2**-53
 
@@ -79,6 +80,12 @@ class Tables:
                 return self._mixture(law.probabilities, low=law.values)
             case laws.Uniform():
                 return self._mixture(1.0, low=law.low, width=law.high - law.low)
+            case laws.Triangular():
+                return self._wedges(law)
+            case laws.Lognormal():
+                return self._of_logarithm(law.mean, Form.LOGNORMAL, *lognormal_parameters(law.scv))
+            case laws.Weibull():
+                return self._of_logarithm(law.mean, Form.WEIBULL, *weibull_parameters(law.scv))
             case laws.Erlang():
                 return self._mixture(1.0, shape=law.phases, scale=law.mean / law.phases)
             case laws.Exponential() | laws.Gamma():
@@ -107,6 +114,19 @@ class Tables:
         indices, stages = self._new_stages(np.size(probabilities), **fields)
         means = stages["low"] + stages["width"] / 2 + stages["shape"] * stages["scale"]
         return Time(self.choice(indices, probabilities), indices, probabilities * means, 1.0)
+
+    def _wedges(self, law: laws.Triangular) -> Time:
+        if law.low == law.high:
+            return self._mixture(1.0, low=law.low)
+        ends = np.array([law.low, law.high])
+        widths = law.mode - ends
+        indices, _ = self._new_stages(2, form=Form.WEDGE, low=ends, width=widths)
+        probabilities = abs(widths) / (law.high - law.low)
+        return Time(self.choice(indices, probabilities), indices, probabilities * (ends + 2 / 3 * widths), 1.0)
+
+    def _of_logarithm(self, mean: float, form: Form, mu: float, sigma: float) -> Time:
+        indices, _ = self._new_stages(1, form=form, shape=sigma, scale=mean * math.exp(mu))
+        return Time(self.choice(indices, 1.0), indices, np.array([mean]), 1.0)
 
     def _chain(self, initial: NDArray[np.float64], generator: NDArray[np.float64]) -> Time:
         rates = -generator.diagonal()

@@ -13,7 +13,7 @@ from fastpoll._model.targets import PROPORTIONAL, ROUTES, TIMES, Target
 _ROUNDING = 1e-12  # of a parameter's usual size: what some thousands of operations may lose
 _UNSCALED = 1e-15  # the rounding of an optimizer that takes every parameter to be of size 1
 _NOTICEABLE = 1e-6  # of a parameter's usual size: so much is never put down to rounding
-_OTHER_END = {"low": "high", "high": "low"}
+_CORNERS = ("low", "mode", "high")
 
 
 def onto_bounds(model: Model, targets: Sequence[Sequence[Target]], rows: Floats) -> Floats:
@@ -26,10 +26,11 @@ def onto_bounds(model: Model, targets: Sequence[Sequence[Target]], rows: Floats)
             _onto_fixed_bounds(rows[:, k], first.field, sizes.get(first.field, 1.0))
         for target, k in columns.items():
             key, _, end = target.field.partition(".")
-            if end in _OTHER_END:
-                partner = columns.get(target._replace(field=f"{key}.{_OTHER_END[end]}"))
+            if end in _CORNERS:
                 time = getattr(model.queues[target.queue], key)
-                _onto(rows[:, k], getattr(time, _OTHER_END[end]) if partner is None else rows[:, partner])
+                for other in (field for field in time._fields if field != end):
+                    partner = columns.get(target._replace(field=f"{key}.{other}"))
+                    _onto(rows[:, k], getattr(time, other) if partner is None else rows[:, partner])
         _fill_no_more_than_rows(model, columns, rows)
     return rows
 

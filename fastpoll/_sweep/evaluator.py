@@ -141,7 +141,8 @@ class Evaluator:
         if (changes := first(Status.INACCURATE)) is not None:
             warn_inaccurate(
                 f"{(statuses == Status.INACCURATE).sum()} values miss their tolerance, first at {changes}. The law has "
-                "kinks or jumps too close together there, the load is too near 1, a moment overflows, or a "
+                "kinks or jumps too close together there, the load is too near 1, a moment overflows, a variance is "
+                "lost in rounding, the tail of a lognormal or Weibull time is too far out, or a "
                 "derivative is taken at a load or switch-over time of 0. Pass a larger tol."
             )
 

@@ -16,6 +16,7 @@ from fastpoll._engine.solver import OF_QUERIES, Kernels
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._laws.base import Floats, Tolerance
 from fastpoll._model import limits
+from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.paths import Target
 from fastpoll._model.sources import POSITIONS
@@ -82,6 +83,10 @@ def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change
     if target in machine.stream_of:
         return [(Change.STREAM_RATE, machine.stream_of[target])]
     return [(Change.ARRIVAL_RATE, lines.entrances[q] if key == "classes" else lines.own[q])]
+
+
+def _ends(time: Distribution) -> tuple[float, float, float]:
+    return getattr(time, "low", time.mean), getattr(time, "mode", -1.0), getattr(time, "high", time.mean)
 
 
 class Packed:
@@ -158,8 +163,8 @@ class Packed:
             base=base,
             solution=packing.new_solution(packing.changeable_copy(base)),
             limits=Limits(base._variety, **_LIMITS),
-            base_ends=np.array([getattr(time, end, time.mean) for time in times for end in ("low", "high")], float),
-            ends=np.empty(2 * len(times), scalar),
+            base_ends=np.array([_ends(time) for time in times], float).ravel(),
+            ends=np.empty(3 * len(times), scalar),
             count=self._changes.shape[1],
             expanded_family=np.full(len(times), np.iinfo(np.int64).min),
             expanded_scv=np.zeros(len(times), scalar),

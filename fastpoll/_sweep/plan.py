@@ -18,6 +18,7 @@ from fastpoll._model.paths import is_textual, resolve
 from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.tables import table_text
 from fastpoll._model.words import show, suggest
+from fastpoll._sweep import banded
 from fastpoll._sweep.metrics import parse
 from fastpoll._sweep.packed import Cells, Packed, Statuses, Wanted
 from fastpoll_kernels.status import Status
@@ -156,11 +157,13 @@ class Plan:
     def _pack(self, structure: tuple[float, ...] | None) -> Packed | None:
         """For the values of the structural paths, if they make a valid network. With None, the kernels set all."""
         if structure is None:
-            return Packed(self.model, self.targets, self._wanted)
+            return banded.packed(self.model, self.targets, self._wanted)
         paths = [self.paths[k] for k in self._structural]
         try:
             model = self.model.replace({path: self._decoded(path, x) for path, x in zip(paths, structure, strict=True)})
-            return Packed(model, [[] if k in self._structural else t for k, t in enumerate(self.targets)], self._wanted)
+            return banded.packed(
+                model, [[] if k in self._structural else t for k, t in enumerate(self.targets)], self._wanted
+            )
         except ModelError:
             return None
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import call, kernel, routine
 from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, offset, start_of
+from fastpoll_kernels.inversion.approximation import FEW_DIGITS
 from fastpoll_kernels.inversion.curves import FAR_TAIL, INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Request, Task
 from fastpoll_kernels.inversion.points import Level, Points
@@ -19,8 +20,8 @@ from fastpoll_kernels.inversion.refinement import MERGED_ERROR, remaining_error
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.network.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
 from fastpoll_kernels.status import DONE, TOTAL, Status
-from fastpoll_kernels.transforms.entry import variance
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, is_chosen
+from fastpoll_kernels.transforms.spread import loses_variance, variance
 
 Table = NDArray[np.float64]
 Statuses = NDArray[np.int8]
@@ -185,6 +186,7 @@ def _statistic(sweep: Sweep, m: int, q: int) -> tuple[Scalar, float]:
     if task in (Statistic.MOMENT.value, Statistic.LITTLE.value):
         return query.moments[int(sweep.arguments[m])], error
     spread = variance(query.moments[1], query.moments[2])
+    error = math.inf if loses_variance(query, query.moments[1].real, query.moments[2].real) else error
     return (spread if task == Statistic.VAR else np.sqrt(spread)), error
 
 
@@ -291,6 +293,8 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
                 value = 0.0 if value < 0 else 1.0 if value > 1 and task <= Task.SF else value
                 if task == Task.PDF:
                     error /= max(1.0, value, 1 / solution.balance.unit)
+                if task == Task.SF and sweep.request.job.outline.fitted and sweep.arguments[m] >= 0:
+                    error *= max(1.0, sweep.request.alarm / (FEW_DIGITS * value + 1e-300))
                 if for_derivatives and not math.isnan(value):
                     _note_slope(sweep, task, cell, sweep.arguments[m], value)
             values[cell], statuses[cell] = value, _status(sweep, value, error)

@@ -77,8 +77,13 @@ def require_one_each(probabilities: NDArray[np.float64], others: NDArray[np.floa
         raise ModelError(f"probabilities: there are {len(probabilities)} for {len(others)} {name}. Give one for each.")
 
 
-def squared_spread(mean: float, scv: float | None, cv: float | None, std: float | None) -> float:
-    """The squared coefficient of variation, from whichever one of three measures of spread is given."""
+def squared_spread(
+    mean: float, scv: float | None, cv: float | None, std: float | None, family: tuple[str, float, float] | None = None
+) -> float:
+    """The squared coefficient of variation, from whichever one of three measures of spread is given.
+
+    `family` is the name and the range of scv of a family that has narrower limits than a gamma time.
+    """
     given = {key: x for key, x in (("scv", scv), ("cv", cv), ("std", std)) if x is not None}
     if not given:
         raise ModelError("scv: this key is missing. Give the spread as scv, cv or std.")
@@ -91,8 +96,14 @@ def squared_spread(mean: float, scv: float | None, cv: float | None, std: float 
             raise ModelError(f"std: {show(value)} is given for a time whose mean is 0. Give the number 0 as the time.")
         spread /= mean
     squared = spread if key == "scv" else spread * spread
+    typed = show(value) if key == "scv" else f"{show(value)} makes scv {squared:g}, which"
+    if family and not family[1] <= squared <= family[2] and squared >= limits.SMALLEST_SCV:
+        raise ModelError(
+            f"{key}: {typed} is outside the limits of {family[1]:g} to {family[2]:g} for a {family[0]} time, beyond "
+            "which its transform cannot be computed accurately. Check it: scv is the variance divided by the squared "
+            "mean. A gamma time takes a wider range."
+        )
     if not limits.SMALLEST_SCV <= squared <= limits.LARGEST_SCV:
-        typed = show(value) if key == "scv" else f"{show(value)} makes scv {squared:g}, which"
         raise ModelError(
             f"{key}: {typed} is outside the limits of {limits.SMALLEST_SCV:g} to {limits.LARGEST_SCV:g}. "
             + ("Use a constant time." if squared < 1 else "Check it: scv is the variance divided by the squared mean.")

@@ -117,8 +117,38 @@ class Uniform(Distribution):
     _type, _fields = "uniform", ("low", "high")
 
     def __init__(self, *, low: float, high: float) -> None:
-        low, high = magnitude(low, "low"), magnitude(high, "high")
-        if low > high:
-            raise ModelError(f"low: {low} is above high, {high}. Give the shortest time as low, the longest as high.")
+        low, high = _ends(low, high)
         self.__dict__.update(low=low, high=high)
         self._set_moments((low + high) / 2, (high - low) ** 2 / 12, "high")
+
+
+class Triangular(Distribution):
+    """A time whose density rises in a straight line from the shortest time to the likeliest, and falls to the longest.
+
+    Args:
+        low: The shortest time.
+        mode: The likeliest time. It may equal `low` or `high`.
+        high: The longest time.
+    """
+
+    low: float
+    mode: float
+    high: float
+    _type, _fields = "triangular", ("low", "mode", "high")
+
+    def __init__(self, *, low: float, mode: float, high: float) -> None:
+        (low, high), mode = _ends(low, high), magnitude(mode, "mode")
+        if not low <= mode <= high:
+            raise ModelError(
+                f"mode: {mode} is not between low, {low}, and high, {high}. Give the likeliest time as mode."
+            )
+        self.__dict__.update(low=low, mode=mode, high=high)
+        rise, fall = mode - low, high - mode
+        self._set_moments(low + (2 * rise + fall) / 3, (rise * rise + rise * fall + fall * fall) / 18, "high")
+
+
+def _ends(low: float, high: float) -> tuple[float, float]:
+    low, high = magnitude(low, "low"), magnitude(high, "high")
+    if low > high:
+        raise ModelError(f"low: {low} is above high, {high}. Give the shortest time as low, the longest as high.")
+    return low, high

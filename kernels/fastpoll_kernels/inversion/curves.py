@@ -3,6 +3,7 @@
 import math
 
 from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.inversion.approximation import fit_error, tilted_fit_error
 from fastpoll_kernels.inversion.euler import damping, invert, period_for
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import nudge
@@ -106,7 +107,7 @@ def tilted(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[flo
     for mass in range(Mass.ATOMS.value * apart, 1 + Mass.REST.value * apart):
         more, more_error = _of_mass(job, of_mass(view, mass), curve, t, tilt, aim)
         value, error = value + more, error + more_error
-    return value, error
+    return value, error + (tilt == 0) * fit_error(outline, curve == Curve.PDF.value, t, value)
 
 
 @routine
@@ -121,7 +122,9 @@ def _far_tail(job: Job, curve: int, t: float, relative: float) -> tuple[float, f
         value, error = tilted(job, curve, t, tilt, _CHERNOFF_SLACK * bound)
         if error > relative * value:
             value, error = tilted(job, curve, t, tilt, relative * max(value, _CHERNOFF_SLACK * bound))
-    error = math.inf if job.failed else error + bound * math.exp(-damping(job))
+    error = (
+        math.inf if job.failed else error + bound * (math.exp(-damping(job)) + tilted_fit_error(job.outline, tilt * t))
+    )
     job.failed = job.cancel[0]
     return value, error, tilt
 

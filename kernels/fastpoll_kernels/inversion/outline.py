@@ -28,6 +28,9 @@ class Outline(Record):
     most_decay: float
     overflow: float  # a transform that is finite up to this rate is finite everywhere
 
+    fitted: int  # whether some time's transform is a fitted rational function
+    finest_fit: float  # the shortest time on which the errors of those fits vary in this law
+
     has_levels: int  # whether the transform is approximate, and can be refined
     may_have_atoms: int
     has_shifts: int

@@ -15,6 +15,7 @@ _LARGEST_EXPONENT = 200.0  # exp of a few such still fits a double
 _ROUGH_ROUNDS = 4  # they give the decay rate to 1e-4, which is enough for a table of tilts
 _HALFWAY = 18  # the entry of that table which is half the decay rate
 _ROUGH_SLACK = 1e6  # a bound needs few digits
+_JUST_INSIDE, _NARROWED = 1 - 1e-6, 0.99  # a slack below 1 narrows the range of each fit by that factor
 _LARGEST_BOUND = 1e100
 _CLEARANCE = 0.1  # the share by which a contour stays away from 0, where the tail's transform is 0/0
 
@@ -30,6 +31,15 @@ def _on_axis(job: Job, slack: float, finiteness: bool) -> bool:
         status = call_transform(job, whole_law(slack), finiteness, offset(job.arena, k), WIDTH)
         undecided |= status == Status.INACCURATE.value
     return undecided
+
+
+@routine
+def _ends_with_a_fit(job: Job, rate: float) -> bool:
+    """Whether the transform seems to diverge at a rate only because the range of a fit ends there."""
+    for k in range(TILTS):
+        job.tilts[k] = rate * _JUST_INSIDE
+    _on_axis(job, _NARROWED, True)
+    return not math.isfinite(job.arena[0].real)
 
 
 @routine
@@ -54,6 +64,10 @@ def decay_rate(job: Job, rounds: int) -> tuple[float, float]:
             low = job.tilts[k]
         if undecided or job.cancel[0]:  # points nearer to the edge would take longer still
             break
+    if low == _SLOWEST / outline.unit and outline.fitted and certain == high:  # a heavy tail
+        return 0.0, 0.0
+    if outline.fitted and high < top and rounds > _ROUGH_ROUNDS and _ends_with_a_fit(job, low):
+        return low, math.inf
     rate = min(math.inf if high == top or low > outline.overflow else low, outline.most_decay)
     return rate, certain / low - 1 if rate == low else 0.0
 

@@ -10,7 +10,7 @@ from fastpoll_kernels.network.balance import VANISHING_LOAD, solve_balance
 from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.net import Action, Net
 from fastpoll_kernels.network.solution import Solution
-from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand
+from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand, has_valid_scv
 from fastpoll_kernels.network.traffic import ROW_SLACK, leaving
 from fastpoll_kernels.status import Status
 
@@ -32,7 +32,8 @@ class Change(IntEnum):
     SCV = 8
     PHASES = 9
     LOW = 10
-    HIGH = 11
+    MODE = 11
+    HIGH = 12
 
 
 class Limits(Record):
@@ -51,7 +52,7 @@ class Scenario(Record):
     base: Net
     solution: Solution
     limits: Limits
-    base_ends: Floats  # of each uniform time
+    base_ends: Floats  # low, mode and high of each time. Only a triangular one has a mode of 0 or more
     ends: Scalars
 
     count: int
@@ -87,13 +88,27 @@ def _in_range(limits: Limits, value: float) -> bool:
 
 
 @routine
+def _has_mode(scenario: Scenario, k: int) -> bool:
+    return scenario.base_ends[3 * k + 1] >= 0
+
+
+@routine
+def _set_triangle(times: Times, k: int, low: Scalar, mode: Scalar, high: Scalar) -> None:
+    rise, fall = mode - low, high - mode
+    times.mean[k] = mean = low + (2 * rise + fall) / 3
+    if low.real != high.real and mean.real > 0:
+        times.family[k], times.rise[k] = Family.TRIANGULAR.value, rise / (high - low)
+        times.scv[k] = (rise * rise + rise * fall + fall * fall) / (18 * mean * mean)
+
+
+@routine
 def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool:
     times, ends, limits, number = scenario.solution.net.times, scenario.ends, scenario.limits, value.real
     old = times.mean[k]
     if change == Change.MEAN:
         if (number == 0 or old.real == 0) and times.family[k] >= Family.CONSTANT:
             times.family[k], times.scv[k] = Family.CONSTANT.value, 0.0
-        for end in (2 * k, 2 * k + 1):
+        for end in range(3 * k, 3 * k + 3):
             ends[end] = value if times.family[k] <= Family.CONSTANT else ends[end] * (value / old)
         times.mean[k] = value
     elif change == Change.RATE:
@@ -104,16 +119,20 @@ def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool
         times.mean[k] = 1 / value
     elif change == Change.SCV:
         times.family[k], times.scv[k] = Family.GAMMA.value if value != 0 else Family.CONSTANT.value, value
+        if number != 0 and scenario.base.times.family[k] == Family.FITTED:
+            times.family[k] = Family.FITTED.value
         return number == 0 or limits.smallest_scv <= number <= limits.largest_scv
     elif change == Change.PHASES:
         if not (1 <= number <= limits.most_phases and number % 1 == 0):
             return False
         times.family[k], times.scv[k] = Family.ERLANG.value if value.imag == 0 else Family.GAMMA.value, 1 / value
     else:
-        ends[2 * k + (change == Change.HIGH)] = value
-        low, high = ends[2 * k], ends[2 * k + 1]
+        ends[3 * k + change - Change.LOW.value] = value
+        low, high = ends[3 * k], ends[3 * k + 2]
         times.mean[k], times.family[k], times.scv[k] = (low + high) * 0.5, Family.CONSTANT.value, 0.0
-        if low.real != high.real and (low + high).real > 0:
+        if _has_mode(scenario, k):
+            _set_triangle(times, k, low, ends[3 * k + 1], high)
+        elif low.real != high.real and (low + high).real > 0:
             width = (high - low) / (high + low)
             times.family[k], times.scv[k] = Family.UNIFORM.value, width * width * (1 / 3)
         return _in_range(limits, number)
@@ -138,7 +157,9 @@ def _is_count(times: Times, k: int, largest: float) -> bool:
 @routine
 def _is_valid_time(scenario: Scenario, k: int) -> bool:
     net, ends = scenario.solution.net, scenario.ends
-    valid = _in_range(scenario.limits, net.times.mean[k].real) and ends[2 * k].real <= ends[2 * k + 1].real
+    low, high = ends[3 * k].real, ends[3 * k + 2].real
+    valid = low <= (ends[3 * k + 1].real if _has_mode(scenario, k) else low) <= high and has_valid_scv(net.times, k)
+    valid &= _in_range(scenario.limits, net.times.mean[k].real)
     if net.general and valid:
         counts = k >= net.lines + net.switchovers or net.times.family[k] < Family.CONSTANT
         if counts or net.streams.slotted:
@@ -161,7 +182,9 @@ def _reset(scenario: Scenario) -> None:
     times, base_times = net.times, base.times
     for k in range(times.count):
         times.family[k], times.mean[k], times.scv[k] = base_times.family[k], base_times.mean[k], base_times.scv[k]
-        scenario.ends[2 * k], scenario.ends[2 * k + 1] = scenario.base_ends[2 * k], scenario.base_ends[2 * k + 1]
+        times.rise[k] = base_times.rise[k]
+    for end in range(3 * times.count):
+        scenario.ends[end] = scenario.base_ends[end]
     if net.general:
         for k in range(_stream_rates(net)):
             net.streams.rate[k] = base.streams.rate[k]
@@ -291,6 +314,7 @@ def expand_changed(scenario: Scenario) -> None:
     """Bring the Taylor tables up to date."""
     net, times = scenario.solution.net, scenario.solution.net.times
     for k in range(net.lines + net.switchovers):
-        if scenario.expanded_family[k] != times.family[k] or scenario.expanded_scv[k] != times.scv[k]:
+        changed = scenario.expanded_family[k] != times.family[k] or scenario.expanded_scv[k] != times.scv[k]
+        if changed or times.family[k] == Family.TRIANGULAR:  # its scv does not fix its shape
             scenario.expanded_family[k], scenario.expanded_scv[k] = times.family[k], times.scv[k]
             expand(times, k)

@@ -5,23 +5,35 @@ and each stage takes a time and names the table that gives the next one. Only a 
 """
 
 import math
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpoll_kernels.compiling.compiler import inline, routine
+from fastpoll_kernels.compiling.compiler import inline, rare, routine
 
 NONE = -1  # no table, no stage, no queue or no customer
 
 # A table is named by the position of its first entry, and every entry holds the table's size.
 ENTRY = np.dtype([("cut", "f8"), ("below", "i8"), ("above", "i8"), ("size", "i8")], align=True)
 
-# A stage takes scale * gamma(shape) if it has a shape, a geometric number if it has only a scale, and otherwise
+# A plain stage takes scale * gamma(shape) if it has a shape, a geometric number if it has only a scale, and otherwise
 # low + width * uniform.
 # `before` is the table of the previous stage, when the walk is seen backwards.
 STAGE = np.dtype(
-    [("low", "f8"), ("width", "f8"), ("shape", "f8"), ("scale", "f8"), ("after", "i8"), ("before", "i8")], align=True
+    [(name, "f8") for name in ("low", "width", "shape", "scale")]
+    + [(name, "i8") for name in ("form", "after", "before")],
+    align=True,
 )
+
+
+class Form(IntEnum):
+    """What a stage takes."""
+
+    PLAIN = 0
+    WEDGE = 1  # low + width * sqrt(uniform). The density rises from `low`, in either direction
+    LOGNORMAL = 2  # scale * exp(shape * normal)
+    WEIBULL = 3  # scale * exponential ** shape
 
 
 class Source(NamedTuple):
@@ -94,6 +106,20 @@ def _failures(bits: Any, scale: float) -> float:
     return np.floor(scale * exponential(bits))
 
 
+@rare
+def _formed(bits: Any, stage: Any, biased: bool) -> float:
+    """The time of a stage that is not plain. If `biased`, a value is as much likelier as it is longer."""
+    low, width, shape, scale = stage["low"], stage["width"], stage["shape"], stage["scale"]
+    if stage["form"] == Form.LOGNORMAL.value:
+        return scale * math.exp(shape * (_normal(bits) + shape * biased))
+    if stage["form"] == Form.WEIBULL.value:
+        return scale * (_any_gamma(bits, 1 + shape) if biased else exponential(bits)) ** shape
+    while True:
+        length = low + width * math.sqrt(uniform(bits))
+        if not biased or uniform(bits) * max(low, low + width) <= length:
+            return length
+
+
 @inline
 def choose(source: Source, table: int) -> Any:
     size = source.entries[table]["size"]
@@ -114,7 +140,9 @@ def _walk(source: Source, table: int, forwards: bool) -> float:
         if index == NONE:
             break
         stage = source.stages[index]
-        if stage["shape"] > 0:
+        if stage["form"] != Form.PLAIN.value:
+            total += _formed(source.bits, stage, False)
+        elif stage["shape"] > 0:
             total += stage["scale"] * gamma(source.bits, stage["shape"])
         elif stage["scale"] > 0:
             total += 1 + _failures(source.bits, stage["scale"])
@@ -136,7 +164,9 @@ def draw(source: Source, table: int) -> float:
 def split(source: Source, occupancy: int) -> tuple[float, float]:
     """The past and the rest of a time, seen at a random moment. `occupancy` picks a stage by the time spent in it."""
     stage = source.stages[choose(source, occupancy)]
-    if stage["shape"] > 0:
+    if stage["form"] != Form.PLAIN.value:
+        length = _formed(source.bits, stage, True)
+    elif stage["shape"] > 0:
         length = stage["scale"] * gamma(source.bits, stage["shape"] + 1)
     elif stage["scale"] > 0:
         length = 1 + _failures(source.bits, stage["scale"]) + _failures(source.bits, stage["scale"])

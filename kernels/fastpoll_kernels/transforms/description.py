@@ -8,7 +8,7 @@ from fastpoll_kernels.network.balance import is_vanishing
 from fastpoll_kernels.network.net import position
 from fastpoll_kernels.network.rates import mean_rate
 from fastpoll_kernels.network.solution import Solution
-from fastpoll_kernels.network.times import Family, corner, corners, pole
+from fastpoll_kernels.network.times import Family, corner, corners, fastest_pole, pole
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen
 from fastpoll_kernels.transforms.ripples import find_probes
@@ -72,6 +72,19 @@ def _find_scales(query: Query, outline: Outline) -> None:
 
 
 @routine
+def _find_fits(query: Query, outline: Outline) -> None:
+    net, times = query.solution.net, query.solution.net.times
+    # The wait of a customer from outside starts with the rest of some time, which smooths what is added to it.
+    smoothed = query.kind < Kind.CYCLE and query.kind != Kind.JOURNEY and not query.served and not net.general
+    smoothed &= query.kind in _AT_RANDOM_MOMENTS or net.starts[net.lines] == 0
+    outline.fitted, outline.finest_fit = 0, math.inf
+    for k in range(net.lines + net.switchovers):
+        if times.family[k] == Family.FITTED and times.mean[k] > 0 and _matters(query, k):
+            finest = times.mean[k] / (1.0 if smoothed else fastest_pole(times, k))
+            outline.fitted, outline.finest_fit = 1, min(outline.finest_fit, finest)
+
+
+@routine
 def _overflow(query: Query) -> float:
     """Where all times are bounded: the decay rate from which a failure is the overflow of a service's transform."""
     net, times, longest = query.solution.net, query.solution.net.times, 0.0
@@ -87,6 +100,7 @@ def _overflow(query: Query) -> float:
 def outline_query(query: Query, outline: Outline) -> None:
     net, balance = query.solution.net, query.solution.balance
     _find_scales(query, outline)
+    _find_fits(query, outline)
     outline.overflow = _overflow(query)
     outline.has_levels, outline.counts = 0, query.kind >= Kind.ANY
     outline.whole = outline.counts or (net.general and net.streams.slotted > 0)

@@ -20,7 +20,6 @@ from fastpoll_kernels.transforms.tagged import waits
 HIGHEST_MOMENT, LOW_MOMENTS = TERMS - 2, FEW_TERMS - 2
 _SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divides by 0
 _LEFT_OF_INSTANT = 1e-100  # a moment this small, in units, is made of the stand-in for no switch-over time
-_LEFT_OF_CONSTANT = 4e-15  # a variance this small beside the second moment is rounding
 
 
 @rare
@@ -123,13 +122,6 @@ def moments(query: Query, points: Points) -> int:
 def low_moments(query: Query, points: Points) -> int:
     """`moments` up to the order LOW_MOMENTS, several times faster."""
     return expand_at_zero(query, query, points, fn.short_variable(query.solution.balance.load))
-
-
-@routine
-def variance(first: Scalar, second: Scalar) -> Scalar:
-    """From two raw moments."""
-    spread = second - first * first
-    return spread if spread.real > _LEFT_OF_CONSTANT * second.real else second * 0.0
 
 
 @kernel

@@ -1,18 +1,21 @@
 """1 − LST(s) of a time, and 1 − PGF(1 − u) of a count, without cancellation and for every kind of number."""
 
+import math
+
 from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Dual, Secant, Series, Short, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, having, like
-from fastpoll_kernels.compiling.lanes.elementary import EXPREL, horner
-from fastpoll_kernels.compiling.records import Floats, offset
+from fastpoll_kernels.compiling.lanes.elementary import horner
+from fastpoll_kernels.compiling.lanes.llvm import select
+from fastpoll_kernels.compiling.records import Floats, Scalars, offset
 from fastpoll_kernels.network.balance import VANISHING_LOAD, is_vanishing
 from fastpoll_kernels.network.net import NONE
-from fastpoll_kernels.network.times import TABLE_HEAD, TAYLOR, Family, Times, half_width, is_continuous, pole
+from fastpoll_kernels.network.times import TABLE_HEAD, TAYLOR, Family, Fit, Times, is_continuous, pole, span
 from fastpoll_kernels.transforms.context import Context, Mode
 
 ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
-_NEAR_ZERO = 0.4  # below this, 13 terms of the uniform's series are exact, and its closed form cancels
+_NEAR_ZERO, _NEAR_TERMS = 0.7, 15  # below this size the closed form of `_one_more` cancels, and so many terms are exact
 _LONGEST_CONSTANT = 14  # the degree beyond which the exponential function is cheaper than a constant's series
 
 
@@ -36,22 +39,22 @@ def _taylor_with_slope(times: Times, k: int, x: Number, degree: int) -> Number:
 
 
 @formula
-def _standard_uniform(x: Number) -> Number:
-    """1 − (1 − exp(−x))/x, the complement for a time uniform on (0, 1)."""
-    series = x * horner(EXPREL[1:14], -x)
+def _one_more(x: Number, fewer: Number, count: float) -> Number:
+    """1 − count·fewer/x: the complement for the least of one or two uniform times on (0, 1), from that of one fewer."""
+    terms = [select(count > 1.5, 2 / math.factorial(k + 3), 1 / math.factorial(k + 2)) for k in range(_NEAR_TERMS)]
+    series, fall = x * horner(terms, -x), fewer * count
     if not isinstance(x, Secant):
-        return where(x.size() < _NEAR_ZERO, series, 1.0 + (-x).expm1() / x)
-    fall = (-Secant(x.a, x.b, 1.0)).expm1()
+        return where(x.size() < _NEAR_ZERO, series, 1.0 - fall / x)
     ends = zip(x.parts[:2], series.parts, fall.parts, strict=False)
-    a, b = (where(y.size() < _NEAR_ZERO, small, 1.0 + f / y) for y, small, f in ends)
+    a, b = (where(y.size() < _NEAR_ZERO, small, 1.0 - f / y) for y, small, f in ends)
     b_larger = x.b.size() > x.a.size()
-    slope = (fall.slope + 1.0 - where(b_larger, a, b)) / where(b_larger, x.b, x.a)
-    return Secant(a, b, where(x.size() < _NEAR_ZERO, series.slope, slope * x.slope))
+    slope = ((1.0 - where(b_larger, a, b)) * x.slope - fall.slope) / where(b_larger, x.b, x.a)
+    return Secant(a, b, where(x.size() < _NEAR_ZERO, series.slope, slope))
 
 
 @formula
 def _without_remainder(complement: Number, x: Number) -> Number:
-    """A Gamma time has no atom at 0, however slowly its transform falls."""
+    """A gamma time has no atom at 0, however slowly its transform falls, and nor has a fitted one."""
     return complement if isinstance(x, Secant) else where(x.size() > ENDLESS, 1.0, complement)
 
 
@@ -59,6 +62,29 @@ def _without_remainder(complement: Number, x: Number) -> Number:
 def unit_complement(x: Number) -> Number:
     """Of the constant 1."""
     return -fn.expm1(-x)
+
+
+@rare
+def _least_of_uniforms(x: Number, count: int) -> Number:
+    """Of the least of so many uniform times on (0, 1). For none that is 1, and for two its density is a wedge."""
+    total = unit_complement(x)
+    for more in range(1, count + 1):
+        total = _one_more(x, total, float(more))
+    return total
+
+
+@routine
+def _fitted(table: Floats, weights: Scalars, x: Number) -> Number:
+    """x·Σ (αs + β)/D(s) at s = x + TILT, with D(s) = s² + bs + c, each term times D(−s)/D(s) of those before it."""
+    sections, s = offset(table, Fit.BODY.value), x + table[Fit.TILT.value]
+    total, carried = like(0.0, x), like(1.0, x)
+    for m in range(0, 2 * int(table[Fit.SECTIONS.value]), 2):
+        inverse = 1.0 / (s + sections[m])  # D is divided by in two steps, because its square may overflow
+        term = carried * (inverse / (s + inverse * sections[m + 1]))
+        raised = term * s
+        total += raised * weights[m] + term * weights[m + 1]
+        carried -= raised * (2 * sections[m])
+    return total * x
 
 
 @routine
@@ -92,9 +118,19 @@ def _closed_form(times: Times, k: int, x: Number, memory: Floats) -> Number:
     family, table = times.family[k], offset(times.tables, times.table_at[k])
     if family == Family.GAMMA:
         return _without_remainder(unit_complement(fn.log1p(x * times.scv[k]) / times.scv[k]), x)
-    if family == Family.UNIFORM:
-        width = half_width(times, k)
-        return fn.union(unit_complement(x * (1 - width)), _standard_uniform(x * (2 * width)))
+    if family in (Family.UNIFORM, Family.TRIANGULAR):
+        low, width = span(times, k)
+        if family == Family.UNIFORM:
+            return fn.union(_least_of_uniforms(x * low, 0), _least_of_uniforms(x * width, 1))
+        rise = times.rise[k]
+        below, above = x * (width * rise), x * (width * (1 - rise))
+        rising = _least_of_uniforms(below, 1) * 2.0 - _least_of_uniforms(below, 2)  # the two wedges make a uniform
+        falling = fn.union(_least_of_uniforms(below, 0), _least_of_uniforms(above, 2))
+        return fn.union(_least_of_uniforms(x * low, 0), rising * rise + falling * (1 - rise))
+    if family == Family.FITTED:
+        delay = table[Fit.DELAY.value]
+        rest = _fitted(table, offset(times.weights, times.weights_at[k]), x * (1 - delay))
+        return _without_remainder(fn.union(_least_of_uniforms(x * delay, 0), rest), x)
     if family == Family.PHASE_TYPE:
         return _phase_type(table, x, memory)
     n, total = int(table[0]), like(0.0, x)
@@ -176,7 +212,8 @@ def _in_mode(ctx: Context, k: int, s: Number) -> Number:
         return s * 0.0
     # The size of a mere factor does not matter, and its overflow must not pass for divergence.
     is_factor = k >= ctx.net.lines or (ctx.net.general and ctx.net.open_ends[k] != ctx.net.starts[k + 1])
-    return fn.nan_unless_above(s * (not is_factor), s, -pole(times, k) / mean)
+    narrowed = min(ctx.slack, 1.0) if times.family[k] == Family.FITTED else 1.0  # see `tails._ends_with_a_fit`
+    return fn.nan_unless_above(s * (not is_factor), s, -narrowed * pole(times, k) / mean)
 
 
 @inline
