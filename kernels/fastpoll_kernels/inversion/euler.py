@@ -87,10 +87,9 @@ def ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[flo
     """The ripples at t too fine for so many nodes: of those that more nodes could resolve, and of the others."""
     curve, period, real, _, step = line
     near = far = 0.0
-    spacing, nodes = (
-        2 * math.pi / period,
-        SHORT_NODES if count < FIRST_NODES and t >= SHORT_FROM * period else FIRST_NODES,
-    )
+    spacing, nodes = 2 * math.pi / period, FIRST_NODES
+    if count < FIRST_NODES:
+        nodes = SHORT_NODES if t >= SHORT_FROM * period else 2 * SHORT_NODES
     for m in range(job.outline.probe_count):
         frequency = job.outline.probes[m]
         if step > 0:

@@ -22,8 +22,9 @@ from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, short_tapers, t
 
 # A quantile should lie between these shares of the period: the jump at 0 is too near below them, and its image above.
 _EARLIEST, _LATEST = 0.2, 0.55
+_VISIBLE = 0.03  # from this share on, even the shortest sum shows roughly where a quantile is
 _GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
-_MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
+_MOST_MOVES = 6  # of the period. A quantile that needs more is at or next to 0
 _UPPER_TAIL = 0.11  # clear of 0.1, so that levels near the 90th percentile share their nodes
 _FAR, _STEEP = 0.01, 0.03  # beyond this tail, and below this density times the time, the goal tightens in proportion
 _DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
@@ -40,7 +41,7 @@ _RIPPLE_ALLOWANCE = 1e-5  # and where it only shows how large a ripple is
 _COARSE_LATTICE = 0.4  # of the tolerance in time: from this step on, exact sums take no more nodes than the kernel
 _MARGIN = 3.0  # by which an estimate stays below the tolerance, since small jumps add up at random
 
-_HOPELESS_FROM = 768  # nodes, from which an amplitude falls no faster than 1 over their number unless jumps are absent
+_HOPELESS_FROM = 768  # nodes, from which a large amplitude means jumps, and not a law that is yet to be resolved
 
 # The positive kernel needs few digits, so its period can be short and its damping low.
 _KERNEL_PERIOD, _KERNEL_DAMPING = 1.15, 15.0
@@ -48,7 +49,9 @@ _KERNEL_SHARPNESS = 6.5  # all but exp(−6.5) of the kernel lies within this ov
 _KERNEL_EDGE = 0.008  # the share of the nodes over which the weights end, so that far jumps do not leak in
 _EDGE_NODES = 15  # the fewest over which they may end, for a leak of exp(−16) from the start of the next period
 _EDGE_DEPTH = 4.0  # erfc of it is 1e-8
-_KERNEL_ALLOWANCE = 1e-8  # the steps of this error between blocks of nodes add up to less than 1e-6
+# The transform's error steps between blocks of nodes, and those steps add up to about 1 to 10 times that error.
+_LATTICE_ALLOWANCE = 1e-8
+_OF_SPREAD = 0.02  # of the probability within the kernel's width
 _KERNEL_REACH = 0.05  # the share by which the first guess may be wrong
 _KERNEL_BUDGET = 16  # times the nodes of other sums, which are taken for several octaves and several parts of the law
 
@@ -132,6 +135,12 @@ def _errors(job: Job, fourier: _Sum, level: float, t: float, slope: float, ampli
 
 
 @routine
+def _least_fall(count: int) -> float:
+    """The share of an amplitude that is left with the most nodes. Among small jumps it falls only as a root."""
+    return count / _FINE_NODES if count == _HOPELESS_FROM else math.sqrt(count / _FINE_NODES)
+
+
+@routine
 def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) -> Quantile:
     """From sums of more and more nodes, until their amplitude is below `goal`. The time is NaN if it is too near 0.
 
@@ -148,29 +157,26 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
         fourier = _tapered(job, roughly(whole_law(1.0), _ALLOWED * goal), _line(period, damping), count, kinked)
-        t, slope, amplitude = _root(job, fourier, level, t, 0.5 * _EARLIEST * period, _LATEST * period)
-        if not earliest * period <= t < latest * period:
-            factor = 2.0 if t > _EARLIEST * period else 0.5 if slope != 0 else 0.25
-            if _EARLIEST * period <= t < _LATEST * period:
-                factor = move if t > earliest * period else 1 / move
-            period, moves = period * factor, moves + 1
-            t = min(max(t, _EARLIEST * period), _GUESSED * period)
+        t, slope, amplitude = _root(job, fourier, level, t, _VISIBLE * period, _LATEST * period)
+        if not _EARLIEST * period <= t < _LATEST * period:
+            period, moves = 2 * period if t > _EARLIEST * period else t / _GUESSED, moves + 1
+            t = min(t, _GUESSED * period)
             continue
         unscanned = count < outline.scan * period / (2 * math.pi) <= CHEAP
-        amplitude *= NARROW_BAND if kinked and count < FIRST_NODES else 1.0
         amplitude, slope = _errors(job, fourier, level, t, slope, amplitude)
         best = Quantile(t, math.inf, math.inf)
         if slope > 0 and not unscanned and (count > SHORT_NODES or t >= SHORT_FROM * period):
             share = rtol - min(rtol, USUAL_RTOL) * (1 - min(2 * count / _FINE_NODES, 1.0) ** 2)
             share = rtol if outline.has_levels else share
             allowed = max(min(goal, slope * t * in_time), slope * t * share / (_MARGIN * safety))
-            error = safety * amplitude + _OF_ALLOWANCE * fourier.view.allowance
-            if count >= _HOPELESS_FROM and error * count / _FINE_NODES > slope * t * rtol / _MARGIN:
+            narrow = NARROW_BAND if kinked and count < FIRST_NODES else 1.0
+            error = safety * narrow * amplitude + _OF_ALLOWANCE * fourier.view.allowance
+            if count >= _HOPELESS_FROM and error * _least_fall(count) > slope * t * rtol / _MARGIN:
                 break
             if amplitude <= allowed:
                 near, far = ripples(job, roughly(fourier.view, _RIPPLE_ALLOWANCE), fourier.line, t, count)
                 error += near + far
-                if error <= safety * allowed and error <= slope * _LINEAR * _NEIGHBOURS * period / count:
+                if error <= safety * narrow * allowed and error <= slope * _LINEAR * _NEIGHBOURS * period / count:
                     return Quantile(t, error, error / slope)
         elif count >= _HOPELESS_FROM and not unscanned:
             break
@@ -200,9 +206,9 @@ def on_lattice(job: Job, level: float, near: float, step: float) -> Quantile:
     low, high, sure_low, sure_high, error = first, last, first, last, 0.0
     while high - low > 1:
         middle = (low + high) // 2
-        value, noise = lattice_sum(job, roughly(whole_law(1.0), _KERNEL_ALLOWANCE), line, middle * step)
+        value, noise = lattice_sum(job, roughly(whole_law(1.0), _LATTICE_ALLOWANCE), line, middle * step)
         low, high = (low, middle) if value - leak >= level else (middle, high)
-        doubt = noise + leak * (1 - level) + _KERNEL_ALLOWANCE
+        doubt = noise + leak * (1 - level) + _LATTICE_ALLOWANCE
         if abs(value - leak - level) <= doubt:
             error = doubt
         elif value - leak > level:
@@ -230,7 +236,10 @@ def within_kernel(job: Job, level: float, near: float, rtol: float) -> Quantile:
             edge = 0.5 * math.erfc((k / count - 1) / _KERNEL_EDGE + _EDGE_DEPTH)
             job.kernel[k] = bell(k / count, _KERNEL_SHARPNESS) * edge / (1 + (k == 0))
         job.kernel_count = count
-    view, width = roughly(whole_law(1.0), _KERNEL_ALLOWANCE), nodes_by_width / count
+    view, width = (
+        roughly(whole_law(1.0), _OF_SPREAD * min(rtol, USUAL_RTOL) * min(level, 1 - level)),
+        nodes_by_width / count,
+    )
     fourier = _Sum(view, _line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel)
     low, high = near * (1 - _KERNEL_REACH), near * (1 + _KERNEL_REACH)
     t = _root(job, fourier, level, near, low, high)[0]

@@ -14,7 +14,7 @@ BLUR = _SHARPNESS / math.pi / _FALLING / _SHORTER  # a sum with K nodes feels th
 # A short sum can afford less sharpness, which is enough where the damping is low, and a band of fewer frequencies.
 _SHORT_SHARPNESS, _SHORT_FALLING, _SHORT_SHORTER = 26.0, 0.82, 0.91
 NARROW_BAND = (1 - _SHORTER) / (1 - _SHORT_SHORTER)  # by which it underrates a kink
-SHORT_TABLE = 7 * SHORT_NODES + FIRST_NODES  # two sums with their bands, and two windows
+SHORT_TABLE = 12 * SHORT_NODES  # two sums with their bands, and three windows
 
 
 @routine
@@ -64,14 +64,19 @@ def tapers(job: Job, doublings: int, steep: bool) -> tuple[Floats, Floats]:
 
 
 @routine
+def _window_place(count: int) -> int:
+    return 6 * SHORT_NODES + count * (count // SHORT_NODES - 1) // 2
+
+
+@routine
 def _fill_short(job: Job) -> None:
     for count in range(SHORT_NODES, FIRST_NODES, SHORT_NODES):
         weights = offset(job.short_tapers, 2 * (count - SHORT_NODES))
         _fill(weights, count, _SHORT_FALLING * count, int(_SHORT_SHORTER * count), _SHORT_SHARPNESS)
-    for k in range(SHORT_NODES):
-        job.short_tapers[6 * SHORT_NODES + k] = bell(2 * k / SHORT_NODES - 1, _SHORT_SHARPNESS)
-    for k in range(FIRST_NODES):
-        job.short_tapers[7 * SHORT_NODES + k] = bell(2 * k / FIRST_NODES - 1, _SHARPNESS)
+    for count in range(SHORT_NODES, FIRST_NODES + 1, SHORT_NODES):
+        for k in range(count):
+            sharpness = _SHARPNESS if count == FIRST_NODES else _SHORT_SHARPNESS
+            job.short_tapers[_window_place(count) + k] = bell(2 * k / count - 1, sharpness)
     job.short_ready = 1
 
 
@@ -86,5 +91,5 @@ def short_tapers(job: Job, count: int) -> tuple[Floats, Floats]:
 
 @routine
 def window(job: Job, count: int) -> Floats:
-    """A whole bell over SHORT_NODES or FIRST_NODES nodes, which picks out one frequency."""
-    return offset(short_tapers(job, SHORT_NODES)[0], (6 + (count > SHORT_NODES)) * SHORT_NODES)
+    """A whole bell over a multiple of SHORT_NODES up to FIRST_NODES, which picks out one frequency."""
+    return offset(short_tapers(job, SHORT_NODES)[0], _window_place(count))
