@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from fastpoll._engine.fitting import densities, rational
 from fastpoll._errors import ConvergenceError
-from fastpoll._laws.base import Complexes, Floats
+from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted, Weibull
 from fastpoll._model.frozen import read_only
 from fastpoll_kernels.inversion.approximation import FIT_ERROR, FIT_FLOOR, TILTED_FIT_ERROR
@@ -61,7 +61,7 @@ def _deepest_tilt(rule: densities.Rule) -> tuple[float, float]:
 def _samples(rule: densities.Rule, tilt: float, size: float) -> rational.Samples:
     """(1 − LST(s))/s. Near 0 its error has to fall with s, because heavy traffic magnifies it there."""
     frequencies = _frequencies(rule)
-    s: Complexes = 1j * frequencies
+    s: Any = 1j * frequencies
     weights = (1 + frequencies) ** 2 / (frequencies + FIT_FLOOR)
     if tilt:
         line = 1j * frequencies[frequencies > FIT_FLOOR][:-1] - tilt
@@ -108,4 +108,4 @@ def _band_table(family: type[Fitted], top: float) -> Floats:
 def table(time: Fitted) -> Floats:
     """The table that `Fit` describes. Times of one family and band get the same array."""
     with _ONE_AT_A_TIME:
-        return _band_table(type(time), float(band_of(time.scv)))
+        return _band_table(type(time), float(band_of(time.scv)))  # type: ignore[arg-type]

@@ -5,7 +5,7 @@ decays where it would oscillate, for every s on or above the real axis.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,11 +31,11 @@ class Rule(NamedTuple):
 
 
 def _rule(log_delay: float, logarithms: Complexes, densities: Complexes, log_moments: Floats) -> Rule:
-    nodes = math.exp(log_delay) * np.expm1(logarithms - log_delay) / -math.expm1(log_delay)
+    nodes: Any = math.exp(log_delay) * np.expm1(logarithms - log_delay) / -math.expm1(log_delay)
     return Rule(math.exp(log_delay), nodes, densities / densities.sum(axis=0), log_moments)
 
 
-def _ray(starts: Floats, ends: Floats, angle: float) -> Complexes:
+def _ray(starts: Floats, ends: Floats, angle: float) -> Any:
     step = angle / _STEPS
     return np.arange(math.floor(starts.min() / step), math.ceil(ends.max() / step) + 1) * step - 1j * angle
 
