@@ -17,7 +17,7 @@ from fastpoll_kernels.means.mean_cycle import matrix_capacity
 from fastpoll_kernels.network import forward
 from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
 from fastpoll_kernels.network.solution import Balance, Closure, Scratch, Solution
-from fastpoll_kernels.network.times import TAYLOR, Family, Times
+from fastpoll_kernels.network.times import LONGEST_BLOCK, TAYLOR, Family, Times
 from fastpoll_kernels.network.traffic import DENSE_SIZE
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.query import EVERY, Query
@@ -221,6 +221,7 @@ def give_lanes(solution: Solution) -> None:
     net, times, scratch = solution.net, solution.net.times, solution.scratch
     number = 2 * WIDTH * (net.rate.itemsize // 8)
     phases = int(times.tables[times.table_at[times.family == Family.PHASE_TYPE]].max(initial=0))
+    phases = max(phases, LONGEST_BLOCK * bool((times.family == Family.DISCRETE).any()))
     row, lines = row_length(net), int(np.diff(net.first_service).max())
     sizes = {"star": row, "point": row, "kept": row, "starts": lines}
     sizes |= {"pair": _SECANT * row, "phases": _SECANT * phases, "group": _SECANT * lines}

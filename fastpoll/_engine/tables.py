@@ -9,7 +9,7 @@ import numpy as np
 from fastpoll._engine.fitting import bands
 from fastpoll._model import distributions as d
 from fastpoll._model.distributions.skewed import Fitted
-from fastpoll_kernels.network.times import TAYLOR, Family
+from fastpoll_kernels.network.times import LONGEST_BLOCK, TAYLOR, Family
 
 _FAMILIES = {
     d.Deterministic: Family.CONSTANT,
@@ -25,6 +25,8 @@ _FAMILIES = {
     d.Geometric: Family.GEOMETRIC,
     d.Poisson: Family.POISSON,
 }
+_MOST_DECIMALS, _ROUNDED = 6, 4e-16
+_EXPONENTIAL_COST, _FEWEST_VALUES = 8, 3  # in products; and the exponentials that a lattice needs itself
 _SIGNS = -((-1.0) ** np.arange(TAYLOR))
 _FACTORIALS = np.array([float(math.factorial(k)) for k in range(TAYLOR)])
 
@@ -62,11 +64,26 @@ def _mixture(time: d.HyperExponential | d.Discrete) -> tuple[int, float, Any, li
         weights = np.bincount(places, weights)
     else:
         values = np.asarray(time.means)
-    values, weights = values[weights > 0] / time.mean, weights[weights > 0] / weights.sum()
+    given, weights = values[weights > 0], weights[weights > 0] / weights.sum()
+    values = given / time.mean
     series = weights @ np.vander(values, TAYLOR, increasing=True)
     if isinstance(time, d.Discrete):
-        return len(values), math.inf, series / _FACTORIALS, [weights, values]
+        return len(values), math.inf, series / _FACTORIALS, [weights, values, _lattice(given, time.mean)]
     return len(values), 1 / values.max(), series, [weights, values]
+
+
+def _lattice(values: Any, mean: float) -> Any:
+    """The step of values that have few decimals, the block length and their multiples; or zeros if that is no help."""
+    for decimals in range(_MOST_DECIMALS + 1):
+        scaled = values * 10.0**decimals
+        if scaled[-1] < 2.0**52 and (abs(scaled - np.rint(scaled)) <= _ROUNDED * scaled).all():
+            whole = np.rint(scaled).astype(np.int64)
+            multiples = whole // (step := int(np.gcd.reduce(whole)))
+            block = min(math.isqrt(multiples[-1]) + 1, LONGEST_BLOCK)
+            if block + multiples[-1] // block < _EXPONENTIAL_COST * (len(values) - _FEWEST_VALUES):
+                return np.concatenate([(step / 10.0**decimals / mean, block), multiples])
+            break
+    return np.zeros(2)
 
 
 def _phase_type(time: d.PhaseType) -> tuple[int, float, Any, list[Any]]:

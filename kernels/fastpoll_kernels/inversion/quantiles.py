@@ -55,10 +55,12 @@ def quantile(job: Job, p: float, upper: bool, accuracy: Accuracy, near: float) -
     if smoothable and (accuracy.quick or outline.rough):
         goal = accuracy.aim * (_QUICK_GOAL if accuracy.quick else 1.0)
         found = smoothed(job, level, goal, rtol * (rtol > USUAL_RTOL), _TRIAL_NODES)
+        if accuracy.quick and found.spread < math.inf and lattice(job, whole_law(1.0)) == 0:
+            return _finished(job, found, level)
         crowded = found.time > 0 and outline.rough and _is_crowded(job, found.time, accuracy)
         if crowded and found.spread == math.inf:
             found = finely_smoothed(job, level, goal, rtol, found.time)
-        if found.spread < math.inf and (crowded or (accuracy.quick and lattice(job, whole_law(1.0)) == 0)):
+        if crowded and found.spread < math.inf:
             return _finished(job, found, level)
         near = found.time if found.time > 0 else near
     found = search(job, p, upper, accuracy.aim, near)

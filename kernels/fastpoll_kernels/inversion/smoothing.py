@@ -135,6 +135,13 @@ def _errors(job: Job, fourier: _Sum, level: float, t: float, slope: float, ampli
 
 
 @routine
+def _of_allowance(fourier: _Sum, t: float) -> float:
+    """The error from infinite products that end early. It steps between blocks of nodes, and a step is magnified."""
+    steps = gain(fourier.line, t) / (2 * math.pi * SHORT_NODES) * (fourier.count > SHORT_NODES)
+    return _OF_ALLOWANCE * fourier.view.allowance * (1 + steps)
+
+
+@routine
 def _least_fall(count: int) -> float:
     """The share of an amplitude that is left with the most nodes. Among small jumps it falls only as a root."""
     return count / _FINE_NODES if count == _HOPELESS_FROM else math.sqrt(count / _FINE_NODES)
@@ -150,17 +157,17 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     kinked = outline.rough > 0 or outline.probe_count > 0
     safety, damping = SAFETY if kinked else _SMOOTH_SAFETY, _TAIL_DAMPING if tail <= _UPPER_TAIL else _DAMPING
     in_time, goal = goal / _STEEP, goal * min(1.0, min(level, tail) / _FAR)
-    earliest, latest, move = _EARLIEST, _LATEST, 2.0
+    earliest, best_share, latest = _EARLIEST, _GUESSED, _LATEST
     if outline.has_levels:  # nodes are costly and noisy, so keep to where the shortest sums do, and magnify little
-        earliest, latest, move, damping = SHORT_FROM, _GUESSED, math.sqrt(2), _TAIL_DAMPING
+        earliest, best_share, latest, damping = SHORT_FROM, 0.5 * (SHORT_FROM + _GUESSED), _GUESSED, _TAIL_DAMPING
     period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
         fourier = _tapered(job, roughly(whole_law(1.0), _ALLOWED * goal), _line(period, damping), count, kinked)
         t, slope, amplitude = _root(job, fourier, level, t, _VISIBLE * period, _LATEST * period)
-        if not _EARLIEST * period <= t < _LATEST * period:
-            period, moves = 2 * period if t > _EARLIEST * period else t / _GUESSED, moves + 1
-            t = min(t, _GUESSED * period)
+        if not earliest * period <= t < latest * period:
+            period, moves = 2 * period if t == _LATEST * period else t / best_share, moves + 1
+            t = min(t, best_share * period)
             continue
         unscanned = count < outline.scan * period / (2 * math.pi) <= CHEAP
         amplitude, slope = _errors(job, fourier, level, t, slope, amplitude)
@@ -170,13 +177,16 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
             share = rtol if outline.has_levels else share
             allowed = max(min(goal, slope * t * in_time), slope * t * share / (_MARGIN * safety))
             narrow = NARROW_BAND if kinked and count < FIRST_NODES else 1.0
-            error = safety * narrow * amplitude + _OF_ALLOWANCE * fourier.view.allowance
+            error = safety * narrow * amplitude + _of_allowance(fourier, t)
             if count >= _HOPELESS_FROM and error * _least_fall(count) > slope * t * rtol / _MARGIN:
                 break
             if amplitude <= allowed:
                 near, far = ripples(job, roughly(fourier.view, _RIPPLE_ALLOWANCE), fourier.line, t, count)
                 error += near + far
-                if error <= safety * narrow * allowed and error <= slope * _LINEAR * _NEIGHBOURS * period / count:
+                if (
+                    error <= safety * narrow * allowed + _of_allowance(fourier, t)
+                    and error <= slope * _LINEAR * _NEIGHBOURS * period / count
+                ):
                     return Quantile(t, error, error / slope)
         elif count >= _HOPELESS_FROM and not unscanned:
             break

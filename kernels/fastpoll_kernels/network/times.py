@@ -12,6 +12,7 @@ from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Sca
 
 TAYLOR = 32  # coefficients kept for each time
 TABLE_HEAD = 2 + TAYLOR
+LONGEST_BLOCK = 128  # of the multiples of a discrete time's step
 FIT_ORDERS = TERMS + 1  # moments kept for a fitted time. Higher ones of a lognormal time overflow
 FIT_TERMS = 13  # of a polynomial in scv, which is then exact to rounding over a band
 NO_DECAY = 1e-200  # the pole of a heavy tail, whose transform is finite at 0 but nowhere left of it
@@ -34,7 +35,7 @@ class Family(IntEnum):
     TRIANGULAR = 5
     # The table of each of these holds a count n, the pole, TAYLOR coefficients, and then:
     HYPEREXPONENTIAL = 6  # n probabilities, n means
-    DISCRETE = 7  # n probabilities, n ascending values
+    DISCRETE = 7  # n probabilities, n ascending values; their common step or 0, a block length, and n multiples
     PHASE_TYPE = 8  # n left and n right weights, and the generator's real Schur form by rows
     FITTED = 9  # lognormal and Weibull times, whose table `Fit` describes
 

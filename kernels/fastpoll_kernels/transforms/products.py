@@ -23,6 +23,9 @@ _MOVED = 0.01  # of what the slowest mode shrinks in a round
 _GONE = 1e7  # times by which x must shrink before its square, which a first-order closure omits, cannot matter
 _DECIDING_ROUNDS = 200  # in units of the slowest mode's life: only points very near the edge need more
 _SAME_POINT = 1e-14  # two ways to the same point differ by the rounding of Σ
+# A loose tolerance has no margin for two totals that agree by chance, as they do where slow modes turn. So there the
+# two before them must have been near, within this many tolerances over the share of a mode that outlasts a round.
+_SLOW_MIXING, _NEARING = 0.2, 4.0
 _DIVERGED = -1e200
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
@@ -115,7 +118,8 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
     net, closure, memory = ctx.net, ctx.closure, ctx.scratch.memory
     last = last_x = like(0.0, u[0])
     slot, agreed, tried = 2 * step + fn.is_secant(last), 0, -1
-    first = max(memory[slot] - 1 - net.gates, 1)
+    wary = ctx.allowance > _AGREEMENT and closure.degree > 1 and closure.mixing > _SLOW_MIXING
+    first, neared = max(memory[slot] - 1 - net.gates - wary, 1), not wary
     for rounds in range(1, _most_rounds(ctx)):
         r = _to_round_start(ctx, step, u)
         step = net.round_starts[r]
@@ -129,10 +133,13 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
         total = factor(ctx, u, _tail(closure, r, x))
         if net.general and net.permanent.count:
             total = with_permanent(ctx, r, u, total)
-        agreed = agreed + 1 if tried == rounds - 1 and fn.agree(total, last, _tolerance(ctx, rounds), ctx.terms) else 0
+        tolerance, followed = _tolerance(ctx, rounds), tried == rounds - 1
+        agreed = agreed + 1 if followed and neared and fn.agree(total, last, tolerance, ctx.terms) else 0
+        if wary:
+            neared = followed and fn.agree(total, last, tolerance * _NEARING / closure.mixing, ctx.terms)
         distance = _MOVED * closure.gap if closure.degree > 1 else _GONE
         if agreed > net.rooms or (agreed >= net.gates and fn.moved(x, last_x, distance)):
-            memory[slot] = rounds if rounds > first + net.gates or rounds < 2 * _USUAL_ROUNDS else rounds // 2
+            memory[slot] = rounds if rounds > first + net.gates + wary or rounds < 2 * _USUAL_ROUNDS else rounds // 2
             return total
         last, last_x, tried = total, last_x if agreed and closure.degree == 1 else x, rounds
     memory[slot] = 0

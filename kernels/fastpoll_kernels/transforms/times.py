@@ -88,6 +88,27 @@ def _fitted(table: Floats, weights: Scalars, x: Number) -> Number:
 
 
 @routine
+def _discrete(weights: Floats, n: int, x: Number, memory: Floats) -> Number:
+    """Values on a lattice are whole blocks of steps and a few steps more, so that products replace exponentials."""
+    step, block, multiples = weights[2 * n], int(weights[2 * n + 1]), offset(weights, 2 * n + 2)
+    total = like(0.0, x)
+    if step == 0:
+        for m in range(n):
+            total += unit_complement(x * weights[n + m]) * weights[m]
+        return total
+    few, one, whole = cells(memory, x), unit_complement(x * step), unit_complement(x * (step * block))
+    few[0] = 0.0
+    for k in range(1, block):
+        few[k] = fn.union(few[k - 1], one)
+    m, mass = n - 1, 0.0
+    for first in range(int(multiples[m]) // block * block, -1, -block):  # Horner's rule, on complements
+        total += whole * (mass - total)
+        while m >= 0 and multiples[m] >= first:
+            total, mass, m = total + few[int(multiples[m]) - first] * weights[m], mass + weights[m], m - 1
+    return total
+
+
+@routine
 def _phase_type(table: Floats, x: Number, memory: Floats) -> Number:
     """x·left·(x − S)⁻¹·right by back-substitution. S is triangular but for 2 × 2 blocks on its diagonal."""
     n = int(table[0])
@@ -133,10 +154,7 @@ def _closed_form(times: Times, k: int, x: Number, memory: Floats) -> Number:
         return _without_remainder(fn.union(_least_of_uniforms(x * delay, 0), rest), x)
     if family == Family.PHASE_TYPE:
         return _phase_type(table, x, memory)
-    n, total = int(table[0]), like(0.0, x)
-    for m in range(TABLE_HEAD, TABLE_HEAD + n):
-        total += unit_complement(x * table[m + n]) * table[m]
-    return total
+    return _discrete(offset(table, TABLE_HEAD), int(table[0]), x, memory)
 
 
 @inline
