@@ -42,7 +42,7 @@ def _taylor_with_slope(times: Times, k: int, x: Number, degree: int) -> Number:
 def _one_more(x: Number, fewer: Number, count: float) -> Number:
     """1 − count·fewer/x: the complement for the least of one or two uniform times on (0, 1), from that of one fewer."""
     terms = [select(count > 1.5, 2 / math.factorial(k + 3), 1 / math.factorial(k + 2)) for k in range(_NEAR_TERMS)]
-    series, fall = x * horner(terms, -x), fewer * count
+    series, fall = x * horner(terms, -x), fewer * count  # type: ignore[arg-type]
     if not isinstance(x, Secant):
         return where(x.size() < _NEAR_ZERO, series, 1.0 - fall / x)
     ends = zip(x.parts[:2], series.parts, fall.parts, strict=False)
