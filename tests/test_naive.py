@@ -9,8 +9,6 @@ from naive import Naive
 
 CASES = {case["name"]: case for case in networks.REFERENCE if "omega" in case}
 WITH_SWITCHOVERS = [name for name in CASES if name != "no switch-over time"]
-# With constant service, Eisenberg's quotient is 0/0 at ω = 40 + 3i even in the reference's 256 bits.
-UNDERFLOWING = {"example 1, load 0.5", "example 1, load 0.9", "mixed laws"}
 
 
 @pytest.mark.parametrize("name", WITH_SWITCHOVERS)
@@ -18,7 +16,7 @@ def test_waits_match_the_reference(name):
     case = CASES[name]
     oracle = Naive(case["network"])
     for i, queue in enumerate(case["queues"]):
-        for k in (2 + i % 2, 4 if name in UNDERFLOWING else 4 + i % 2):
+        for k in (2 + i % 2, 4 + i % 2):
             for customers, expected in queue["waiting"].items():
                 value = oracle.waiting_time(i, complex(*case["omega"][k]), customers)
                 assert value == pytest.approx(complex(*expected["lst"][k]), abs=1e-11)

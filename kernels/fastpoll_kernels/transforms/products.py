@@ -26,6 +26,7 @@ _SAME_POINT = 1e-14  # two ways to the same point differ by the rounding of Σ
 # A loose tolerance has no margin for two totals that agree by chance, as they do where slow modes turn. So there the
 # two before them must have been near, within this many tolerances over the share of a mode that outlasts a round.
 _SLOW_MIXING, _NEARING = 0.2, 4.0
+_LASTING, _LIFETIMES = 0.5, 2.0  # a mode that keeps this share in a round is watched for so many of its lifetimes
 _DIVERGED = -1e200
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
@@ -54,6 +55,16 @@ def _tolerance(ctx: Context, rounds: int) -> float:
     """A slow iteration creeps, so its steps must be smaller."""
     tolerance = max(max(_AGREEMENT, ctx.allowance) / max(rounds, _USUAL_ROUNDS), _ROUNDING)
     return tolerance * (ctx.slack if rounds > _SLOW else 1.0)
+
+
+@inline
+def _streak(ctx: Context) -> int:
+    """How many totals in a row must agree. Where work returns only every few rounds, so many of them may err alike."""
+    mixing = ctx.closure.mixing
+    lasting = (
+        _LIFETIMES / max(1 - mixing, 1 / (ctx.net.rooms + 1)) if mixing > _LASTING and ctx.closure.degree > 1 else 0
+    )
+    return max(ctx.net.gates, min(int(lasting), ctx.net.rooms + 1))
 
 
 @inline
@@ -118,8 +129,9 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
     net, closure, memory = ctx.net, ctx.closure, ctx.scratch.memory
     last = last_x = like(0.0, u[0])
     slot, agreed, tried = 2 * step + fn.is_secant(last), 0, -1
+    streak = _streak(ctx)
     wary = ctx.allowance > _AGREEMENT and closure.degree > 1 and closure.mixing > _SLOW_MIXING
-    first, neared = max(memory[slot] - 1 - net.gates - wary, 1), not wary
+    first, neared = max(memory[slot] - 1 - streak - wary, 1), not wary
     for rounds in range(1, _most_rounds(ctx)):
         r = _to_round_start(ctx, step, u)
         step = net.round_starts[r]
@@ -138,8 +150,8 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
         if wary:
             neared = followed and fn.agree(total, last, tolerance * _NEARING / closure.mixing, ctx.terms)
         distance = _MOVED * closure.gap if closure.degree > 1 else _GONE
-        if agreed > net.rooms or (agreed >= net.gates and fn.moved(x, last_x, distance)):
-            memory[slot] = rounds if rounds > first + net.gates + wary or rounds < 2 * _USUAL_ROUNDS else rounds // 2
+        if agreed > net.rooms or (agreed >= streak and fn.moved(x, last_x, distance)):
+            memory[slot] = rounds if rounds > first + streak + wary or rounds < 2 * _USUAL_ROUNDS else rounds // 2
             return total
         last, last_x, tried = total, last_x if agreed and closure.degree == 1 else x, rounds
     memory[slot] = 0

@@ -149,10 +149,10 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
 
 @formula
 def moved(x: Any, y: Any, share: Any) -> Any:
-    """Whether two values differ by at least a share of their size in every lane; series, in the linear term."""
-    ends = zip(x.parts[:2], y.parts[:2], strict=True) if isinstance(x, Secant) else [(x, y)]
-    still = [(new.base - old.base).size() < new.size() * share for new, old in ends]
-    return llvm.none(llvm.either(still[0], still[-1]), llvm.WORD(2) if x.formal else None)
+    """Whether two values differ by at least a share of their size in every lane; series, in the first two terms."""
+    parts = zip(x.parts, y.parts, strict=True) if isinstance(x, Secant) else [(x, y)]
+    still = [(new.base - old.base).size() < new.size() * share for new, old in parts]
+    return llvm.none(functools.reduce(llvm.either, still), llvm.WORD(2) if x.formal else None)
 
 
 @formula
