@@ -19,6 +19,7 @@ _MODE_GOAL = 1e-11  # how much of the faster modes may be left when the geometri
 
 @inline
 def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars, cancel: Ints) -> None:
+    """out ← a·bᵀ."""
     for i in range(n):
         if n > _UNROLLED and cancel[0]:
             return
@@ -32,37 +33,57 @@ def _product(n: int, size: int, a: Scalars, b: Scalars, out: Scalars, cancel: In
             out[i * size + k], out[i * size + k + 1], out[i * size + k + 2] = first, second, third
 
 
-@routine
-def _multiply(n: int, size: int, a: Scalars, b: Scalars, out: Scalars, cancel: Ints) -> None:
-    """out ← a·bᵀ. For the smallest networks the loops would cost more than the arithmetic, so they are unrolled."""
-    if n == 2:
-        _product(2, 2 + EXTRA_ROWS, a, b, out, cancel)
-    elif n == 3:
-        _product(3, 3 + EXTRA_ROWS, a, b, out, cancel)
-    elif n == 4:
-        _product(4, 4 + EXTRA_ROWS, a, b, out, cancel)
+@inline
+def _add(n: int, size: int, f: Scalars, more: Scalars) -> None:
+    for i in range(n):
+        for k in range(n):
+            f[i * size + k] += more[i * size + k]
+
+
+@inline
+def _double_with(n: int, f: Scalars, power: Scalars, more: Scalars, squaring: bool, cancel: Ints) -> None:
+    size = n + EXTRA_ROWS
+    work = offset(f, 2 * size * size)
+    if squaring:
+        for i in range(n):
+            for k in range(n):
+                work[k * size + i] = power[i * size + k]
+        left, right = power, work
     else:
-        _product(n, size, a, b, out, cancel)
+        _product(n, size, power, f, work, cancel)
+        left, right = work, power
+    _product(n, size, left, right, more, cancel)
+    if not squaring:
+        _add(n, size, f, more)
 
 
 @routine
-def _transpose(n: int, size: int, a: Scalars, out: Scalars) -> None:
-    for i in range(n):
-        for k in range(n):
-            out[k * size + i] = a[i * size + k]
+def _double(n: int, f: Scalars, power: Scalars, more: Scalars, squaring: bool, cancel: Ints) -> None:
+    """more ← power², or else more ← power·f·powerᵀ, which is added to f.
+
+    For the smallest networks the loops would cost more than the arithmetic, so they are unrolled.
+    """
+    if n == 2:
+        _double_with(2, f, power, more, squaring, cancel)
+    elif n == 3:
+        _double_with(3, f, power, more, squaring, cancel)
+    elif n == 4:
+        _double_with(4, f, power, more, squaring, cancel)
+    else:
+        _double_with(n, f, power, more, squaring, cancel)
 
 
 @routine
-def _accumulate(n: int, size: int, f: Scalars, more: Scalars, lengths: Scalars) -> bool:
-    """f += more. Returns whether that made no difference."""
-    negligible = True
+def _is_negligible(n: int, size: int, f: Scalars, more: Scalars, lengths: Scalars) -> bool:
+    """Whether adding `more` made no difference to f. A moment that is 0 may still have a derivative."""
     for i in range(n):
         for k in range(n):
-            term = more[i * size + k]
-            total = f[i * size + k] = f[i * size + k] + term
-            scale = _NEGLIGIBLE * (abs(total.real) + (lengths[i] * lengths[k]).real)
-            negligible &= (abs(term.real) <= scale) & (abs(term.imag) <= _DERIVATIVE_GRACE * STEP * scale)
-    return negligible
+            term, total = more[i * size + k], f[i * size + k]
+            scale = _NEGLIGIBLE * (abs(total.real) + abs(lengths[i].real * lengths[k].real))
+            slope = _DERIVATIVE_GRACE * (STEP * scale + _NEGLIGIBLE * abs(total.imag))
+            if not (abs(term.real) <= scale + _NEGLIGIBLE * STEP * abs(total.imag) and abs(term.imag) <= slope):
+                return False
+    return True
 
 
 @routine
@@ -81,7 +102,7 @@ def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: in
     """
     net, f, vectors = solution.net, solution.scratch.matrices, solution.scratch.vectors
     n, size = net.rooms, net.rooms + EXTRA_ROWS
-    power, work, more = offset(f, size * size), offset(f, 2 * size * size), offset(f, 3 * size * size)
+    power, more = offset(f, size * size), offset(f, 3 * size * size)
     for k in range(3 * size * size):
         power[k] = 0.0
     for i in range(n):
@@ -97,9 +118,8 @@ def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: in
             added[i] = _dot(n, offset(power, i * size), means)
         for i in range(n * heavy):
             means[i] += added[i]
-        _multiply(n, size, power, f, work, cancel)
-        _multiply(n, size, work, power, more, cancel)
-        if _accumulate(n, size, f, more, lengths) and (
+        _double(n, f, power, more, False, cancel)
+        if _is_negligible(n, size, f, more, lengths) and (
             not heavy or _dot(n, added, added).real <= _SETTLED**2 * _dot(n, means, means).real
         ):
             if heavy and _dot(n, means, means).real > 0:
@@ -107,8 +127,7 @@ def sum_by_squaring(solution: Solution, flows: Flows, lengths: Scalars, done: in
                 for k in range(n * size):
                     f[k] *= scale
             return True
-        _transpose(n, size, power, work)
-        _multiply(n, size, power, work, more, cancel)
+        _double(n, f, power, more, True, cancel)
         power, more = more, power
     return False
 
@@ -140,7 +159,8 @@ def sum_by_sweeps(solution: Solution, flows: Flows, lengths: Scalars) -> bool:
             return sum_by_squaring(solution, flows, lengths, done)
         cycles_of_transpose(flows, f, work, done)
         cycles_of_transpose(flows, work, more, done)
-        if solution.scratch.cancel[0] or _accumulate(n, size, f, more, lengths):
+        _add(n, size, f, more)
+        if solution.scratch.cancel[0] or _is_negligible(n, size, f, more, lengths):
             return not solution.scratch.cancel[0]
         done, fall = 2 * done, fall * fall
     for i in range(n):

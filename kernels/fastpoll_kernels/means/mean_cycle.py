@@ -57,30 +57,40 @@ def advance(flows: Flows, step: int, x: Scalars, row: int, column: int, width: i
             x[net.operand[step] * row + c] += x[own + c] + rate * x[clock + c]
             x[own + c] = -rate * x[clock + c]
         return
-    own_rate, own_share = balance.own_rate[step], balance.own_share[step]
-    stretch, emptied = 1 / (1 - own_rate * mean - own_share), 1.0 * (net.action[step] == Action.EXHAUSTIVE)
+    own_rate, own_share, emptied = (
+        balance.own_rate[step],
+        balance.own_share[step],
+        net.action[step] == Action.EXHAUSTIVE,
+    )
+    stretch = 1 / (1 - own_rate * mean - own_share) if emptied else 1.0
+    first_route, end_route = net.starts[line], net.starts[line + 1]
+    routes = end_route > first_route and balance.entered[line] != 0
     for k in range(width):
         c = k * column
-        services = (x[own + c] + rate * x[clock + c] + own_rate * x[work + c] + own_share * x[routed + c]) * stretch
-        duration = services * mean + x[work + c]
-        x[own + c] = -rate * (x[clock + c] + duration * emptied)
-        x[clock + c] += duration
-        x[routed + c] += services
-    for route in range(net.starts[line], net.starts[line + 1]):
-        target, share = net.targets[route] * row, net.shares[route]
-        if balance.entered[line] and not (emptied and target == own):
-            for k in range(width):
-                x[target + k * column] += share * x[routed + k * column]
-    for k in range(width):
-        x[work + k * column] = x[routed + k * column] = 0.0
+        now, duration, moved = x[clock + c], x[work + c], x[routed + c]
+        services = x[own + c] + rate * now
+        if emptied:
+            services = (services + own_rate * duration + own_share * moved) * stretch
+        end = now + (services * mean + duration)
+        x[own + c], x[clock + c], x[work + c] = -rate * (end if emptied else now), end, 0.0
+        x[routed + c] = (moved + services) * (1.0 * routes)
+    if routes:
+        for route in range(first_route, end_route):
+            target, share = net.targets[route] * row, net.shares[route]
+            if not (emptied and target == own):
+                for k in range(width):
+                    x[target + k * column] += share * x[routed + k * column]
+        for k in range(width):
+            x[routed + k * column] = 0.0
 
 
 @inline
 def reset_clock(flows: Flows, x: Scalars, row: int, width: int) -> None:
     clock = flows.net.rooms * row
     for i in range(flows.net.lines):
+        rate = flows.rates[i]
         for k in range(width):
-            x[i * row + k] += flows.rates[i] * x[clock + k]
+            x[i * row + k] += rate * x[clock + k]
     for k in range(width):
         x[clock + k] = 0.0
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.records import Scalars, offset
 from fastpoll_kernels.means.lyapunov import sum_by_squaring, sum_by_sweeps
-from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, advance, ends_round, gives_up, reset_clock
+from fastpoll_kernels.means.mean_cycle import EXTRA_ROWS, Flows, advance, ends_round, gives_up
 from fastpoll_kernels.network.balance import mean_lengths
 from fastpoll_kernels.network.net import NONE, Action
 from fastpoll_kernels.network.solution import Solution
@@ -28,10 +28,15 @@ _DOMINANT = 0.5  # of a round: after an exhaustive step as long, the room's 0 mu
 @routine
 def _settle(flows: Flows, f: Scalars) -> None:
     """`reset_clock` on both sides of a symmetric matrix."""
-    n, size = flows.net.rooms, flows.net.rooms + EXTRA_ROWS
-    reset_clock(flows, f, size, size)
+    n, size, rates = flows.net.rooms, flows.net.rooms + EXTRA_ROWS, flows.rates
+    clock = offset(f, n * size)
     for i in range(n):
-        reset_clock(flows, offset(f, i * size), 1, 1)
+        row, rate = offset(f, i * size), rates[i]
+        with_clock, row[n] = row[n] + rate * clock[n], 0.0
+        for k in range(n):
+            row[k] = row[k] + rate * clock[k] + rates[k] * with_clock
+    for k in range(n + 1):
+        clock[k] = 0.0
 
 
 @routine
@@ -54,10 +59,11 @@ def _add_waiting(flows: Flows, step: int, f: Scalars, lengths: Scalars, area: Sc
     per_rate = pairs * busy * busy + services * (0.5 * square + busy * (own_rate * square + own_share * mean))
     per_share = pairs * busy * stretch + services * busy * own_rate * mean
     own_area = area[j] + pairs * busy + services * (0.5 * square * rates[j])
+    rate = rates[j]
     for i in range(n):
-        together = own[i] + rates[j] * clock[i] + rates[i] * with_clock + lengths[i] * present
-        area[i] += busy * together + rates[i] * per_rate
-        lengths[i] += rates[i] * services * mean
+        other, length = rates[i], lengths[i]
+        area[i] += busy * (own[i] + rate * clock[i] + other * with_clock + length * present) + other * per_rate
+        lengths[i] = length + other * services * mean
     area[j] = own_area if exhaustive else own_area + rates[j] * pairs * busy * busy
     lengths[j] = (rates[j] - own_rate) * services * mean * (not exhaustive)
     for route in range(net.starts[line], net.starts[line + 1]):
@@ -85,6 +91,8 @@ def _walk(solution: Solution, flows: Flows, first: int, end: int, waiting: bool)
         j, line, load = net.room[step], net.line[step], 0.0
         if waiting:
             _add_waiting(flows, step, f, _lengths(solution), solution.scratch.waits)
+            if step + 1 == net.steps:  # no one needs F after the cycle
+                return
         if not net.general or net.action[step] != Action.MOVE:
             served = flows.served[net.first_service[step]]
             f[work * size + work] = served * flows.balance.cycle * second_moment(times, line)
@@ -154,7 +162,8 @@ def mean_waits(solution: Solution) -> int:
     for line in range(net.lines):
         flow = balance.flow[line] if net.general else flows.served[line]
         wait = waits[line] / flow / balance.cycle if flow != 0 else flow * np.nan  # Little's law
-        waits[line] = 0.0 if balance.instant and wait.real < _LEFT_OF_INSTANT * balance.unit else wait
+        vanishes = balance.instant and wait.real < _LEFT_OF_INSTANT * balance.unit
+        waits[line] = wait - wait.real if vanishes else wait  # it keeps its derivative
     return Status.OK.value
 
 

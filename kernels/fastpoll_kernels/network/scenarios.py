@@ -14,7 +14,7 @@ from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand, ha
 from fastpoll_kernels.network.traffic import ROW_SLACK, leaving
 from fastpoll_kernels.status import Status
 
-_CLEARANCE = 1e-8  # the square root of the rounding error
+CLEARANCE = 1e-8  # the square root of the rounding error
 _FULL = 1 + 1e-15  # a probability that is 1 but for rounding
 _WHOLE = 1e-12  # how far, relatively, a rescaled value may miss a whole number
 
@@ -245,31 +245,81 @@ def _serves_endlessly(solution: Solution) -> bool:
 
 
 @routine
+def longest_service(solution: Solution) -> float:
+    """Its mean."""
+    longest = 0.0
+    for line in range(solution.net.lines):
+        longest = max(longest, solution.net.times.mean[line].real)
+    return longest
+
+
+@routine
+def lacking_switchover(solution: Solution) -> float:
+    """By how much a round's switch-over time is too short for a derivative in it. It may be negative."""
+    balance = solution.balance
+    cycle = balance.cycle / solution.net.rounds
+    return CLEARANCE * (balance.unit - cycle) - cycle * (1 - balance.load)
+
+
+@routine
+def _routes_to_no_one(solution: Solution, line: int) -> bool:
+    """Whether a line's customers, if there were any, would go on to a line that no one enters."""
+    net, found = solution.net, False
+    for route in range(net.starts[line], net.starts[line + 1]):
+        found |= net.shares[route] > 0 and not solution.balance.entered[net.targets[route]]
+    return found
+
+
+@routine
+def _opens_a_route(solution: Solution, change: int, place: int) -> bool:
+    """Whether raising a parameter brings routed customers to a line that no one enters."""
+    net, opens = solution.net, False
+    if change == Change.ROUTING:
+        return not solution.balance.entered[net.targets[place]]
+    if net.general and change == Change.STREAM_RATE:
+        for line in range(net.lines):
+            opens |= _routes_to_no_one(solution, line)
+    return opens or (change == Change.ARRIVAL_RATE and _routes_to_no_one(solution, place))
+
+
+@routine
 def clearance(scenario: Scenario, row: Floats, column: int) -> float:
     """What to add to a column before differentiating in it, given the scenario itself in `scenario.solution`.
 
-    Where the load or the total switch-over time vanishes, results are limits of 0/0, and their derivatives cancel to
-    nothing. A step of the square root of the rounding error costs as little as can be, on both counts.
+    Where the load, the total switch-over time or the flow of routed customers into a line vanishes, results are limits
+    of 0/0, and their derivatives cancel to nothing. A step of the square root of the rounding error costs as little as
+    can be, on both counts.
     """
-    net, balance = scenario.solution.net, scenario.solution.balance
+    solution, net, balance = scenario.solution, scenario.solution.net, scenario.solution.balance
     for c in range(scenario.count):
-        if scenario.columns[c] == column and scenario.changes[c] == Change.LOAD:
-            return max(_CLEARANCE - row[column], 0.0)
-        if scenario.columns[c] == column and scenario.changes[c] == Change.MEAN and scenario.places[c] >= net.lines:
-            cycle = balance.cycle / net.rounds
-            return max(_CLEARANCE * (balance.unit - cycle) - cycle, 0.0) * (1 - balance.load)
+        if scenario.columns[c] == column:
+            change, place, room = scenario.changes[c], scenario.places[c], CLEARANCE * (1 - balance.load)
+            if change == Change.LOAD:
+                return max(CLEARANCE - row[column], 0.0)
+            if change in (Change.MEAN.value, Change.HIGH.value) and net.lines <= place < net.lines + net.switchovers:
+                return max(lacking_switchover(solution), 0.0)
+            if row[column] == 0 and _opens_a_route(solution, change, place):
+                # Waits feel a rate in proportion to the services, and lengths in proportion to the switch-overs too.
+                service = longest_service(solution) or balance.unit
+                switching = balance.cycle * (1 - balance.load) / net.rounds
+                return room if change == Change.ROUTING else room / math.sqrt(service * (service + switching))
     return 0.0
 
 
 @routine
-def load_scenario(scenario: Scenario, row: Floats, seed: int, added: float) -> Status:
-    """Make `scenario.solution` that of a row of values. Column `seed` gets `added`, and a derivative if it can."""
+def apply_changes(
+    scenario: Scenario, row: Floats, groups: Ints, seed: int, added: float
+) -> tuple[Status, bool, Scalar]:
+    """Set all that a row gives but the load. The changes in group `seed` get `added`, and a derivative if they can.
+
+    Also returns whether the row has a load, and that load.
+    """
     solution, net, limits = scenario.solution, scenario.solution.net, scenario.limits
     _reset(scenario)
     valid, rerouted, scaled, load = True, False, False, solution.balance.load
     for c in range(scenario.count):
-        change, place, column = scenario.changes[c], scenario.places[c], scenario.columns[c]
-        value = _parameter(row[column] + added * (column == seed), column == seed, load)
+        change, place, seeded = scenario.changes[c], scenario.places[c], groups[c] == seed
+        value = _parameter(row[scenario.columns[c]] + added * seeded, seeded, load)
         if change == Change.LOAD:
             scaled, load = True, value
         elif change == Change.ARRIVAL_RATE:
@@ -293,13 +343,22 @@ def load_scenario(scenario: Scenario, row: Floats, seed: int, added: float) -> S
         if scenario.changes[c] >= Change.MEAN:
             valid &= _is_valid_time(scenario, scenario.places[c])
     if not valid or (net.general and not _has_probabilities(net)):
-        return Status.INVALID_PARAMETER
+        return Status.INVALID_PARAMETER, scaled, load
     for line in range(net.lines * rerouted):
         if scenario.yielding:
             _make_room(scenario, line)
-        if leaving(net, line).real < 0:
-            return Status.INVALID_ROUTING
-    status = solve_load(net, solution.balance, solution.scratch)
+        if leaving(net, line).real < 0 and not added:  # a clearance may overfill a row
+            return Status.INVALID_ROUTING, scaled, load
+    return Status.OK, scaled, load
+
+
+@routine
+def load_scenario(scenario: Scenario, row: Floats, seed: int, added: float) -> Status:
+    """Make `scenario.solution` that of a row of values. Column `seed` gets `added`, and a derivative if it can."""
+    solution, net = scenario.solution, scenario.solution.net
+    status, scaled, load = apply_changes(scenario, row, scenario.columns, seed, added)
+    if status == Status.OK:
+        status = solve_load(net, solution.balance, solution.scratch)
     if status == Status.OK and scaled:
         status = _scale_to(solution, load)
     if status == Status.OK:

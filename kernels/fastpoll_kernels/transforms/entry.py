@@ -98,7 +98,7 @@ def _write_moments(query: Query, series: Number, unit: float) -> int:
         scale *= -order * unit
         coefficient = fn.term(series, order)
         vanishes = query.solution.balance.instant and abs(coefficient.real) < _LEFT_OF_INSTANT
-        query.moments[order] = 0.0 if vanishes else coefficient * scale + 0.0
+        query.moments[order] = (coefficient - coefficient.real if vanishes else coefficient) * scale + 0.0
         if coefficient != coefficient:
             status = Status.NOT_CONVERGED
     return status.value
