@@ -202,6 +202,20 @@ def jobs():
             yield Row(name, 1000 * cost(name) / scenarios, most=5000 if name.startswith("sensitivities") else None)
 
 
+def derivatives():
+    """Derivatives of all mean waits in all mean times, in evaluations; central differences take two for each path"""
+    for n, points in (3, 1), (3, 1000), (10, 1), (100, 1):
+        net = fp.Network.from_dict(polling(n, "gated"))
+        paths = [f"{name}.{time}.mean" for name in net.names for time in ("service", "switchover")]
+        means = [time.mean for queue in net.queues for time in (queue.service, queue.switchover)]
+        for count in 1, len(paths):
+            f, x = net.evaluator(paths[:count]), np.tile(means[:count], (points, 1))
+            once, jacobian, gradient = (seconds(functools.partial(call, x)) for call in (f, f.jacobian, f.gradient))
+            case = f"N = {n}, paths: {count}, points: {points}"
+            yield ratio(f"Jacobian, {case}", jacobian, once, most=2 * count if count > 1 else None)
+        yield ratio(f"gradient, {case}", gradient, once, most=6)
+
+
 def arithmetic():
     """The hot loop on ten queues 0.7, beside a loop of nothing but multiply-adds"""
     ours, most = peak.hot_loop_rate(), peak.peak_rate()
@@ -253,6 +267,7 @@ SECTIONS = {
     "features": features,
     "journeys": journeys,
     "jobs": jobs,
+    "derivatives": derivatives,
     "arithmetic": arithmetic,
     "threads": threads,
     "memory": memory,

@@ -233,7 +233,7 @@ class Network(System):
         tol: float | None = None,
         invalid: Literal["raise", "inf"] = "raise",
     ) -> "Evaluator":
-        """A fast, picklable function from parameter values to metrics, with a `jacobian`.
+        """A fast, picklable function from parameter values to metrics, with a `jacobian` and a `gradient`.
 
         Args:
             paths: The parameters, such as `"cut.service.mean"`.

@@ -55,6 +55,15 @@ def test_share_service_speed(found):
     assert found["f"](found["means"] / rivals).max(axis=(1, 2)).min() > worst - 1e-4
 
 
+def test_spend_on_stations(found):
+    result, share_left = found["result"], found["share_left"]
+    assert result.success
+    assert result.x.sum() == pytest.approx(found["BUDGET"])
+    assert result.fun < 0.95 * share_left(found["evenly"])
+    shifts = 0.02 * (np.eye(len(result.x)) - np.eye(len(result.x))[result.x.argmax()])
+    assert min(share_left(result.x + shift) for shift in shifts) > result.fun - 1e-7
+
+
 def test_choose_disciplines(found):
     best, choices = found["best"], found["choices"]
     assert len(choices) == 16

@@ -36,6 +36,7 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("transients", lambda net: _figures(net.transient().elapsed_time(2))),
     ("sweeps", lambda net: [sweep(net, {"load": [0.5]}, metrics=metrics, progress=False) for metrics in _SETS]),
     ("Jacobians", lambda net: [net.evaluator(["load"], metrics).jacobian([0.5]) for metrics in _SETS]),
+    ("derivatives of means", lambda net: net.evaluator(["load"]).gradient([0.5])),
     ("the simulator", lambda net: simulate(net.with_load(0.3), customers=10**5, seed=1)),
 ]
 

@@ -1,7 +1,9 @@
 """A network as a function of some of its parameters."""
 
+import math
 import time
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,10 @@ from fastpoll_kernels.status import Status
 _BATCH_SECONDS = 0.02
 _TRIAL_ROWS = 4
 _INVALID = (Status.INVALID_PARAMETER, Status.INVALID_ROUTING)
+_NO_DERIVATIVE = (
+    "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
+    "an iteration did not converge. Use sf(t) as the metric, or move the parameters a little."
+)
 
 
 class Evaluator:
@@ -38,7 +44,6 @@ class Evaluator:
 
     def __init__(self, plan: Plan, invalid: str = "raise") -> None:
         self._plan, self._invalid = plan, Vocabulary("raise", "inf").choose(invalid, "invalid")
-        self._slopes = Slopes(plan)
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -60,18 +65,27 @@ class Evaluator:
         return self._compute(self._plan.evaluate, x, NO_CONVERGENCE)
 
     def jacobian(self, x: ArrayLike) -> Floats:
-        """Derivatives of shape `(..., metrics, queues, paths)`, by forward differentiation; `inf` where overloaded."""
+        """Derivatives of shape `(..., metrics, queues, paths)`; `inf` where overloaded."""
+        return self._compute(self._slopes, x, _NO_DERIVATIVE)
+
+    def gradient(self, x: ArrayLike, weights: ArrayLike = 1.0) -> Floats:
+        """The gradient of the sum of `weights * f(x)` over metrics and queues, of shape `(..., paths)`.
+
+        `weights` broadcasts against `(..., metrics, queues)`. A Series is read by queue, and a DataFrame by metric and
+        queue. The gradient is `inf` where overloaded. That of means costs a few evaluations, whatever the paths.
+        """
+        return self._compute(self._slopes.gradients, x, _NO_DERIVATIVE, weights)[..., 0, 0, :]
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        """The derivatives, once they are known to exist."""
         for path, targets in zip(self.paths, self._plan.targets, strict=True):
             for target in targets:
                 if what := steps_only(self._plan.model, target):
                     raise ModelError(f"{path}: {what} has no derivative. Compare two values instead.")
         if any(metric.task == Task.DECAY_RATE for metric in self._plan.parsed):
             raise ModelError("decay_rate has no jacobian. Use that of a far quantile, such as 'isf(1e-9)'.")
-        cause = (
-            "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
-            "an iteration did not converge. Use sf(t) as the metric, or move the parameters a little."
-        )
-        return self._compute(self._slopes, x, cause)
+        return Slopes(self._plan)
 
     def __repr__(self) -> str:
         return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"
@@ -100,13 +114,17 @@ class Evaluator:
             column[given] = self._plan.encode(self.paths[k], column[given])
         return cells
 
-    def _compute(self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str) -> Floats:
+    def _compute(
+        self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str, *weights: ArrayLike
+    ) -> Floats:
         points, width = numbers("x", self._encoded(self._in_order(x))), len(self.paths)
         if points.ndim == 0 and width == 1:
             points = points[None]
         if points.shape[-1:] != (width,):
             raise ModelError(f"x has shape {points.shape}. Its last axis needs a value for each of the {width} paths.")
-        rows = points.reshape(-1, width) if width else np.empty((int(np.prod(points.shape[:-1])), 0))
+        if weights:
+            points = self._with_weights(points, *weights)
+        rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
         values, statuses = _in_batches(run, rows)
         if statuses.size and statuses.max() > 1:
             rows = self._mend(run, rows, values, statuses)
@@ -120,18 +138,41 @@ class Evaluator:
         """Compute again the rows that are invalid only through rounding, and return the rows as they were used."""
         refused = np.flatnonzero(np.isin(statuses, _INVALID).any(axis=(1, 2)))
         if len(refused):
-            given, rows = rows[refused], rows.copy()
-            rows[refused] = onto_bounds(self._plan.model, self._plan.targets, given)
+            given, rows, width = rows[refused], rows.copy(), len(self.paths)
+            rows[refused, :width] = onto_bounds(self._plan.model, self._plan.targets, given[:, :width])
             if len(moved := refused[(rows[refused] != given).any(axis=1)]):
                 values[moved], statuses[moved] = _in_batches(run, rows[moved])
             if self._invalid == "inf":
                 statuses[np.isin(statuses, _INVALID)] = Status.OVERLOADED
         return rows
 
+    def _weights_in_order(self, weights: Any) -> ArrayLike:
+        """A Series is labelled by queue, and a DataFrame by metric and queue. Labels that are no text are ignored."""
+        if getattr(weights, "ndim", 0) == 2 and _has_text_labels(weights.T):
+            weights = type(weights)(_by_name(weights.T, self.metrics).T, columns=weights.columns)
+        return _by_name(weights, self.queues) if _has_text_labels(weights) else weights
+
+    def _with_weights(self, points: Floats, weights: ArrayLike) -> Floats:
+        """Each point followed by its weights."""
+        given = numbers("weights", self._weights_in_order(weights))
+        cells, width = (len(self.metrics), len(self.queues)), len(self.paths)
+        if not np.isfinite(given).all():
+            raise ModelError(f"weights: {given[~np.isfinite(given)][0]} is not finite. Give 0 to leave a value out.")
+        try:
+            shape = np.broadcast_shapes(points.shape[:-1], given.shape[:-2]) if given.ndim > 2 else points.shape[:-1]
+            joined = np.empty((*shape, width + math.prod(cells)))
+            joined[..., :width], joined[..., width:].reshape(*shape, *cells)[...] = points, given
+        except ValueError:
+            raise ModelError(
+                f"weights has shape {given.shape}, but f(x) has shape {(*points.shape[:-1], *cells)}, which ends with "
+                "metrics and queues. Give weights that broadcast against it, such as one for each queue."
+            ) from None
+        return joined
+
     def _explain(self, rows: Floats, statuses: Statuses, cause: str) -> None:
         def first(*wanted: Status) -> dict[str, Any] | None:
             found = np.isin(statuses, wanted).any(axis=(1, 2))
-            return self._plan.decode(rows[found.argmax()]) if found.any() else None
+            return self._plan.decode(rows[found.argmax(), : len(self.paths)]) if found.any() else None
 
         if (changes := first(*_INVALID)) is not None:
             self._plan.model.replace(changes)  # raises, with the details
@@ -142,8 +183,8 @@ class Evaluator:
             warn_inaccurate(
                 f"{(statuses == Status.INACCURATE).sum()} values miss their tolerance, first at {changes}. The law has "
                 "kinks or jumps too close together there, the load is too near 1, a moment overflows, a variance is "
-                "lost in rounding, the tail of a lognormal or Weibull time is too far out, or a "
-                "derivative is taken at a load or switch-over time of 0. Pass a larger tol."
+                "lost in rounding, the tail of a lognormal or Weibull time is too far out, or a derivative is taken "
+                "at a load, a flow into a queue or a switch-over time of 0. Pass a larger tol."
             )
 
 
@@ -155,6 +196,14 @@ def steps_only(model: System, target: Target) -> str:
         return "" if smooth else "a whole number that is neither geometric nor poisson"
     kinds = {"discipline": "a discipline", "visits": "a table", "gates": "a number of gates"}
     return "a population" if target.field == "classes.population" else kinds.get(key, "")
+
+
+def _has_text_labels(given: Any) -> bool:
+    return any(isinstance(label, str) for label in last_labels(given) or ())
+
+
+def _by_name(weights: Any, names: tuple[str, ...]) -> Any:
+    return by_label(weights, "weights", names, {name: k for k, name in enumerate(names)}.get)
 
 
 def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) -> tuple[Floats, Statuses]:

@@ -9,6 +9,7 @@ from fastpoll._engine.translation.machine import machine_of
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths import TIMES
 from fastpoll._sweep import differences
+from fastpoll._sweep.mean_derivatives import mean_derivatives
 from fastpoll._sweep.packed import Cells, Statuses
 from fastpoll._sweep.plan import Plan
 from fastpoll_kernels.status import Status
@@ -22,12 +23,36 @@ class Slopes:
         self._of_journeys = np.array([[metric.kind == Kind.JOURNEY] for metric in metrics])
         self._of_means = np.array([[metric.follows_from_mean_wait] for metric in metrics])
         self._may_jump = np.array([[metric.task >= 0 and metric.kind < Kind.ANY] for metric in metrics])
+        self._means = mean_derivatives(plan._switches, len(plan.paths))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._plan,)
 
     def __call__(self, x: Floats) -> tuple[Floats, Statuses]:
         """By scenario, metric, queue and parameter, and the statuses."""
+        if self._means is None:
+            return self._cell_by_cell(x)
+        found, statuses = self._means.jacobians(x)
+        if not statuses.all():
+            left = statuses[:, 0, 0] == Status.NOT_COMPUTED
+            found[left], statuses[left] = self._cell_by_cell(x[left])
+        return found, statuses
+
+    def gradients(self, rows: Floats) -> tuple[Floats, Statuses]:
+        """The same for one weighted sum of the cells. Each row holds the parameters' values, and then the weights."""
+        x, weights = rows[:, : len(self._plan.paths)], rows[:, len(self._plan.paths) :]
+        if self._means is None:
+            found, statuses = np.empty((len(x), 1, 1, x.shape[1])), np.zeros((len(x), 1, 1), np.int8)
+        else:
+            found, statuses = self._means.gradients(x, weights)
+        if not statuses.all():
+            left = statuses[:, 0, 0] == Status.NOT_COMPUTED
+            jacobians, by_cell = self._cell_by_cell(x[left])
+            found[left, 0, 0] = np.einsum("smq,smqp->sp", weights[left].reshape(by_cell.shape), jacobians)
+            statuses[left, 0, 0] = by_cell.max(axis=(1, 2))
+        return found, statuses
+
+    def _cell_by_cell(self, x: Floats) -> tuple[Floats, Statuses]:
         plan = self._plan
         if not (self._of_journeys.any() or self._may_jump.any()):
             return plan.differentiate(x)
