@@ -253,6 +253,13 @@ def test_ticks_keep_apart(grid):
     assert all(left.x1 + 1 < right.x0 for left, right in itertools.pairwise(boxes))
 
 
+def test_jumps_are_the_sums_of_the_constant_times():
+    queues = [fp.Queue(arrival_rate=0.1, service=x, switchover=0.5, discipline="gated") for x in (1.0, 2.0**0.5)]
+    sums = sorted(1 + a + b * 2.0**0.5 for a in range(40) for b in range(40))
+    jumps = fp.Network(queues).cycle_time(0)._jumps(20.0)
+    assert jumps[jumps >= 1] == pytest.approx([t for t in sums if t <= 20], rel=1e-12)
+
+
 def test_a_sample_is_drawn_with_its_steps():
     rng = np.random.default_rng(1)
     sample = rng.permutation(np.append(rng.uniform(0, 4, 7000), 1 + 1e-12 * rng.normal(size=3000)))

@@ -15,6 +15,7 @@ from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
 from fastpoll_kernels.transforms.spread import RESOLVED, ROUNDING, variance
 
 _MOST_JUMPS = 300
+_RECENT_JUMPS, _LOOK_AHEAD, _GUESSES = 16, 4, 2048  # so many guesses, over so many times the span of the recent jumps
 _LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the first break after this much is left
 _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05
@@ -194,10 +195,21 @@ class ExactLaw(Law):
         return end
 
     def _jumps(self, end: float) -> Floats:
-        times = [0.0]
-        while len(times) < _MOST_JUMPS and times[-1] < (following := self._ask(Task.NEXT_BREAK, times[-1])) <= end:
-            times.append(following)
+        """A call costs far more than an answer, so each asks ahead, at many times that lie close together."""
+        times, following = [0.0], dict[float, float]()
+        while len(times) < _MOST_JUMPS:
+            if (t := times[-1]) not in following:
+                ahead = t + (t - times[max(len(times) - _RECENT_JUMPS, 0)]) * np.linspace(0, _LOOK_AHEAD, _GUESSES)
+                found = np.unique(self._next_breaks(ahead))
+                found = np.append(t, found[found <= end])
+                following.update(zip(found.tolist(), self._next_breaks(found).tolist(), strict=True))
+            if not t < following[t] <= end:
+                break
+            times.append(following[t])
         return np.array(times)
+
+    def _next_breaks(self, t: Floats) -> Floats:
+        return self._solver.invert(self._variable, Task.NEXT_BREAK, t, Tolerance())[0]
 
     def _remedy(self, t: float) -> str:
         if self._solver.rounding > 0.1 * Tolerance().alarm:

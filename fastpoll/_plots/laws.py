@@ -16,7 +16,8 @@ from fastpoll._plots.lettering import without_math, write
 
 _POINTS = 240
 _MOST_DOTS = 40
-_IN_THE_BODY, _IN_THE_TAIL = Tolerance(1e-4, 1e-3), Tolerance(1e-6, 1e-5)  # a hundredth of the least tail in each
+_IN_THE_BODY, _IN_THE_TAIL = Tolerance(1e-3, 2e-3), Tolerance(1e-5, 2e-5)  # a tenth of the least tail in each
+_ROUGHLY = 0.02  # the share by which the end of an axis may be off
 _VISIBLE = 5e-3  # of probability
 _JUST_LEFT = 1 - 1e-9
 _DECIMALS = 9  # of a probability. Further ones are the noise of inversion
@@ -39,7 +40,8 @@ class Trace(NamedTuple):
 
 def reach(law: Law, tail: float) -> float:
     """The time beyond which only about a given probability is left, with a margin."""
-    return 1.05 * float(law._quantile(np.array([1 - tail]), False, Tolerance(tail / 4, tail))[0][0])
+    level = 1 - tail * (1 + _ROUGHLY)  # which keeps a tail of 1e-4 within the reach of the quick method
+    return 1.05 * float(law._quantile(np.array([level]), False, Tolerance(tail / 4, tail, _ROUGHLY))[0][0])
 
 
 def trace(law: Law, end: float, body: float | None = None) -> Trace:
