@@ -4,7 +4,7 @@ import sys
 from importlib.util import find_spec
 from threading import Lock
 from time import monotonic
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _PATIENCE_SECONDS = 1.0
 class Progress:
     """A count of things that any thread may advance. The thread that entered it calls `refresh` to draw it."""
 
-    _drawn = 0  # the bars that are on the screen
+    _drawn: ClassVar[set[int]] = set()  # the bars on the screen, by id. A count could go wrong at a Ctrl-C
 
     def __init__(self, total: int, wanted: bool | None, things: str = "scenarios") -> None:
         if wanted is not None and not isinstance(wanted, bool | np.bool_):
@@ -63,15 +63,18 @@ class Progress:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._bar is not None or (self._demanded and error is None):
-            self._draw().stop()
-            Progress._drawn -= 1
+            try:
+                self._draw().stop()
+            finally:
+                Progress._drawn.discard(id(self))
 
     def _draw(self) -> "rich.progress.Progress":
         if self._bar is None:
-            self._bar = _new_bar(self._things, transient=not self._demanded)
-            self._bar.add_task("", total=self._total, completed=self._done)
-            self._bar.start()
-            Progress._drawn += 1
+            bar = _new_bar(self._things, transient=not self._demanded)
+            bar.add_task("", total=self._total, completed=self._done)
+            self._bar = bar
+            Progress._drawn.add(id(self))
+            bar.start()
         self._bar.update(self._bar.task_ids[0], total=self._total, completed=self._done, refresh=True)
         return self._bar
 
