@@ -189,7 +189,8 @@ class Results:
         if i == EVERY and not entrances.any():
             raise ModelError(
                 f"No one{select.entrance(i, c)} enters the network from outside, so there is no time in the system. "
-                "Choose a queue or a class with arrivals, or give it some."
+                + "Permanent customers never leave. " * bool(self._solver.machine.permanent)
+                + "Choose a queue or a class with arrivals, or give it some."
             )
         way = f" along {' → '.join(self._solver._model.names[k] for k in stops)}" if stops else ""
         title = f"time in the system{select.entrance(EVERY if stops else i, c)}{way}"
