@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Floats
 from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, SHORT_FROM, gain, lattice_sum, ripples
 from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES, Curve, Job
@@ -65,7 +66,7 @@ class Quantile(NamedTuple):
 class _Sum(NamedTuple):
     view: View
     line: Line
-    count: int
+    nodes: int
     weights: Floats
     band: Floats
 
@@ -78,8 +79,8 @@ def _line(period: float, damping: float) -> Line:
 @routine
 def _cdf(job: Job, fourier: _Sum, t: float) -> tuple[float, float]:
     """The smoothed CDF, and the amplitude of its highest frequencies. Later periods leak in with values of nearly 1."""
-    line, values = fourier.line, spectrum(job, fourier.view, fourier.line, fourier.count)[0]
-    value, amplitude = fourier_sums(values, fourier.count, fourier.weights, fourier.band, 2 * math.pi * t / line[1])
+    line, values = fourier.line, spectrum(job, fourier.view, fourier.line, fourier.nodes)[0]
+    value, amplitude = fourier_sums(values, fourier.nodes, fourier.weights, fourier.band, 2 * math.pi * t / line[1])
     scale = gain(line, t)
     return scale * value - 1 / math.expm1(line[1] * line[2]), scale * amplitude
 
@@ -125,19 +126,19 @@ def _tapered(job: Job, view: View, line: Line, count: int, kinked: bool) -> _Sum
 @routine
 def _errors(job: Job, fourier: _Sum, level: float, t: float, slope: float, amplitude: float) -> tuple[float, float]:
     """The amplitude of what a sum misses near a root, ripples aside, and the slope by which to divide that."""
-    line, distance = fourier.line, _NEIGHBOURS * fourier.line[1] / fourier.count
-    if fourier.count > FIRST_NODES:  # a law that needs so many has detail, whose amplitude may vanish at one time
+    line, distance = fourier.line, _NEIGHBOURS * fourier.line[1] / fourier.nodes
+    if fourier.nodes > FIRST_NODES:  # a law that needs so many has detail, whose amplitude may vanish at one time
         for side in range(-1, 2, 2):
             value, other = _cdf(job, fourier, t + side * distance)
             amplitude, slope = max(amplitude, other), min(slope, (value - level) / (side * distance))
-    noise = gain(line, t) * spectrum(job, fourier.view, line, fourier.count)[1] * job.outline.noise
+    noise = gain(line, t) * spectrum(job, fourier.view, line, fourier.nodes)[1] * job.outline.noise
     return amplitude + noise + math.exp(-line[1] * line[2]) * (1 - level), slope
 
 
 @routine
 def _of_allowance(fourier: _Sum, t: float) -> float:
     """The error from infinite products that end early. It steps between blocks of nodes, and a step is magnified."""
-    steps = gain(fourier.line, t) / (2 * math.pi * SHORT_NODES) * (fourier.count > SHORT_NODES)
+    steps = gain(fourier.line, t) / (2 * math.pi * WIDTH) * (fourier.nodes > WIDTH)
     return _OF_ALLOWANCE * fourier.view.allowance * (1 + steps)
 
 
