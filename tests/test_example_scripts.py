@@ -81,9 +81,8 @@ def test_sobol_indices(found):
 
 def test_choose_table(found):
     net, best, choices = found["net"], found["best"], found["choices"]
-    assert (
-        len(choices) == 6 + 4 * 6
-    )  # the orders, and for each station those with one and two others between its visits
+    # The orders, and for each station those with one and two others between its visits.
+    assert len(choices) == 6 + 4 * 6
     assert "saw drill paint pack" in f"{best} {best}"
     measured = fp.simulate(net.replace({"visits": best}), seed=1).times_in_system()
     assert (measured <= choices["p95"][best]).mean() == pytest.approx(0.95, abs=0.005)

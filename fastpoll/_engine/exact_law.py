@@ -18,7 +18,9 @@ _MOST_JUMPS = 300
 _RECENT_JUMPS, _LOOK_AHEAD, _GUESSES = 16, 4, 2048  # so many guesses, over so many times the span of the recent jumps
 _LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the first break after this much is left
 _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
-_NEAR_THE_END = 0.05
+_NEAR_THE_END = 0.05  # tilted so steeply, a bounded law has its mean within this share of its end
+_SMALLEST_TAIL = 1e-13  # down to here, the manual promises a tail its relative accuracy
+_TO_BLAME = 0.1  # of the error that warns: from here on, the rounding of the parameters is named as its cause
 _END_OF_FIT = "beyond that rate, the fit of a Weibull time's transform does not hold"
 FITTED_TAIL = (
     "The transform of a lognormal or Weibull time is a fit, which follows neither the far tail nor the density at 0. "
@@ -117,7 +119,7 @@ class ExactLaw(Law):
     def _check_far_tail(self, t: Floats, values: Floats, errors: Floats) -> None:
         vague = (errors > FEW_DIGITS * values) & (errors <= self._usual.alarm)
         if vague.any() and not self._fitted:
-            vague &= values > 1e-13
+            vague &= values > _SMALLEST_TAIL
         if vague.any() and self._has_far_tail():
             first = vague.argmax()
             warn_inaccurate(
@@ -180,9 +182,8 @@ class ExactLaw(Law):
         tilts = _STEEPEST / end * np.array([1 - _TILT_STEP, 1])
         try:
             with np.errstate(all="ignore"):
-                tilted = (
-                    np.diff(np.log(self._solver.lst(self._variable, -tilts + 0j, True).real))[0] / np.diff(tilts)[0]
-                )
+                logarithms = np.log(self._solver.lst(self._variable, -tilts + 0j, True).real)
+                tilted = np.diff(logarithms)[0] / np.diff(tilts)[0]
         except ConvergenceError:
             tilted = math.inf
         if self._solver.machine.has_arrivals and not tilted <= end * (1 + _TILT_STEP**2):
@@ -212,7 +213,7 @@ class ExactLaw(Law):
         return self._solver.invert(self._variable, Task.NEXT_BREAK, t, Tolerance())[0]
 
     def _remedy(self, t: float) -> str:
-        if self._solver.rounding > 0.1 * Tolerance().alarm:
+        if self._solver.rounding > _TO_BLAME * Tolerance().alarm:
             return "The load is too near 1 for parameters in double precision. Use heavy_traffic(), or a larger tol."
         if self._kinked and not self._solver.machine.slotted:
             return (

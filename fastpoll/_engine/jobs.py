@@ -19,6 +19,7 @@ from fastpoll_kernels.inversion.tapers import BLUR, SHORT_TABLE
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
 _FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
+_OF_ALARM = 0.1  # an error that is costly to lower may stay at this share of the one that warns
 _BLURS = 3  # between two kinks, for a value to be extrapolated from the middle
 _spare: list[Request] = []
 
@@ -61,7 +62,7 @@ def attach(request: Request, transform: int, subject: Record, cost: float, toler
     job = request.job
     job.transform, job.subject, job.derivative = transform, subject._address, subject._variety.scalar != "float64"
     job.most_nodes = _most_nodes(cost)
-    job.grace, request.aim = max(1.0, 0.1 * tolerance.alarm / tolerance.aim), tolerance.aim
+    job.grace, request.aim = max(1.0, _OF_ALARM * tolerance.alarm / tolerance.aim), tolerance.aim
     request.alarm, request.rtol, request.quick = tolerance.alarm, tolerance.rtol, tolerance.quick
 
 

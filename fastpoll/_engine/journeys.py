@@ -29,6 +29,7 @@ _PARTICLE_BYTES = 200_000_000  # for one thread, of which only the part that is 
 _MOST_PARTICLES = 200_000
 _MOST_WORK = 2e8  # for one block of points: some seconds
 _ANY_VECTOR = 32  # the widest lanes, so that every processor has room for the same particles
+_BY_SLOT = ("line", "room", "exit", "common", "left", "born", "free", "alive", "fresh", "spare", "groups", "depths")
 _MERGED = "Its paths are merged, and finer merging would take too much time or memory."
 TOO_MANY_PATHS = (
     "Customers stay for so many visits, or the cycle is so long, that their paths cannot be followed. "
@@ -72,20 +73,7 @@ def new_journey(query: Query) -> Journey:
         row=row_length(net),
         chance=np.empty(capacity, variety.scalar),
     )
-    for name in (
-        "line",
-        "room",
-        "exit",
-        "common",
-        "left",
-        "born",
-        "free",
-        "alive",
-        "fresh",
-        "spare",
-        "groups",
-        "depths",
-    ):
+    for name in _BY_SLOT:
         setattr(particles, name, np.empty(capacity + 1, np.int64))
     return Journey(
         variety,

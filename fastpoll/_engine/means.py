@@ -1,5 +1,6 @@
 """Means and covariances of all queues at once: by the buffer occupancy equations where they apply, or by series."""
 
+from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -31,9 +32,8 @@ def covariance(solver: Solver, queue: int, visit: int) -> Floats:
     """Of the queue lengths at the starts of visits to a queue."""
     steps, n = solver.machine.steps, solver.net.queues
     if solver.machine.has_occupancy_equations:
-        chosen = (solver.machine.lines.queue[steps.line[steps.last]] == queue) & (
-            (steps.ordinal == visit) | (visit == EVERY)
-        )
+        at_queue = solver.machine.lines.queue[steps.line[steps.last]] == queue
+        chosen = at_queue & ((steps.ordinal == visit) | (visit == EVERY))
         means, within = solver.lengths_at(steps.first[chosen])
         means -= means.mean(axis=0)
         return within + means.T @ means / len(means) if len(means) > 1 else within
@@ -46,9 +46,6 @@ def covariance(solver: Solver, queue: int, visit: int) -> Floats:
 
 
 def _moments(solver: Solver, variables: list[Variable], order: int) -> Floats:
-    first = [
-        solver.moments(variable, order) for variable in variables[:1]
-    ]  # it may compile, and Ctrl-C must reach that
-    return np.reshape(
-        [*first, *spread(lambda variable: solver.moments(variable, order), variables[1:], "queues")], (-1, order)
-    )
+    moments = partial(solver.moments, order=order)
+    first = list(map(moments, variables[:1]))  # it may compile, and Ctrl-C must reach that
+    return np.reshape([*first, *spread(moments, variables[1:], "queues")], (-1, order))

@@ -11,8 +11,12 @@ from fastpoll._errors import ModelError
 from fastpoll._laws.base import Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
 
 _FFT_COUNTS = 4096  # below this, one FFT gives every probability at once
-_DAMPING = 30.0
+_DAMPING = 30.0  # the counts beyond the FFT's length leak in by exp of minus this
 _SMALL = 1e-6  # smaller probabilities come from the tail, which is accurate relative to its size
+_PGF_ROUNDING = 1e-14  # relative, in one value of the PGF
+_AT_ZERO = 1e3  # an ω that stands for z = 0, since exp(−ω) underflows
+_ON_THE_CIRCLE = 1e-15  # a log|z| this small is the rounding of a point on the unit circle
+OUTSIDE_THE_DISC = 1 + 1e-12  # a |z| that no such rounding explains
 
 
 class QueueLength(ExactLaw):
@@ -24,10 +28,10 @@ class QueueLength(ExactLaw):
         """The probability generating function E[z^L], for |z| < exp(`decay_rate()`). Real for real `z`."""
         points = numbers("z", z, np.complex128)
         with np.errstate(divide="ignore", invalid="ignore"):
-            omega = np.where(points == 0, 1e3, -np.log(points))
-        if (abs(points) > 1 + 1e-12).any() and np.nanmin(omega.real) <= -self._least_decay_rate():
+            omega = np.where(points == 0, _AT_ZERO, -np.log(points))
+        if (abs(points) > OUTSIDE_THE_DISC).any() and np.nanmin(omega.real) <= -self._least_decay_rate():
             raise ModelError(f"z: the PGF diverges at |z| = {np.nanmax(abs(points)):g}. Stay within the unit disc.")
-        values = self.lst(np.where(abs(omega.real) < 1e-15, 1j * omega.imag, omega))
+        values = self.lst(np.where(abs(omega.real) < _ON_THE_CIRCLE, 1j * omega.imag, omega))
         return values if np.iscomplexobj(z) else values.real
 
     def pmf(self, k: ArrayLike, tol: float | None = None, return_error: bool = False) -> Any:
@@ -57,7 +61,7 @@ class QueueLength(ExactLaw):
         size = 8 << max(highest, 4).bit_length()
         omega: Any = (_DAMPING + 2j * np.pi * np.arange(size // 2 + 1)) / size
         values, growth = self._lst(omega), np.exp(_DAMPING / size * np.arange(highest + 1))
-        noise = (1e-14 + self._solver.rounding) * np.sqrt(np.mean(abs(values) ** 2))
+        noise = (_PGF_ROUNDING + self._solver.rounding) * np.sqrt(np.mean(abs(values) ** 2))
         return np.fft.irfft(values)[: highest + 1] * growth, noise * growth + math.exp(-_DAMPING)
 
     def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:

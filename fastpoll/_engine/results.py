@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastpoll._engine import means
 from fastpoll._engine.exact_law import ExactLaw
-from fastpoll._engine.queue_length import QueueLength
+from fastpoll._engine.queue_length import OUTSIDE_THE_DISC, QueueLength
 from fastpoll._engine.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
@@ -36,7 +36,6 @@ _CONDITIONS = {
     "during_switchover": (Kind.SWITCHOVER_WAIT, Kind.DURING_SWITCHOVER, "external"),
 }
 _EPOCHS = {kind.name.lower(): kind for kind in Kind if kind >= Kind.ANY}
-_OUTSIDE_THE_DISC = 1 + 1e-12  # beyond the rounding of a point on the unit circle
 
 
 def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
@@ -145,7 +144,7 @@ class Results:
         rows = rows.reshape(-1, n + 1)
         values, known = np.full(len(rows), np.nan, np.complex128), ~np.isnan(rows).any(axis=1)
         radii = np.maximum(abs(rows[known]), 1.0)
-        radii = radii[(radii > _OUTSIDE_THE_DISC).any(axis=1)]
+        radii = radii[(radii > OUTSIDE_THE_DISC).any(axis=1)]
         try:
             self._solver.joint_pgf(variable, radii.astype(np.complex128), tilted=True, finiteness=True)
         except ConvergenceError:

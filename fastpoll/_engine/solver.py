@@ -34,10 +34,10 @@ from fastpoll_kernels.transforms.spread import is_variance_lost
 
 _BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
 _LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
-_BATCH_TIMES = 4096
+_BATCH_TIMES = 4096  # times or levels for one thread: so many outweigh the nodes that each batch finds again
 _FEW_QUANTILES = 4  # so few share no nodes, and where those are costly, each is worth a thread
 _GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many cycles
-_MANY_ROOMS = 100
+_MANY_STEPS = 100  # with more, the means take long enough to be worth watching for Ctrl-C
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
 NO_CONVERGENCE = (
@@ -147,8 +147,7 @@ class Solver:
             packing.give_lanes(query.solution)
         packing.install(watch, query.solution)
         subject = query if variable.extension is None else variable.extension.record(query, tolerance)
-        selected = _select(getattr(subject, "query") if variable.extension else query, variable)  # noqa: B009
-        yield subject, selected
+        yield subject, _select(query if subject is query else subject.query, variable)
         self._spare.append(query)
 
     @property
@@ -277,7 +276,7 @@ class Solver:
         return self._occupancy(occupancy.mean_waits).scratch.waits[: self.net.lines]
 
     def _occupancy(self, kernel: Any, *arguments: Any) -> Solution:
-        solution, watch = self._own_solution(self._solution), watch_for(self.net.steps > _MANY_ROOMS)
+        solution, watch = self._own_solution(self._solution), watch_for(self.net.steps > _MANY_STEPS)
         packing.give_matrices(solution)
         packing.install(watch, solution)
         require(attend(watch, kernel, solution, *arguments))

@@ -101,6 +101,12 @@ class System(Model):
 
         write_description(self.to_dict(), path)
 
+    @property
+    def _passing_throughputs(self) -> NDArray[np.float64]:
+        """Those of the customers who are not permanent."""
+        passing = [kind.population is None for kind in self.classes] + [True]
+        return self._traffic.served[passing].sum(axis=0)
+
     def _require_no_limit(self) -> None:
         for queue in self.queues:
             if queue.limit is not None:

@@ -25,7 +25,8 @@ _FAMILIES = {
     d.Geometric: Family.GEOMETRIC,
     d.Poisson: Family.POISSON,
 }
-_MOST_DECIMALS, _ROUNDED = 6, 4e-16
+_MOST_DECIMALS = 6  # values with more lie on too fine a lattice to be worth it
+_ROUNDED = 4e-16  # how far, relatively, a decimal times a power of ten may miss a whole number
 _EXPONENTIAL_COST, _FEWEST_VALUES = 8, 3  # in products; and the exponentials that a lattice needs itself
 _SIGNS = -((-1.0) ** np.arange(TAYLOR))
 _FACTORIALS = np.array([float(math.factorial(k)) for k in range(TAYLOR)])

@@ -22,7 +22,7 @@ _DELIMITERS = "\t,;| "
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _COMMENT = re.compile(r"#(?![A-Z#]{2}|N/A)")  # but not a spreadsheet's #DIV/0!, #N/A or ####
 _HEADER_ROWS = 50  # how far down the header is looked for
-_HEAD = 4_000_000
+_HEAD = 4_000_000  # characters, which hold that many rows of the widest table
 
 
 class Header(NamedTuple):

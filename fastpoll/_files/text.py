@@ -23,7 +23,7 @@ _CODE_PAGES = (
     *(f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850, 866)),
     "mac_roman",
 )
-_HEAD = 65_536
+_HEAD = 65_536  # bytes, from which an encoding is guessed
 _FENCE = re.compile(r"(\s*+)```\w* *+(?=\n)")
 _WORD = re.compile(r"[A-Za-z\x80-\U0010ffff]+")
 _WESTERN = re.compile(r"[A-Za-zÀ-ÿŒœ\xa0ªº°²µ§·€£«»’“”„–—]+")

@@ -10,11 +10,14 @@ from scipy import special
 
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
-from fastpoll._laws.incomplete_gamma import density, far_tail, inverse_moment, is_far, tails
+from fastpoll._laws.incomplete_gamma import HUGE, TINY_SHAPE, density, far_tail, inverse_moment, is_far, tails
 
 _NODES, _NODE_WEIGHTS = special.roots_sh_legendre(12)
 _BLOCK = 2**16  # pairs of a time and a uniform that are in memory at once
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 40  # after so many, bisection alone ends the search
+_ROUNDING = 1e-15  # relative, in a few operations
+_NEGLIGIBLE = 1e-17  # it vanishes beside 1
+_MOST_FACTORS = 1000  # of a moment, that are multiplied out. Logarithms of gamma functions are quicker, but cancel
 
 
 class GammaMixture(Law):
@@ -52,7 +55,7 @@ class GammaMixture(Law):
         with np.errstate(all="ignore"):
             shares = np.where(gap > 0, -np.expm1((order + 1) * np.log1p(-gap)) / ((order + 1) * gap), 1.0)
             uniforms = self._weights @ (shares * (self._high / self._largest) ** order)
-            if order <= 1000:
+            if order <= _MOST_FACTORS:
                 logarithm = math.fsum(math.log((self._shape + k) * self._largest) for k in range(order))
             else:
                 logarithm = math.lgamma(order) - special.betaln(self._shape, order) + order * math.log(self._largest)
@@ -78,12 +81,12 @@ class GammaMixture(Law):
         for block in self._blocks(len(omega)):
             with np.errstate(all="ignore"):
                 s = omega[block, None]
-                s = s * np.minimum(1, np.divide(1e300, self._largest) / abs(s))
+                s = s * np.minimum(1, np.divide(HUGE, self._largest) / abs(s))
                 step = s * (self._high - self._low) / (1 + s * self._low)
                 # The mean of (1 + step·U)^−(α+1) over a uniform U.
-                logarithm = special.log1p(step)
-                integral = -special.expm1(-self._alpha * logarithm) / self._alpha if self._alpha > 1e-20 else logarithm
-                shares = np.where(abs(step) * self._shape > 1e-17, integral / step, 1.0)
+                alpha, logarithm = self._alpha, special.log1p(step)
+                integral = -special.expm1(-alpha * logarithm) / alpha if alpha > TINY_SHAPE else logarithm
+                shares = np.where(abs(step) * self._shape > _NEGLIGIBLE, integral / step, 1.0)
                 terms = np.exp(-self._shape * special.log1p(s * self._low)) * shares
             values[block] = self._atom + (terms * self._weights).sum(axis=1)
         return values
@@ -95,7 +98,7 @@ class GammaMixture(Law):
     def _errors(self, values: Floats) -> Floats:
         """Rounding a time moves it by √shape times as many standard deviations. Small values keep relative accuracy."""
         root = math.sqrt(self._shape)
-        return 1e-15 * (100 + root) * np.maximum(values, np.minimum(values, 1 / (1000 + root)) * (1000 + root))
+        return _ROUNDING * (100 + root) * np.maximum(values, np.minimum(values, 1 / (1000 + root)) * (1000 + root))
 
     def _curves(self, t: Floats) -> Floats:
         """The CDF, the survival function and the density, in three rows."""
@@ -125,7 +128,7 @@ class GammaMixture(Law):
         return values
 
     def _at_point(self, t: Floats, y: Floats) -> Floats:
-        z = np.minimum(t / y, 1e300)
+        z = np.minimum(t / y, HUGE)
         return np.array([*tails(self._shape, z), density(self._shape, z) / y])
 
     def _between(self, t: Floats, low: Floats, high: Floats) -> Floats:
@@ -165,7 +168,7 @@ class GammaMixture(Law):
                 step = sign * np.log(p[active] / tail) * tail / (t * pdf)
                 newton = t * np.exp(step)
             gap = high.view(np.int64) - low.view(np.int64)
-            converged = (abs(step) < 1e-15) & np.isfinite(pdf)
+            converged = (abs(step) < _ROUNDING) & np.isfinite(pdf)
             found[active] = np.where(converged, newton, high)
             trusted = (low < newton) & (newton < high) & (steps < _NEWTON_STEPS)
             t = np.where(trusted, newton, (low.view(np.int64) + gap // 2).view(np.float64))

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from fastpoll._laws.arguments import Floats
 
-_STIRLING_SHAPE = 30.0
+HUGE = 1e300  # stands for infinity where that would give NaN
+TINY_SHAPE = 1e-20  # a smaller α is 0 to rounding, and formulas that divide by it take their limits
+_STIRLING_SHAPE = 30.0  # from here on, four terms of Stirling's series are exact to rounding
 _LONG_SERIES_SHAPE = 1e4  # beyond, SciPy's series for the lower tail may be cut off before it has converged
 _laguerre = functools.cache(functools.partial(special.roots_laguerre, 32))
 
@@ -36,7 +38,7 @@ def far_tail(shape: float, z: Floats, weighted: bool) -> Floats:
 
     With G = z exp(v) the density is led by exp(−(z − shape) v), which suits Gauss–Laguerre quadrature.
     """
-    z = np.minimum(z, 1e300)
+    z = np.minimum(z, HUGE)
     total = np.zeros_like(z)
     for node, weight in zip(*_laguerre(), strict=True):
         v = node / (z - shape)
@@ -55,7 +57,7 @@ def tails(shape: float, z: Floats) -> tuple[Floats, Floats]:
 
 def inverse_moment(alpha: float, start: Floats, end: Floats) -> Floats:
     """E[1/G; start < G ≤ end] for the shape α + 1."""
-    if alpha < 1e-20:
+    if alpha < TINY_SHAPE:
         return special.exp1(start) - special.exp1(end)
     (below_start, above_start), (below_end, above_end) = tails(alpha, start), tails(alpha, end)
     return np.where(above_start < 0.5, above_start - above_end, below_end - below_start) / alpha

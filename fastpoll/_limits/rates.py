@@ -34,10 +34,8 @@ class Rates:
         for at, k in machine.exceptions:
             self._special.setdefault(at, {})[k] = streams[k].exceptions[at] / load
         self.positions = list(self._special)
-        if (
-            self._slotted
-            and (highest := max(self._at(at).max() for at in (ELSEWHERE, *self.positions))) > 1 + _ROUNDING
-        ):
+        highest = max(self._at(at).max() for at in (ELSEWHERE, *self.positions)) if self._slotted else 0.0
+        if highest > 1 + _ROUNDING:
             raise ModelError(
                 f"slotted: the load cannot pass {1 / highest:.6g}, where the probability of an arrival in a slot "
                 "reaches 1, so there is no heavy-traffic limit. Use the exact results, or larger batches."

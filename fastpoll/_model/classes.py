@@ -12,7 +12,7 @@ from fastpoll._model.distributions import Distribution
 from fastpoll._model.forms import Time, as_distribution
 from fastpoll._model.frozen import EMPTY, FrozenMap
 from fastpoll._model.graph import trapped_among
-from fastpoll._model.names import Directory, checked_name, name_in_table
+from fastpoll._model.names import NAME_KEY, Directory, checked_name, name_in_table
 from fastpoll._model.references import ByQueue, Reference, by_queue, reference, spelt
 from fastpoll._model.routing import has_exit, require_no_trap
 from fastpoll._model.sources import POSITIONS, Source
@@ -20,7 +20,6 @@ from fastpoll._model.values import is_list, listed, magnitude, nonnegative, roun
 from fastpoll._model.words import Vocabulary, inside, show
 
 _STOP_KEYS = Vocabulary("queue", "service")
-_NAME_KEY = Vocabulary("name")
 
 
 class Stop(NamedTuple):
@@ -229,7 +228,7 @@ def _from_table(table: object, place: str) -> CustomerClass:
     if not isinstance(table, Mapping):
         raise ModelError(f"{place}: {show(table)} is not a class. Give a table with a name and a route.")
     try:
-        names = [value for key, value in table.items() if _NAME_KEY.find(key)]
+        names = [value for key, value in table.items() if NAME_KEY.find(key)]
         if names:
             name = checked_name(name_in_table(names[0]), "class")
             place = f"classes.{name}"

@@ -5,13 +5,13 @@ from typing import Any
 
 from fastpoll._errors import ModelError
 from fastpoll._model.model import AnyModel
+from fastpoll._model.names import NAME_KEY
 from fastpoll._model.queue import listed_queues, queue_from_dict
 from fastpoll._model.values import is_list
 from fastpoll._model.words import Vocabulary, fold, label, show
 
 _KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted")
 _LOOSE_KEYS = Vocabulary("load", "visits", "slotted")  # they have no heading in TOML, so they can land in a table
-_NAME_KEY = Vocabulary("name")
 _DEEPEST = 4  # the deepest table that a file has a reason to end with is classes[k].routing.QUEUE
 
 
@@ -32,7 +32,7 @@ def build(kind: type[AnyModel], description: object) -> tuple[AnyModel, Any]:
 def _require_keys_at_top(parts: dict[str, Any]) -> None:
     """Find a key of the whole network that was added at the end of a TOML file, and so belongs to its last table."""
     tables = [table for _, table in tables_in(parts["queues"], "queues", 1)]
-    names = {fold(str(x)) for table in tables for key, x in table.items() if _NAME_KEY.find(key) and type(x) is str}
+    names = {fold(str(x)) for table in tables for key, x in table.items() if NAME_KEY.find(key) and type(x) is str}
     for part, contents in parts.items():
         for place, table in tables_in(contents, part, _DEEPEST):
             for key, value in table.items():

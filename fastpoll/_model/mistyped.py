@@ -2,6 +2,7 @@
 
 from fastpoll._errors import ModelError
 from fastpoll._model.model import Model
+from fastpoll._model.names import is_every
 from fastpoll._model.sources import POSITIONS
 from fastpoll._model.targets import BY_POSITION, FIELDS, LISTED, TIMES, directory_of, match, named, splits
 from fastpoll._model.words import explain_key, label, meant, show, squash
@@ -50,7 +51,7 @@ def _listed(model: Model, path: str, key: str, rest: str) -> ModelError:
     if not directory.names:
         return ModelError(f"{label(path)}: the network has no {key}. Add them to the model, or use another path.")
     if name and (parameter := LISTED[key].find(last)):
-        if name.strip() == "*":
+        if is_every(name):
             return ModelError(f"{label(path)}: no class has the key {parameter}. Give one that key in the model.")
         return directory.unknown(name, label(path))
     forms = " or ".join(f"'{key}.NAME.{parameter}'" for parameter in LISTED[key].words)

@@ -105,10 +105,6 @@ class Model(Frozen):
         copy._set(**parts)
         return copy
 
-    def _with_queues(self, queues: list[Queue]) -> Self:
-        """A copy with other queues of the same names."""
-        return self._with(queues=queues)
-
     def _scaled(self, factor: float) -> Self:
         """A copy with every arrival rate multiplied: those of queues, orders and classes, and those by position."""
         parts = {key: getattr(self, key) for key in ("queues", "arrivals", "classes")}

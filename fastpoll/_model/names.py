@@ -9,18 +9,19 @@ import numpy as np
 
 from fastpoll._errors import ModelError
 from fastpoll._model import limits
-from fastpoll._model.words import explain_key, fold, meant, show, suggest
+from fastpoll._model.words import Vocabulary, explain_key, fold, meant, show, suggest
 
 Value = TypeVar("Value")
+NAME_KEY = Vocabulary("name")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_LARGEST_NUMBER = 10**30  # that may be meant as a name. Python refuses to print integers of thousands of digits
 
 
 def checked_name(name: object, thing: str = "queue") -> str:
     """A name, without spaces around it, and with ordinary spaces for no-break ones."""
     if not isinstance(name, str) or not (text := str.strip(name)):
-        raise ModelError(
-            f"name: {show(name)} is not a name. Give some text{'' if thing == 'class' else ', or leave the name out'}."
-        )
+        otherwise = "" if thing == "class" else ", or leave the name out"
+        raise ModelError(f"name: {show(name)} is not a name. Give some text{otherwise}.")
     if text == "*":
         raise ModelError(f"name: '*' stands for every {thing} in a parameter path. Choose another name.")
     if not text.isprintable() and _UNPRINTABLE.search(text):
@@ -29,9 +30,14 @@ def checked_name(name: object, thing: str = "queue") -> str:
     return text.replace("\xa0", " ").replace("\u202f", " ")
 
 
+def is_every(name: object) -> bool:
+    """Whether a name is `*`, which stands for all."""
+    return isinstance(name, str) and name.strip() == "*"
+
+
 def name_in_table(name: Any) -> Any:
     """A name from a table, where `name = 1` means the text."""
-    return str(name) if type(name) is int and abs(name) < 10**30 else name
+    return str(name) if type(name) is int and abs(name) < _LARGEST_NUMBER else name
 
 
 class Directory:
@@ -77,7 +83,7 @@ class Directory:
 
     def name(self, queue: object, place: str) -> str:
         """The exact name of a queue that a table of visits or a route lists."""
-        if isinstance(queue, int) and abs(queue) < 10**30 and self._exact.get(str(queue), queue) != queue:
+        if isinstance(queue, int) and abs(queue) < _LARGEST_NUMBER and self._exact.get(str(queue), queue) != queue:
             raise ModelError(
                 f"{place}: {queue} is ambiguous, because a bare number is an index from 0, and '{queue}' is the name "
                 f"of {self._key}[{self._exact[str(queue)]}]. Give names, in quotes."

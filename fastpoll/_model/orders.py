@@ -53,6 +53,10 @@ class Arrivals(Source):
             raise ModelError(f"batch: {show(batch)} names no queue. Give a count by queue name, as in {_BATCH}.")
         self._set_rates_by_position(rate_during_visit, rate_during_switchover)
 
+    @property
+    def _brings_anyone(self) -> bool:
+        return any(rate for _, rate in self._all_rates()) and any(count.mean for count in self.batch.values())
+
     def _written(self) -> dict[str, Any]:
         return self._arguments() | {"batch": {queue: brief_count(count) for queue, count in self.batch.items()}}
 

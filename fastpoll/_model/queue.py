@@ -8,7 +8,7 @@ from fastpoll._model import limits
 from fastpoll._model.counts import NOBODY, ONE, Count, as_count, brief_count
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.forms import Time, as_distribution
-from fastpoll._model.names import checked_name, name_in_table
+from fastpoll._model.names import NAME_KEY, checked_name, name_in_table
 from fastpoll._model.references import ByQueue
 from fastpoll._model.sources import POSITIONS, Source
 from fastpoll._model.values import listed, magnitude, whole
@@ -17,7 +17,6 @@ from fastpoll._model.words import Vocabulary, inside, show
 DISCIPLINES = Vocabulary("gated", "exhaustive", "globally_gated")
 COUNTS = ("batch", "overhead")
 _BASIC_KEYS = ("name", "arrival_rate", "service", "switchover", "discipline")
-_NAME_KEY = Vocabulary("name")
 
 
 class Queue(Source):
@@ -120,7 +119,7 @@ def queue_from_dict(table: Any, position: int) -> Queue:
     try:
         arguments = Queue._keys.table(table, ("service", "discipline"))
     except ModelError as error:
-        name = next((value for key, value in table.items() if _NAME_KEY.find(key)), None)
+        name = next((value for key, value in table.items() if NAME_KEY.find(key)), None)
         raise inside(_name_at(name, position), error) from None
     arguments["name"] = _name_at(arguments.get("name"), position)
     return Queue(**arguments)

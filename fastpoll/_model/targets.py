@@ -17,7 +17,7 @@ from fastpoll._model.distributions import (
     Weibull,
 )
 from fastpoll._model.model import Model
-from fastpoll._model.names import Directory
+from fastpoll._model.names import Directory, is_every
 from fastpoll._model.queue import COUNTS
 from fastpoll._model.routing import require_few_routes
 from fastpoll._model.sources import POSITIONS
@@ -78,7 +78,7 @@ def splits(text: str) -> list[tuple[str, str]]:
 
 def named(directory: Directory, name: str) -> Sequence[int]:
     """The positions that a name, an index or `*` stands for."""
-    if name.strip() == "*":
+    if is_every(name):
         return range(len(directory.names))
     position = directory.find(name)
     return [] if position is None else [position]
@@ -129,7 +129,7 @@ def _of_listed(model: Model, path: str) -> Iterator[list[Target]]:
     name, _, last = rest.rpartition(".")
     if (key := squash(head)) in LISTED and (parameter := LISTED[key].find(last)):
         positions = named(directory_of(model, key), name)
-        if key == "classes" and name.strip() == "*":  # a class has an arrival rate or a population, never both
+        if key == "classes" and is_every(name):  # a class has an arrival rate or a population, never both
             positions = [k for k in positions if model.classes[k]._origin == parameter]
         if positions:
             yield [Target(f"{key}.{parameter}", k, -1) for k in positions]

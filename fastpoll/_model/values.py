@@ -15,6 +15,7 @@ from fastpoll._model.limits import LARGEST, SMALLEST, require_at_most
 from fastpoll._model.words import fold, show
 
 EPSILON = 2.0**-52
+_PRINTED = 1e-14  # the relative error of a number that was printed to 15 digits
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -123,7 +124,7 @@ def magnitudes(values: Any, place: str, limit: int) -> NDArray[np.float64]:
 
 def rounding(count: int) -> float:
     """How far `count` terms may miss their sum, relatively, when each was computed or printed to 15 digits."""
-    return 1e-14 + count * EPSILON
+    return _PRINTED + count * EPSILON
 
 
 def chances(values: Any, place: str, limit: int, *, complete: bool = True) -> NDArray[np.float64]:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fastpoll._laws.arguments import Floats
+from fastpoll._laws.summary import PERCENTILES, levels_of
+
 Ints = NDArray[np.int64]
 
 BATCHES = 32
@@ -15,7 +17,7 @@ FEW = 100  # values, below which a series gets no intervals
 _STUDENT = 2.0395134463964  # the 97.5% point of Student's t with BATCHES - 1 degrees of freedom
 _SLICES = 8 * BATCHES  # shorter than batches, so that correlation shows in them before it spoils the intervals
 _ROUNDING = 1e-9  # values that differ by less than this share are constant, up to the rounding of the clock
-_PERCENTILES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
+_PERCENTILES = levels_of(PERCENTILES)
 ESTIMATES = ("mean", "std", *_PERCENTILES)
 LIMITS = tuple(f"{name}_{side}" for name in ESTIMATES for side in ("low", "high"))
 
@@ -52,9 +54,8 @@ class Series(NamedTuple):
 
     def is_even(self) -> bool:
         """Whether the slices differ less than half as much as independent values would make them: periodic ones do."""
-        return bool(
-            2 * math.hypot(*_residuals(self.values, self.edges)) < math.sqrt(len(self.values)) * self.values.std()
-        )
+        if_independent = math.sqrt(len(self.values)) * self.values.std()
+        return bool(2 * math.hypot(*_residuals(self.values, self.edges)) < if_independent)
 
 
 class Samples(NamedTuple):

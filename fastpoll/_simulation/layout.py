@@ -56,13 +56,10 @@ class Layout:
         self.lines = np.zeros(len(lines.lines), state.LINE)
         self.lines["queue"], self.lines["head"] = lines.queues, NONE
         self.lines["service"] = [self._time(line.service, line.queue) for line in lines.lines]
-        self.lines["routes"] = [
+        for k, line in enumerate(lines.lines):
             # A permanent customer must not leave through the rounding of his routing row.
-            (tables.choice if line.permanent and line.onward else tables.choice_or_none)(
-                lines.onward(line), line.shares
-            )
-            for line in lines.lines
-        ]
+            choice = tables.choice if line.permanent and line.onward else tables.choice_or_none
+            self.lines["routes"][k] = choice(lines.onward(line), line.shares)
 
     def _lay_arrivals(self) -> None:
         tables, regimes = self.tables, self._regimes

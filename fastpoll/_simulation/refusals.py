@@ -90,8 +90,7 @@ def _require_keeping_up(net: System, lines: Lines) -> None:
     held_up = {line.key[0] for line in lines.lines if line.permanent and np.isfinite(capacities[line.queue])}
     if held_up:
         net = net._with(classes=[kind for c, kind in enumerate(net.classes) if c not in held_up])
-    passing = [kind.population is None for kind in net.classes] + [True]
-    arrivals = net._traffic.served[passing].sum(axis=0) * net._traffic.cycle
+    arrivals = net._passing_throughputs * net._traffic.cycle
     i = int((arrivals / capacities).argmax())
     if arrivals[i] >= capacities[i] * (1 - _ROUNDING):
         limit, visits = net.queues[i].limit, int((net._table == i).sum())

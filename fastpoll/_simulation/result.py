@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._model.names import is_every
 from fastpoll._simulation import doubts
 from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Samples, Series, columns_of
 from fastpoll._simulation.lines import switchovers
@@ -48,7 +49,7 @@ class Simulation:
             q: The queue, or `"*"` for all of them.
             customer_class: One class only. By default, everyone.
         """
-        if customer_class is None and not _is_all(q):
+        if customer_class is None and not is_every(q):
             return self._by_queue[self._net._index(q)].values.copy()
         return self._waits().select(self._chosen(q, customer_class)).values
 
@@ -170,8 +171,7 @@ class Simulation:
             absence = _NEVER_LEAVE if self._is_permanent(c) else "" if flows[c] else "no one of this class arrives"
             rows.append((kind.name, "class", self._times_of_customers(self._lines.classes == c), absence))
         for k, order in enumerate(net.arrivals):
-            comes = any(rate for _, rate in order._all_rates()) and any(n.mean for n in order.batch.values())
-            absence = "" if comes else "this order brings no one"
+            absence = "" if order._brings_anyone else "this order brings no one"
             rows.append((net._order_directory.names[k], "order", self._times_of_order(k), absence))
         names, kinds, series, absences = zip(*rows, strict=True)
         if not self._doubted:
@@ -197,7 +197,7 @@ class Simulation:
 
     def _chosen(self, q: Name, customer_class: Name | None) -> NDArray[np.bool_]:
         """Whether each line is of this queue and class."""
-        chosen = np.ones(len(self._lines.queues), bool) if _is_all(q) else self._lines.queues == self._net._index(q)
+        chosen = np.ones(len(self._lines.queues), bool) if is_every(q) else self._lines.queues == self._net._index(q)
         if customer_class is not None:
             chosen &= self._lines.classes == self._net._class_index(customer_class)
         return chosen
@@ -206,8 +206,7 @@ class Simulation:
         return self._net.classes[c].population is not None
 
     def _require_departures(self) -> None:
-        passing = [not self._is_permanent(c) for c in range(len(self._net.classes))] + [True]
-        if not self._net._traffic.served[passing].any():
+        if not self._net._passing_throughputs.any():
             raise ModelError(
                 f"The network is closed, and has no time in the system: {_NEVER_LEAVE}. Ask for waiting_times."
             )
@@ -227,10 +226,6 @@ class Simulation:
     def _times_of_order(self, k: int) -> Series:
         first = len(self._lines.groups)
         return self._departures.select(np.arange(first + len(self._net.arrivals)) == first + k)
-
-
-def _is_all(q: Name) -> bool:
-    return isinstance(q, str) and q.strip() == "*"
 
 
 def _warn(doubt: str) -> bool:

@@ -12,9 +12,10 @@ from fastpoll._model import limits
 from fastpoll._model.distributions.skewed import Fitted
 from fastpoll._model.model import Model
 from fastpoll._model.paths import Target
+from fastpoll._sweep.groups import run_in_groups
+from fastpoll._sweep.metrics import are_mean_waits
 from fastpoll._sweep.packed import Cells, Packed, Statuses, Wanted
 from fastpoll_kernels.sweeps import Purpose
-from fastpoll_kernels.transforms.query import Kind
 
 _KEPT = 256  # combinations of bands
 _WITHIN = 0.99  # of the top of a band: a value that rounding cannot move into the next one
@@ -38,23 +39,13 @@ class Banded(Packed):
     def run(
         self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None
     ) -> tuple[Floats, Statuses]:
-        means = all(metric.follows_from_mean_wait and metric.kind != Kind.JOURNEY for metric in self._wanted.metrics)
+        means = are_mean_waits(self._wanted.metrics)
         if means and self._machine.is_plain and self._suits_occupancy_equations(derivatives):  # they take no table
             return super().run(x, watch, derivatives, purpose, cells)
-        shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
-        values, statuses = np.full((*shape, x.shape[1]) if derivatives else shape, np.nan), np.zeros(shape, np.int8)
         scvs = x[:, self._columns]
         usable = (scvs >= limits.SMALLEST_SCV) & (scvs <= limits.LARGEST_SCV)  # any table will do for the others
         tops = np.where(usable, band_of(np.where(usable, scvs, 1.0)), 0.0)
-        bands, groups, sizes = np.unique(tops, return_inverse=True, return_counts=True, axis=0)
-        members = np.split(np.argsort(groups.ravel(), kind="stable"), sizes.cumsum()[:-1])
-        for band, rows in zip(bands.tolist(), members, strict=False):
-            values[rows], statuses[rows] = self._packed(tuple(band)).run(
-                x[rows], watch, derivatives, purpose, None if cells is None else cells[rows]
-            )
-            if watch.cancel[0]:
-                break
-        return values, statuses
+        return run_in_groups(self._packed, tops, self._wanted, x, watch, derivatives, purpose, cells)
 
     def _pack(self, tops: tuple[float, ...]) -> Packed:
         queues = list(self._model.queues)

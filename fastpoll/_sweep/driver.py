@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from fastpoll._sweep.plan import Plan
 
-_SAMPLE = 2**14
+_SAMPLE = 2**14  # the most scenarios that are timed to size a store's chunks
 
 
 def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress) -> "xarray.Dataset":

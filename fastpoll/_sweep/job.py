@@ -16,7 +16,7 @@ from fastpoll._sweep.design import Column, Design
 if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
 
-_PIECE = 2**18
+_PIECE = 2**18  # values that are in memory at once, for a digest
 _DIFFERENCES = {
     "design": "kind of design",
     "paths": "paths",

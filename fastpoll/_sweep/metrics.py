@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -45,13 +46,9 @@ class Metric(NamedTuple):
 
     @property
     def highest_moment(self) -> int:
-        return (
-            int(self.argument)
-            if self.task == Statistic.MOMENT
-            else 2
-            if self.task in (Statistic.VAR, Statistic.STD)
-            else 0
-        )
+        if self.task == Statistic.MOMENT:
+            return int(self.argument)
+        return 2 if self.task in (Statistic.VAR, Statistic.STD) else 0
 
     @property
     def is_of_the_server(self) -> bool:
@@ -60,6 +57,11 @@ class Metric(NamedTuple):
     @property
     def follows_from_mean_wait(self) -> bool:
         return self.task == Statistic.MOMENT and self.argument == 1 and self.kind in (Kind.WAIT, Kind.ANY, Kind.JOURNEY)
+
+
+def are_mean_waits(metrics: Iterable[Metric]) -> bool:
+    """Whether the queues' mean waits give all these metrics, whichever queues are asked for."""
+    return all(metric.follows_from_mean_wait and metric.kind != Kind.JOURNEY for metric in metrics)
 
 
 def parse(text: str) -> Metric:

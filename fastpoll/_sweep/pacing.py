@@ -9,16 +9,17 @@ if TYPE_CHECKING:
     from fastpoll._sweep.plan import Plan
 
 _NUMBERS = 2**19  # parameters and results in one block
-_GROWTH = 8
+_GROWTH = 8  # the most by which a batch may exceed the largest that has been timed
 _SHORTEST = 1 / 32  # of a full batch, when the last ones shrink to keep every thread busy
-_CHUNK_SECONDS = 0.05, 1.0
-_CHUNKS_PER_THREAD = 8
+_CHUNK_SECONDS = 0.05, 1.0  # the shortest and the longest
+_CHUNKS_PER_THREAD = 8  # so that the last ones leave few threads idle
 _CHUNKS = 100_000  # each is a file for every variable
 
 _OVERSUPPLY = 3  # an adaptive cluster grows by up to this factor at a time
 _PACE_BATCHES = 8  # the pace is that of about so many recent batches
 _BACKLOG_TASKS = 10_000  # enough to ask for a thousand threads, and little for a scheduler
 _BACKLOG_NUMBERS = 2**27  # 1 GB of parameters and results
+_TICK = 1e-9  # seconds: stands for a time that the clock cannot tell from 0
 
 
 def largest_block(plan: "Plan") -> int:
@@ -29,7 +30,7 @@ def store_chunk(plan: "Plan", design: Design, seconds_each: float, threads: int)
     """A chunk that is little work to lose, and still worth its files."""
     shortest, longest = _CHUNK_SECONDS
     seconds = min(max(design.size * seconds_each / (_CHUNKS_PER_THREAD * threads), shortest), longest)
-    scenarios = max(int(seconds / max(seconds_each, 1e-9)), design.size // _CHUNKS)
+    scenarios = max(int(seconds / max(seconds_each, _TICK)), design.size // _CHUNKS)
     return chunk_shape(design.shape, min(scenarios, largest_block(plan)))
 
 
@@ -45,7 +46,7 @@ class Batches:
 
     def record(self, scenarios: int, seconds: float) -> None:
         self._proven = max(self._proven, scenarios)
-        self._full = int(scenarios * self._seconds / max(seconds, 1e-9))
+        self._full = int(scenarios * self._seconds / max(seconds, _TICK))
 
     def __iter__(self) -> "Batches":
         return self
@@ -82,7 +83,7 @@ class Backlog:
         self._tasks -= 1
         self._scenarios -= scenarios
         self._left -= scenarios
-        kept = min(1.0, _PACE_BATCHES * self._batch_seconds / max(self._timed_seconds, 1e-9))
+        kept = min(1.0, _PACE_BATCHES * self._batch_seconds / max(self._timed_seconds, _TICK))
         self._timed_scenarios = kept * self._timed_scenarios + scenarios
         self._timed_seconds = kept * self._timed_seconds + seconds
 

@@ -222,9 +222,8 @@ class Packed:
             by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
             if (by_series or task >= 0) and not sweep.close_tail:
                 packing.give_closure(solution)
-                sweep.close_tail = address_of(
-                    close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail, solution
-                )
+                closing = close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail
+                sweep.close_tail = address_of(closing, solution)
             if by_series:
                 kernels, subject = (Route().kernels, sweep.journey) if journey else (OF_QUERIES, sweep.query)
                 sweep.moments[int(journey)] = address_of(kernels.for_moments(highest), subject, sweep.whole)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,9 @@ from fastpoll._model.queue import DISCIPLINES
 from fastpoll._model.tables import table_text
 from fastpoll._model.words import show, suggest
 from fastpoll._sweep import banded
-from fastpoll._sweep.metrics import parse
+from fastpoll._sweep.groups import run_in_groups
+from fastpoll._sweep.metrics import are_mean_waits, parse
 from fastpoll._sweep.packed import Cells, Packed, Statuses, Wanted
-from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Purpose
 from fastpoll_kernels.transforms.query import Kind
 
@@ -87,12 +88,13 @@ class Plan:
         for text, metric in zip(self.metrics, self.parsed, strict=True):
             if EVERY in indices and metric.is_of_the_server:
                 raise ModelError(f"metric {show(text)} belongs to one queue, but '*' is all customers. Name queues.")
-        means = all(metric.follows_from_mean_wait and metric.kind != Kind.JOURNEY for metric in self.parsed)
+        means = are_mean_waits(self.parsed)
         machine = machine_of(model)
         self._may_be_long = not (means and machine.has_occupancy_equations and len(machine.steps) <= _FEW)
         if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
             select.passing_class(customer_class)
         self._tables: dict[str, int] = {}
+        self._numbering = Lock()
         self._structural = [k for k, targets in enumerate(self.targets) if targets[0].field in _STRUCTURAL]
         self._packed = lru_cache(_STRUCTURES_KEPT)(self._pack)
         # In a plain network, the kernels themselves switch between gated and exhaustive service.
@@ -142,7 +144,9 @@ class Plan:
         return self._computed(x, watch_for(self._may_be_long or x.shape[1] > _FEW), True, Purpose.SMOOTH, cells)
 
     def _table_code(self, table: Any) -> int:
-        return self._tables.setdefault(table_text(self.model, table), len(self._tables))
+        text = table_text(self.model, table)
+        with self._numbering:  # or else two threads could give their tables the same code
+            return self._tables.setdefault(text, len(self._tables))
 
     def _decoded(self, path: str, x: float) -> str | float:
         words = self.words(path)
@@ -161,9 +165,8 @@ class Plan:
         paths = [self.paths[k] for k in self._structural]
         try:
             model = self.model.replace({path: self._decoded(path, x) for path, x in zip(paths, structure, strict=True)})
-            return banded.packed(
-                model, [[] if k in self._structural else t for k, t in enumerate(self.targets)], self._wanted
-            )
+            numeric = [[] if k in self._structural else targets for k, targets in enumerate(self.targets)]
+            return banded.packed(model, numeric, self._wanted)
         except ModelError:
             return None
 
@@ -185,22 +188,11 @@ class Plan:
     ) -> tuple[Floats, Statuses]:
         if self._switches and (not self._structural or np.isin(x[:, self._structural], (0, 1)).all()):
             return self._switches.run(x, watch, derivatives, purpose, cells)
-        shape = (len(x), len(self._wanted.metrics), len(self.queues))
-        values = np.full((*shape, x.shape[1]) if derivatives else shape, np.nan)
-        statuses = np.zeros(shape, np.int8)
-        structures, groups, sizes = np.unique(x[:, self._structural], return_inverse=True, return_counts=True, axis=0)
-        members = np.split(np.argsort(groups.ravel(), kind="stable"), sizes.cumsum()[:-1])
-        for structure, rows in zip(structures, members, strict=False):
-            packed = self._switches if self._switches and np.isin(structure, (0, 1)).all() else None
-            if packed := packed or self._packed(tuple(structure.tolist())):
-                values[rows], statuses[rows] = packed.run(
-                    x[rows], watch, derivatives, purpose, None if cells is None else cells[rows]
-                )
-            else:
-                statuses[rows] = Status.INVALID_PARAMETER
-            if watch.cancel[0]:
-                break
-        return values, statuses
+        structures = x[:, self._structural]
+        return run_in_groups(self._packed_for, structures, self._wanted, x, watch, derivatives, purpose, cells)
+
+    def _packed_for(self, structure: tuple[float, ...]) -> Packed | None:
+        return self._switches if self._switches and np.isin(structure, (0, 1)).all() else self._packed(structure)
 
 
 def _discipline_code(path: str, word: object) -> int:

@@ -65,11 +65,8 @@ def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
     taken: Counter[object] = Counter()
     for k, own in enumerate(targets):
         parts = [t if t.field in _APART else (t.field.partition(".")[0], t.queue) for t in own]
-        turn = (
-            -1 - k
-            if own[0].field not in _APART and own[0].field.startswith(_ALONE)
-            else max(taken[part] for part in parts)
-        )
+        alone = own[0].field not in _APART and own[0].field.startswith(_ALONE)
+        turn = -1 - k if alone else max(taken[part] for part in parts)
         groups.setdefault(turn, []).append(k)
         for part in parts:
             taken[part] = max(taken[part], turn + 1)

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._extras import require
-from fastpoll._files.output import whole_file
 from fastpoll._model.words import show
 from fastpoll._progress import Progress
 from fastpoll._sweep import durable, stored_labels, template
@@ -77,13 +76,11 @@ class Store:
 
     def record_release(self) -> None:
         """Add this release to those that have computed chunks."""
-        file = self._folder / "zarr.json"
-        metadata = json.loads(file.read_bytes())
+        metadata = json.loads((self._folder / "zarr.json").read_bytes())
         releases = str(metadata["attributes"].get("fastpoll_release", _FIRST_RELEASE)).split()
         if release() not in releases:
             metadata["attributes"]["fastpoll_release"] = " ".join([*releases, release()])
-            with whole_file(file) as temporary:
-                temporary.write_text(json.dumps(metadata, indent=2), encoding="utf-8")
+            template.rewrite_metadata(self._folder, metadata)
 
     def write(self, block: Block, results: Results) -> None:
         """Return only once the chunk would survive a power cut."""

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._files.output import whole_file
 from fastpoll._sweep import durable, template
 from fastpoll._sweep.labels import Labels
 
@@ -42,8 +41,7 @@ def keep(folder: Path, labels: Labels) -> None:
     listable = [array for array in arrays.values() if array.split() == [array]]  # xarray splits this list at spaces
     coordinates = attributes["coordinates"].split() + listable
     attributes |= {"labels": json.dumps(arrays), "coordinates": " ".join(dict.fromkeys(coordinates))}
-    with whole_file(folder / "zarr.json") as temporary:
-        temporary.write_text(json.dumps(metadata, indent=2), encoding="utf-8")
+    template.rewrite_metadata(folder, metadata)
 
 
 def _storable(values: NDArray[Any]) -> NDArray[Any]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._files.output import whole_file
 from fastpoll._sweep import durable
 from fastpoll._sweep.blocks import Shape
 from fastpoll._sweep.dataset import queue_labels, status_attributes
@@ -88,6 +89,12 @@ def create(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -
             durable.flush(made.parent)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def rewrite_metadata(folder: Path, metadata: dict[str, Any]) -> None:
+    """Replace the file that describes a store, whole or not at all."""
+    with whole_file(folder / "zarr.json") as temporary:
+        temporary.write_text(json.dumps(metadata, indent=2), encoding="utf-8")
 
 
 def _write(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -> None:

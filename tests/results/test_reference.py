@@ -34,9 +34,8 @@ def test_moments(case):
     for i, queue in enumerate(case["queues"]):
         pairs = [(net.waiting_time(i, customers), law["moments"]) for customers, law in queue["waiting"].items()]
         for law, expected in pairs + [(others[key](i), queue[key]) for key in others if key in queue]:
-            np.testing.assert_allclose(
-                law.moment(range(1, len(expected) + 1)), expected, rtol=rtol, atol=1e-50
-            )  # the reference's zeros are noise
+            # The reference's zeros are noise.
+            np.testing.assert_allclose(law.moment(range(1, len(expected) + 1)), expected, rtol=rtol, atol=1e-50)
     means = [queue["waiting"]["all"]["moments"][0] for queue in case["queues"]]
     np.testing.assert_allclose(net.mean_waiting_times(), means, rtol=rtol)
 

@@ -16,10 +16,8 @@ from fastpoll._laws.base import Complexes, Floats
 
 _FIRST_FREQUENCIES = np.geomspace(30, 0.3, 6)  # the poles of a time of mean 1 are of about this size
 _MOST_SECTIONS = 160  # no time within the limits on scv needs as many
-_MOST_ADDED, _LARGE = (
-    4,
-    30,
-)  # a round adds a section for each missing digit up to so many, and more to a large fit
+_MOST_ADDED = 4  # a round adds a section for each missing digit, up to so many
+_LARGE = 30  # sections. A larger fit grows faster, in proportion
 _RANGES = np.logspace(-13, 50, 8)  # of the sizes of poles that are found together. No edge cuts the cluster near 1
 _MARGIN = 100  # a pole that moves so far beyond all the others may be dropped
 _ROUGH, _STRIDE = 1e-7, 6  # above this error, neighbouring functions are so alike that one in so many places the poles

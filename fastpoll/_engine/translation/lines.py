@@ -96,6 +96,5 @@ class Lines:
 
     def route(self, source: int, target: int) -> int:
         """The place of a route between two lines."""
-        return int(
-            self.starts[source] + np.searchsorted(self.targets[self.starts[source] : self.starts[source + 1]], target)
-        )
+        start, end = self.starts[source : source + 2]
+        return int(start + np.searchsorted(self.targets[start:end], target))

@@ -16,7 +16,7 @@ from fastpoll._model.model import Model
 from fastpoll._model.sources import POSITIONS, Source
 from fastpoll._model.targets import ROUTES, Target
 
-_CROWD = 8
+_CROWD = 8  # permanent customers: see `has_crowds`
 
 
 class Stream(NamedTuple):

@@ -18,7 +18,7 @@ Matrix = NDArray[np.float64]
 
 MOST_ROOMS = 2_000  # of one class: the chain's powers then take some seconds
 _SQUARINGS = 80  # 2^80 cycles, after which even a place that is left with a chance of 1e-20 holds exactly 0
-_SETTLED = 1e-15
+_SETTLED = 1e-15  # for each room: the relative change that is only the rounding of a product
 
 
 class Chain(NamedTuple):
