@@ -44,7 +44,7 @@ def _usual_size(model: Model, field: str) -> float:
 
 
 def _onto(values: Floats, bound: Floats | float) -> None:
-    np.copyto(values, bound, where=abs(values - bound) <= _ROUNDING * abs(bound))
+    np.copyto(values, bound, where=abs(values - bound) <= _ROUNDING * np.abs(bound))
 
 
 def _onto_fixed_bounds(values: Floats, field: str, size: float) -> None:
@@ -70,4 +70,4 @@ def _fill_no_more_than_rows(model: Model, columns: dict[Target, int], rows: Floa
         fixed = model._shares[row][~np.isin(model._targets[row], list(routes))].sum() * (source not in making_room)
         room, taken = max(1 - fixed, 0.0), rows[:, ks].sum(axis=1)
         over = np.flatnonzero((taken > room) & (taken <= room + _ROUNDING))
-        rows[np.ix_(over, ks)] *= (room / taken[over])[:, None]
+        rows[np.ix_(over, np.array(ks))] *= (room / taken[over])[:, None]

@@ -124,7 +124,7 @@ class Request:
         columns = []
         for path, targets, values in zip(self.paths, plan.targets, self._values, strict=True):
             codes = plan.encode(path, values)
-            words = dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {}
+            words: dict[float, str] = dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {}
             column = Column(path, codes, words, not words and _is_single(values))
             if column.values.ndim != 1:
                 raise self._not_flat(path, values)
