@@ -59,7 +59,21 @@ def attend(watch: Watch, kernel: Callable[..., R], *arguments: Any) -> R:
         return result.result()
     except BaseException:
         watch.cancel[0] = 1
+        _outlast(result)
         raise
+
+
+def _outlast(result: Future[Any]) -> None:
+    """Wait for an interrupted kernel. It knows some of its records only by address, so its callers must keep them.
+
+    If the wait is interrupted too, they live on in that error's frames, which the attendant then keeps with the result.
+    """
+    if not result.cancel():
+        try:
+            wait([result])
+        except BaseException as error:
+            vars(result)["keeps"] = error
+            raise
 
 
 def _compile_for(kernel: Any, arguments: tuple[Any, ...]) -> None:
@@ -87,7 +101,8 @@ def _serve(calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]]]) -> None:
     while True:
         call, result = calls.get()
         try:
-            result.set_result(call())
+            if result.set_running_or_notify_cancel():
+                result.set_result(call())
         except Exception as error:
             result.set_exception(error)
         del call, result  # they may hold large arrays

@@ -6,8 +6,11 @@ import select
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
+
+from fastpoll import _attending
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
 
@@ -109,3 +112,23 @@ def test_progress_shows_and_ctrl_c_stops_the_work(child, small, large, workers, 
     outcome, same, processor_seconds = child.wait_for(bar=False).split()
     assert (outcome, same) == ("stopped", "True")
     assert float(processor_seconds) < 1
+
+
+def test_an_interrupted_call_returns_only_when_its_kernel_has_ended(monkeypatch):
+    """Until then the kernel writes to memory that its callers would free."""
+
+    def kernel():
+        while not watch.cancel[0]:
+            time.sleep(0.01)
+        time.sleep(0.1)
+        ended.append(True)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    watch, ended = _attending.Watch(), []
+    monkeypatch.setattr(_attending, "_compile_for", lambda *_: None)
+    monkeypatch.setattr(_attending, "_show_progress", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        _attending.attend(watch, kernel)
+    assert ended

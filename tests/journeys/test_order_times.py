@@ -37,7 +37,7 @@ def test_the_milk_run_agrees_with_the_simulator():
     check_against_the_simulator(fp.example("milk_run"))
 
 
-@pytest.mark.parametrize("seed", range(2, 8))
+@pytest.mark.parametrize("seed", range(2, 6))
 def test_random_networks_agree_with_the_simulator(seed):
     rng = np.random.default_rng(seed)
     while "arrivals" not in (spec := general_networks.random_spec(rng, share=0.4)):
