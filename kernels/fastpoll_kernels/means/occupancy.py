@@ -141,8 +141,12 @@ def _solve(solution: Solution, flows: Flows) -> bool:
             flows.rates[j], flows.served[j] = net.rate[j] + trickle, balance.flow[j] + trickle
         if unentered:
             mean_lengths(net, balance, flows.rates, flows.served, lengths)
-    for k in range((n + EXTRA_ROWS) ** 2):
-        scratch.matrices[k] = 0.0
+    size = n + EXTRA_ROWS
+    for i in range(size):
+        if scratch.cancel[0]:  # to touch so much memory for the first time may take seconds
+            return False
+        for k in range(i * size, (i + 1) * size):
+            scratch.matrices[k] = 0.0
     scratch.progress[DONE], scratch.progress[TOTAL] = 0, 2 * _WALK_COLUMNS * net.steps
     _walk(solution, flows, 0, net.steps, False)
     if n > _FEW_ROOMS:
