@@ -242,7 +242,8 @@ class Network(System):
             customer_class: Report on this class only. The default queues are then those that it comes to.
             tol: The tolerance of inverted values, as for `cdf`.
             invalid: What a point that is no valid network does: `"raise"` a `ModelError`, or give `"inf"`. That suits
-                optimizers that try points outside their constraints, such as COBYLA and trust-constr.
+                optimizers that try points outside their constraints, such as COBYLA and trust-constr. Derivatives are
+                then 0 wherever the value is `inf`, in overload too.
         """
         from fastpoll._sweep.evaluator import Evaluator
         from fastpoll._sweep.plan import Plan

@@ -129,7 +129,9 @@ class Evaluator:
         if statuses.size and statuses.max() > 1:
             rows = self._mend(run, rows, values, statuses)
             self._explain(rows, statuses, cause)
-            values[statuses == Status.OVERLOADED] = np.inf
+            # An infinite derivative would spoil an optimizer's estimate of the Hessian for good.
+            flat = self._invalid == "inf" and values.ndim > statuses.ndim
+            values[statuses == Status.OVERLOADED] = 0.0 if flat else np.inf
         return values.reshape(points.shape[:-1] + values.shape[1:])
 
     def _mend(

@@ -63,8 +63,8 @@ def test_more_than_rounding_is_invalid(net, path, value):
     with pytest.raises(fp.ModelError, match=r"cut"):
         net.evaluator([path])([value])
     f = pickle.loads(pickle.dumps(net.evaluator([path], invalid="inf")))
-    for call in (f, f.jacobian):
-        assert (call([value]) == np.inf).all()
+    assert (f([value]) == np.inf).all()
+    assert (f.jacobian([value]) == 0).all()
 
 
 def test_an_error_names_the_value_that_is_really_wrong():
@@ -90,3 +90,17 @@ def test_cobyla_may_step_outside_its_bounds():
     best = optimize.minimize(cost, [0.5], method="COBYLA", constraints={"type": "ineq", "fun": lambda x: x}, tol=1e-7)
     assert min(tried) < -1e-6
     assert best.fun == pytest.approx(optimize.minimize(cost, [0.5], **options).fun, rel=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:delta_grad")
+def test_trust_constr_recovers_from_a_step_outside_its_bounds():
+    f, tried = NET.evaluator(["cut.switchover.mean", "routing.cut.weld"], queues=["*"], invalid="inf"), []
+
+    def cost(x):
+        tried.append(x.min())
+        return f(x).item()
+
+    options = {"method": "trust-constr", "bounds": [(0, 2), (0, 0.3)]}
+    best = optimize.minimize(cost, [0.5, 0.2], jac=lambda x: f.jacobian(x)[0, 0], **options)
+    assert min(tried) < -0.01
+    assert best.fun == pytest.approx(f([0, 0]).item(), rel=1e-3)

@@ -178,7 +178,7 @@ def test_labelled_weights():
 def test_a_point_at_a_bound_or_beyond():
     f = REWORK.evaluator(PATHS, invalid="inf")
     found = f.gradient([[1, -5.6e-17], [1, -1], [1, 0]], [[[1, 2, 3, 4]], [[0, 0, 0, 0]], [[-1, -2, -3, -4]]])
-    assert_array_equal(found[:2], [-f.gradient([1, 0], [-1, -2, -3, -4]), [math.inf] * 2])
+    assert_array_equal(found[:2], [-f.gradient([1, 0], [-1, -2, -3, -4]), [0, 0]])
 
 
 @pytest.mark.parametrize("metric", ["mean", "std"])
