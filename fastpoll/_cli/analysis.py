@@ -26,10 +26,8 @@ def analyze(
     results = selection.gather(lambda queues, c: net._summary_columns(queues, c, levels, tol))
     summaries = [Summary("queues", f"Waiting times {circumstances(net)}", selection.labels(), results)]
     if rows := selection.journeys:
-        exact, title = (
-            {k: law for k, law in enumerate(laws) if law is not None},
-            f"{journeys.TITLE} {circumstances(net)}",
-        )
+        exact = {k: law for k, law in enumerate(laws) if law is not None}
+        title = f"{journeys.TITLE} {circumstances(net)}"
         summaries.append(Summary(journeys.KEY, title, journeys.labels(rows), _figures(exact, len(rows), levels, tol)))
         pictures.draw_journeys(summaries[-1], exact.__getitem__)
     else:

@@ -5,16 +5,17 @@ import os
 import re
 
 from fastpoll._cli import assignments
-from fastpoll._engine.selection import EVERY, is_every
+from fastpoll._engine.selection import EVERY
 from fastpoll._errors import ModelError
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
 from fastpoll._model.bundled import example_names
+from fastpoll._model.names import is_every
 from fastpoll._model.words import Vocabulary, show, suggest
 from fastpoll._network import Network, example
 from fastpoll._threads import checked_workers, set_workers
 
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
-_HEAD = 1_000_000
+_HEAD = 1_000_000  # bytes, by which a file is judged to be UTF-8
 
 
 def network(source: str, changes: list[str] | None, load: float | None, encoding: str | None) -> Network:

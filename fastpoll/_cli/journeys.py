@@ -30,7 +30,7 @@ def journeys(net: Network, named_classes: list[int]) -> list[Journey]:
     orders = [
         Journey(net._order_directory.names[k], "order", k)
         for k, order in enumerate(net.arrivals)
-        if any(rate for _, rate in order._all_rates()) and any(count.mean for count in order.batch.values())
+        if order._brings_anyone
     ]
     return [everyone, *leaving, *orders]
 

@@ -1,6 +1,5 @@
 """`simulate`: the results of `analyze`, as measured."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,9 +14,8 @@ from fastpoll._engine.selection import EVERY
 from fastpoll._laws.base import Floats
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
 from fastpoll._network import Network
-from fastpoll._simulation import estimates
 from fastpoll._simulation.estimates import Series
-from fastpoll._simulation.result import Simulation, _note
+from fastpoll._simulation.result import Simulation, note_on
 from fastpoll._simulation.run import simulate as run_simulation
 
 _USUAL = levels_of(PERCENTILES)  # those that the simulator's own tables have
@@ -61,7 +59,7 @@ def _waits(run: Simulation, queues: list[int], customer_class: int | None, level
         if EVERY in queues:
             series.append(pooled := waits.select(chosen))
             flow = run._net._traffic.served[slice(None) if customer_class is None else customer_class].sum()
-            known = pooled.row() | {"note": _note(pooled, flow)}  # the other columns add up
+            known = pooled.row() | {"note": note_on(pooled, flow)}  # the other columns add up
             columns = {name: np.append(x, known[name] if name in known else x.sum()) for name, x in columns.items()}
         columns = _at_levels(columns, series, levels)
     return {name: column[queues] for name, column in columns.items()}
@@ -86,7 +84,7 @@ def _times_in_system(run: Simulation, rows: list[journeys.Journey], levels: Leve
 
 def _at_levels(columns: Columns, series: Sequence[Series], levels: Levels) -> Columns:
     """A table of the simulator's, with these percentiles and their limits in the places of its usual ones."""
-    found = np.array([_percentiles(one, levels) for one in series])
+    found = np.array([one.percentiles(levels.values()) for one in series])
     first, replaced = next(iter(_USUAL)), {name + side for name in _USUAL for side in ("", *_SIDES)}
     changed: Columns = {}
     for name, column in columns.items():
@@ -97,14 +95,3 @@ def _at_levels(columns: Columns, series: Sequence[Series], levels: Levels) -> Co
         elif name not in replaced:
             changed[name] = column
     return changed
-
-
-def _percentiles(series: Series, levels: Levels) -> Floats:
-    """A row of an estimate and its two limits for each level."""
-    if not len(series.values):
-        return np.full((len(levels), 3), math.nan)
-    ordered, edges = np.sort(series.values), series.edges[:: (len(series.edges) - 1) // estimates.BATCHES]
-    found = np.array([estimates._percentile(series.values, ordered, edges, p) for p in levels.values()])
-    if len(series.values) < estimates.FEW:
-        found[:, 1:] = 0.0, math.inf
-    return found

@@ -6,6 +6,8 @@ from fastpoll._cli.streams import data_stream
 from fastpoll._cli.tables import Columns, Format, csv_cell, json_record, json_text, print_table, rounded
 from fastpoll._network import Network
 
+_NEARLY_FULL = 0.999  # from this load on, six digits could make it look like 1
+
 
 class Summary(NamedTuple):
     """A table of results. `labels` are its first columns, which say whose each row is."""
@@ -21,13 +23,12 @@ class Summary(NamedTuple):
 
 def circumstances(net: Network) -> str:
     """How busy a network is, for a title. The load alone would not say, as it leaves out permanent customers."""
-    load = f"at load {net.load:.{6 if net.load < 0.999 else 14}g}"
+    load = f"at load {net.load:.{6 if net.load < _NEARLY_FULL else 14}g}"
     population = sum(kind.population or 0 for kind in net.classes)
     if not population:
         return load
     customers = "customer" if population == 1 else "customers"
-    passing = [kind.population is None for kind in net.classes] + [True]
-    if net._traffic.served[passing].any():
+    if net._passing_throughputs.any():
         return f"{load}, with {population:,} permanent {customers}"
     return f"in a closed network of {population:,} {customers}"
 

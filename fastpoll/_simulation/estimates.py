@@ -1,7 +1,7 @@
 """Estimates from correlated samples, with confidence intervals by batch means."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,13 +36,22 @@ class Series(NamedTuple):
         squares = (values - values.mean()) ** 2
         found = {"mean": _positive_interval(values, edges), "std": np.sqrt(_positive_interval(squares, edges))}
         if percentiles:
-            ordered = np.sort(values)
-            found |= {name: _percentile(values, ordered, edges, p) for name, p in _PERCENTILES.items()}
+            found |= zip(_PERCENTILES, self.percentiles(_PERCENTILES.values()), strict=True)
         row = {}
         for name, (estimate, low, high) in found.items():
             row[name] = estimate
             row[f"{name}_low"], row[f"{name}_high"] = (low, high) if len(values) >= FEW else (0.0, math.inf)
         return row
+
+    def percentiles(self, levels: Collection[float]) -> Floats:
+        """A row of an estimate and its two limits for each level."""
+        if not len(self.values):
+            return np.full((len(levels), 3), math.nan)
+        ordered, edges = np.sort(self.values), self.edges[:: _SLICES // BATCHES]
+        found = np.array([_percentile(self.values, ordered, edges, p) for p in levels])
+        if len(self.values) < FEW:
+            found[:, 1:] = 0.0, math.inf
+        return found
 
     def correlation(self) -> float:
         """Between successive slices. It is 0 for values that are constant up to the rounding of the clock."""

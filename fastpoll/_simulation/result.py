@@ -130,7 +130,7 @@ class Simulation:
         width = max(map(len, names[:shown]))
         lines = [f"<simulation of {self._count:,} waits at load {self._net.load:.6g}"]
         for name, series, flow in zip(names[:shown], self._by_queue, self._net.throughputs, strict=False):
-            text = _note(series, flow)
+            text = note_on(series, flow)
             if not text:
                 row = series.row(percentiles=False)
                 text = "mean wait {mean:.5g}, 95% interval {mean_low:.5g} to {mean_high:.5g}".format(**row)
@@ -159,7 +159,7 @@ class Simulation:
             "queue_length": (waited + busy) / self._duration,
             **{name: found[name] for name in LIMITS},
             "customers": counts,
-            "note": np.array([_note(one, flow, whose) for one, flow in zip(series, flows, strict=True)]),
+            "note": np.array([note_on(one, flow, whose) for one, flow in zip(series, flows, strict=True)]),
         }
 
     def _time_in_system_columns(self) -> Columns:
@@ -234,7 +234,8 @@ def _warn(doubt: str) -> bool:
     return bool(doubt)
 
 
-def _note(waits: Series, flow: float, whose: str = "") -> str:
+def note_on(waits: Series, flow: float, whose: str = "") -> str:
+    """Why some waits have no estimates or no intervals, if so."""
     if flow == 0:
         return f"no one{whose} enters this queue"
     if not len(waits.values):

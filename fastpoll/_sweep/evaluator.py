@@ -26,7 +26,8 @@ from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.status import Status
 
 _BATCH_SECONDS = 0.02
-_TRIAL_ROWS = 4
+_TRIAL_ROWS = 4  # that are timed, to size the batches
+_TICK = 1e-6  # seconds: stands for a time that the clock cannot tell from 0
 _INVALID = (Status.INVALID_PARAMETER, Status.INVALID_ROUTING)
 _NO_DERIVATIVE = (
     "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
@@ -215,6 +216,6 @@ def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) 
     parts = [run(rows[:1])]  # this one may compile
     start = time.perf_counter()
     parts.append(run(rows[1 : 1 + _TRIAL_ROWS]))
-    size = int(_BATCH_SECONDS * _TRIAL_ROWS / max(time.perf_counter() - start, 1e-6)) + 1
+    size = int(_BATCH_SECONDS * _TRIAL_ROWS / max(time.perf_counter() - start, _TICK)) + 1
     parts.extend(spread(run, [rows[k : k + size] for k in range(1 + _TRIAL_ROWS, len(rows), size)]))
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
