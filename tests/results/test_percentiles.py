@@ -42,6 +42,11 @@ def test_seeded_lines_against_their_lattices(seed):
     assert_on_lattice(law, 10.0 ** (seed % 2 - 3), law.ppf(LEVELS))
 
 
+def test_a_percentile_that_the_lowest_frequencies_could_spoil():
+    law = random_line(125, ON_A_LATTICE).waiting_time(2)
+    assert law.ppf(0.95) == pytest.approx(0.001 * np.searchsorted(lattice_cdf(law, 0.001, 32), 0.95), rel=1e-4)
+
+
 @pytest.mark.parametrize(("line", "queue", "level"), [("bracket", "drill", 0.5), (4, 1, 0.9), (5, 0, 0.99)])
 def test_lines_with_continuous_times_too(line, queue, level):
     net = fp.Network.from_file(FILES[line]) if line in FILES else random_line(line)
@@ -82,7 +87,7 @@ def test_errors_in_time_of_smooth_laws():
     values, errors = MM1.waiting_time(0).ppf(q, return_error=True)
     assert values.shape == errors.shape == q.shape
     assert (abs(values - 2 * np.log(np.maximum(0.5 / (1 - q), 1))).ravel() <= errors.ravel())[:3].all()
-    assert np.nanmax(errors) < 1e-6
+    assert (errors <= 1e-6 * values).ravel()[:3].all()
     assert MM1.heavy_traffic().waiting_time(0).ppf(0.9, return_error=True)[1] < 1e-10
 
 

@@ -11,10 +11,16 @@ from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.search import search
-from fastpoll_kernels.inversion.smoothing import USUAL_RTOL, Quantile, finely_smoothed, smoothed, within_kernel
+from fastpoll_kernels.inversion.smoothing import (
+    FARTHEST,
+    USUAL_RTOL,
+    Quantile,
+    finely_smoothed,
+    smoothed,
+    within_kernel,
+)
 from fastpoll_kernels.inversion.survey import lattice
 
-_FARTHEST = 1e-4  # beyond this level, a tail needs the tilted contours of the search
 _TRIAL_NODES = 192
 _QUICK_GOAL = 10.0  # times the aim: an amplitude is that of a shorter sum, and so overstates the error about tenfold
 
@@ -51,7 +57,7 @@ def _finished(job: Job, found: Quantile, level: float) -> Quantile:
 def quantile(job: Job, p: float, upper: bool, accuracy: Accuracy, near: float) -> Quantile:
     """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`. The search starts from `near`, unless that is NaN."""
     outline, level, rtol = job.outline, 1 - p if upper else p, accuracy.rtol
-    smoothable = rtol > 0 and not outline.whole and min(p, 1 - p) >= _FARTHEST
+    smoothable = rtol > 0 and not outline.whole and min(p, 1 - p) >= FARTHEST
     if smoothable and (accuracy.quick or outline.rough):
         goal = accuracy.aim * (_QUICK_GOAL if accuracy.quick else 1.0)
         found = smoothed(job, level, goal, rtol * (rtol > USUAL_RTOL), _TRIAL_NODES)

@@ -28,6 +28,8 @@ _GUESSED = 0.42  # the share at which the guess at the 99th percentile is put
 _MOST_MOVES = 6  # of the period. A quantile that needs more is at or next to 0
 _UPPER_TAIL = 0.11  # clear of 0.1, so that levels near the 90th percentile share their nodes
 _FAR, _STEEP = 0.01, 0.03  # beyond this tail, and below this density times the time, the goal tightens in proportion
+_NEARLY = 0.9
+FARTHEST = 1e-4  # beyond this level, a tail needs the tilted contours of the search
 _DAMPING, _TAIL_DAMPING = 22.0, 16.5  # aP. Only the tail beyond the period leaks in, so a far quantile needs less
 _SMOOTH_SAFETY = 2.0  # from an amplitude to the error, where there are no kinks
 _NEIGHBOURS = 1.5  # in periods over nodes: so far apart, the sum's highest frequencies are out of step
@@ -50,9 +52,10 @@ _KERNEL_SHARPNESS = 6.5  # all but exp(−6.5) of the kernel lies within this ov
 _KERNEL_EDGE = 0.008  # the share of the nodes over which the weights end, so that far jumps do not leak in
 _EDGE_NODES = 15  # the fewest over which they may end, for a leak of exp(−16) from the start of the next period
 _EDGE_DEPTH = 4.0  # erfc of it is 1e-8
-# The transform's error steps between blocks of nodes, and those steps add up to about 1 to 10 times that error.
-_LATTICE_ALLOWANCE = 1e-8
-_OF_SPREAD = 0.02  # of the probability within the kernel's width
+# The transform's allowed error at the highest frequency, for a lattice and as a share of the probability within the
+# kernel's width. Its steps between blocks of nodes add up to about the same.
+_LATTICE_ALLOWANCE, _OF_SPREAD = 1e-8, 0.02
+_EXACT_NODES = 256  # the lowest, which are allowed none
 _KERNEL_REACH = 0.05  # the share by which the first guess may be wrong
 _KERNEL_BUDGET = 16  # times the nodes of other sums, which are taken for several octaves and several parts of the law
 
@@ -157,6 +160,9 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     outline, tail = job.outline, 1 - level
     kinked = outline.rough > 0 or outline.probe_count > 0
     safety, damping = SAFETY if kinked else _SMOOTH_SAFETY, _TAIL_DAMPING if tail <= _UPPER_TAIL else _DAMPING
+    view = roughly(whole_law(1.0), _ALLOWED * goal * math.exp((_TAIL_DAMPING - damping) * _GUESSED))
+    if min(level, tail) < _NEARLY * _FAR:  # other nodes, so that no result depends on which was asked first
+        view, damping = roughly(view, view.allowance * FARTHEST / _FAR), damping + 1
     in_time, goal = goal / _STEEP, goal * min(1.0, min(level, tail) / _FAR)
     earliest, best_share, latest = _EARLIEST, _GUESSED, _LATEST
     if outline.has_levels:  # nodes are costly and noisy, so keep to where the shortest sums do, and magnify little
@@ -164,7 +170,7 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
-        fourier = _tapered(job, roughly(whole_law(1.0), _ALLOWED * goal), _line(period, damping), count, kinked)
+        fourier = _tapered(job, view, _line(period, damping), count, kinked)
         t, slope, amplitude = _root(job, fourier, level, t, _VISIBLE * period, _LATEST * period)
         if not earliest * period <= t < latest * period:
             period, moves = 2 * period if t == _LATEST * period else t / best_share, moves + 1
@@ -209,15 +215,26 @@ def finely_smoothed(job: Job, level: float, goal: float, rtol: float, near: floa
 
 
 @routine
+def _fill_line(job: Job, line: Line, count: int, allowance: float) -> None:
+    """A short period magnifies a step in the transform's error by 1e5 over the node's number: allow in proportion."""
+    known = 0
+    while known < count:
+        more = min(max(2 * known, _EXACT_NODES), count)
+        spectrum(job, roughly(whole_law(1.0), allowance * known / count), line, more)
+        known = more
+
+
+@routine
 def on_lattice(job: Job, level: float, near: float, step: float) -> Quantile:
     """The quantile of a law on a lattice, from the shortest period that gives its CDF near a guess."""
     period = 2 * step * np.ceil(0.5 * _KERNEL_PERIOD * near / step + 1)
     line, leak = (Curve.CDF.value + 0, period, _KERNEL_DAMPING / period, 0.0, step), 1 / math.expm1(_KERNEL_DAMPING)
     first, last = int(near * (1 - _KERNEL_REACH) / step), int(near * (1 + _KERNEL_REACH) / step) + 1
     low, high, sure_low, sure_high, error = first, last, first, last, 0.0
+    _fill_line(job, line, (int(0.5 * period / step + 0.5) // WIDTH + 1) * WIDTH, _LATTICE_ALLOWANCE)
     while high - low > 1:
         middle = (low + high) // 2
-        value, noise = lattice_sum(job, roughly(whole_law(1.0), _LATTICE_ALLOWANCE), line, middle * step)
+        value, noise = lattice_sum(job, whole_law(1.0), line, middle * step)
         low, high = (low, middle) if value - leak >= level else (middle, high)
         doubt = noise + leak * (1 - level) + _LATTICE_ALLOWANCE
         if abs(value - leak - level) <= doubt:
@@ -247,11 +264,9 @@ def within_kernel(job: Job, level: float, near: float, rtol: float) -> Quantile:
             edge = 0.5 * math.erfc((k / count - 1) / _KERNEL_EDGE + _EDGE_DEPTH)
             job.kernel[k] = bell(k / count, _KERNEL_SHARPNESS) * edge / (1 + (k == 0))
         job.kernel_count = count
-    view, width = (
-        roughly(whole_law(1.0), _OF_SPREAD * min(rtol, USUAL_RTOL) * min(level, 1 - level)),
-        nodes_by_width / count,
-    )
-    fourier = _Sum(view, _line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel)
+    fourier = _Sum(whole_law(1.0), _line(period, _KERNEL_DAMPING), count, job.kernel, job.kernel)
+    _fill_line(job, fourier.line, count, _OF_SPREAD * min(rtol, USUAL_RTOL) * min(level, 1 - level))
+    width = nodes_by_width / count
     low, high = near * (1 - _KERNEL_REACH), near * (1 + _KERNEL_REACH)
     t = _root(job, fourier, level, near, low, high)[0]
     if not low < t < high:
