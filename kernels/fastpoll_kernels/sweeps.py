@@ -32,6 +32,7 @@ _NOTHING = -2  # no queue is selected
 _ALARM = 1e-6  # the share by which the rounding of the parameters may change a result
 # For a trend: the aims in probability and in time, the most nodes, and the share of a value that its error may be.
 _TREND_AIM, _TREND_RTOL, _TREND_NODES, _TREND_ALARM = 1e-6, 3e-3, 3072, 0.1
+_TAIL_MARGIN = 0.1  # a far tail's derivative aims lower than in proportion to the tail, by this factor
 _ON_A_JUMP = 1e-5  # a quantile whose tail misses its target by this share
 
 
@@ -41,8 +42,8 @@ class Statistic(IntEnum):
     MOMENT = -1
     VAR = -2
     STD = -3
-    LOAD = -5
     LITTLE = -4  # a mean, from the buffer occupancy equations
+    LOAD = -5
 
 
 class Purpose(IntEnum):
@@ -209,12 +210,8 @@ def _ask(sweep: Sweep, original: Sweep, task: int, argument: float, tilt: float,
     if coarse:
         request.aim, request.rtol, job.most_nodes = _TREND_AIM, _TREND_RTOL, min(most_nodes, _TREND_NODES)
         request.alarm = max(request.alarm, _TREND_AIM)
-    request.task, request.arguments[0], request.tilt, request.quick = (
-        task,
-        argument,
-        tilt,
-        sweep.purpose != Purpose.SMOOTH,
-    )
+    request.task, request.arguments[0], request.tilt = task, argument, tilt
+    request.quick = sweep.purpose != Purpose.SMOOTH
     value = request.values[0] if call(sweep.answer, request) == _OK else math.nan
     error, job.most_nodes = request.errors[0] / request.alarm, most_nodes
     if task == Task.PPF or task == Task.ISF:
@@ -249,18 +246,15 @@ def _note_slope(sweep: Sweep, task: int, cell: int, argument: float, value: floa
     sweep.tilts[cell] = request.tilt
     if task >= Task.PPF:
         tail = _ask(sweep, sweep, Task.SF.value, value, 0.0, 1.0)[0]
-        target, sweep.times[cell], sweep.tilts[cell] = (
-            1 - argument if task == Task.PPF else argument,
-            value,
-            request.tilt,
-        )
+        target = 1 - argument if task == Task.PPF else argument
+        sweep.times[cell], sweep.tilts[cell] = value, request.tilt
         if sweep.query.kind >= Kind.ANY or value == 0:
             sweep.slopes[cell] = math.inf
         elif abs(tail - target) > _ON_A_JUMP * target:  # there the theorem does not hold
             sweep.slopes[cell] = math.nan
         else:
             sweep.slopes[cell] = _ask(sweep, sweep, Task.PDF.value, value, 0.0, 1.0)[0]
-    sweep.levels[cell] = min(1.0, 0.1 * abs(tail) / FAR_TAIL + 1e-300)
+    sweep.levels[cell] = min(1.0, _TAIL_MARGIN * abs(tail) / FAR_TAIL + 1e-300)
 
 
 @routine

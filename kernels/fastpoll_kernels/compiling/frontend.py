@@ -134,12 +134,8 @@ class Pipeline(compiler.CompilerBase):
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         code = _untyped(function, any(map(_is_general, state.args)), tuple(x == types.none for x in state.args))
-        state.func_id, state.func_ir, state.lifted, state.lifted_from = (
-            code.with_phis.func_id,
-            code.without_phis,
-            (),
-            None,
-        )
+        state.func_id, state.func_ir = code.with_phis.func_id, code.without_phis
+        state.lifted, state.lifted_from = (), None
         with ConfigStack().enter(state.flags.copy()):
             state.typemap, state.return_type, state.calltypes, _ = typed_passes.type_inference_stage(
                 _Remembering(state.typingctx), state.targetctx, code.with_phis, state.args, state.return_type

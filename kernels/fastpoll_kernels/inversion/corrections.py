@@ -14,7 +14,7 @@ from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, SHORT_FROM, gain
 from fastpoll_kernels.inversion.job import FIRST_NODES, SHORT_NODES, Job
 from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
-from fastpoll_kernels.inversion.tapers import short_tapers, tapers
+from fastpoll_kernels.inversion.tapers import tapers_for
 
 _DAMPING = 14.0  # aP. What leaks in from the next period is a millionth of a difference that is itself small
 _QUARTER_WAVE = 0.3  # in periods over nodes, of the highest frequencies in a sum
@@ -51,10 +51,7 @@ def anchor_at(curve: int, t: float, value: float) -> Anchor:
 @routine
 def _sum(job: Job, line: Line, level: int, count: int, t: float) -> tuple[float, complex]:
     """A level's curve at t, and its highest frequencies with their phase."""
-    doublings = 0
-    while FIRST_NODES << doublings < count:
-        doublings += 1
-    weights, band = short_tapers(job, count) if count < FIRST_NODES else tapers(job, doublings, False)
+    weights, band = tapers_for(job, count, False)
     job.level = level
     values, angle = spectrum(job, whole_law(1.0), line, count)[0], 2 * math.pi * t / line[1]
     job.level = 0

@@ -21,6 +21,7 @@ from fastpoll_kernels.inversion.trends import needs_trend
 from fastpoll_kernels.status import DONE, TOTAL, Status
 
 _DECAY_ROUNDS = 10  # they give the decay rate to 1e-13
+_TALBOT_FROM, _TALBOT_UNTIL = 1e-90, 1e30  # in units: outside these times a law is at its limits, which `answer` gives
 _MOST_LEVELS = 64
 _UNSEEN = 0.02  # of the error of inversion: finer levels are not worth a bias this small
 _UNCHECKED = 4.0  # times the only difference that there is
@@ -195,7 +196,7 @@ def answer(request: Request) -> int:
 def by_talbot(job: Job, curve: int, t: Any, values: Any, errors: Any) -> int:
     """Replace values from `answer` by Talbot's. The distance between the two methods goes into the error."""
     for k in range(len(t)):
-        if not 1e-90 < t[k] / job.outline.unit < 1e30:
+        if not _TALBOT_FROM < t[k] / job.outline.unit < _TALBOT_UNTIL:
             continue
         best = math.inf
         for nodes in (18, 24, 32):

@@ -14,6 +14,7 @@ from fastpoll_kernels.inversion.smoothing import Quantile
 from fastpoll_kernels.inversion.survey import lattice
 
 _FIRST_PROBE, _NEAR_PROBE = 0.02, 1e-4  # the second point's distance, which gives the first slope
+_TAIL_START, _TAIL_SLOPE = 0.4, 0.45  # in typical values: the first guess takes the tail to be exponential
 _MOST_ATTEMPTS = 400
 _JUST_LEFT = 1 - 1e-13
 _SAME_TIME = 2e-13  # a bracket of this share holds only a jump and the time just left of it
@@ -52,7 +53,7 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
         p, upper = 1 - p, not upper
     share = min(1.0, p / FAR_TAIL) if upper else 1.0
     steps, start = lattice(job, whole_law(1.0)), job.outline.typical
-    t = near if near >= 0 else start * (0.4 - 0.45 * math.log(p) if upper else max(p, 0.01))
+    t = near if near >= 0 else start * (_TAIL_START - _TAIL_SLOPE * math.log(p) if upper else max(p, _NEAR_ZERO))
     low, high, low_doubt, high_doubt = -math.inf, math.inf, 0.0, 0.0
     last_t = last_level = last_excess = slope = math.nan
     width, sure_low, sure_high = math.inf, 0.0, math.inf

@@ -19,7 +19,7 @@ from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES,
 from fastpoll_kernels.inversion.points import View, roughly, whole_law
 from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.survey import lattice
-from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, short_tapers, tapers
+from fastpoll_kernels.inversion.tapers import NARROW_BAND, bell, tapers_for
 
 # A quantile should lie between these shares of the period: the jump at 0 is too near below them, and its image above.
 _EARLIEST, _LATEST = 0.2, 0.55
@@ -119,10 +119,7 @@ def _root(job: Job, fourier: _Sum, level: float, t: float, low: float, high: flo
 
 @routine
 def _tapered(job: Job, view: View, line: Line, count: int, kinked: bool) -> _Sum:
-    doublings = 0
-    while FIRST_NODES << doublings < count:
-        doublings += 1
-    weights, band = short_tapers(job, count) if count < FIRST_NODES else tapers(job, doublings, not kinked)
+    weights, band = tapers_for(job, count, not kinked)
     return _Sum(view, line, count, weights, band)
 
 

@@ -11,16 +11,17 @@ from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.points import whole_law
 from fastpoll_kernels.inversion.spectrum import at_points, forget, limit
 
-_BLOCK = 32
+_BLOCK = 32  # a multiple of every WIDTH
+_SIGMA, _MU, _ALPHA, _NU = 0.6122, 0.5017, 0.6407, 0.2645  # the contour is −σ + μθ·cot(αθ) + iνθ
 
 
 @routine
 def _node(k: int, nodes: int) -> tuple[complex, complex]:
     """ωt at a node of the upper half, and its derivative along the contour."""
     angle = math.pi * (min(k, nodes - 1) + 0.5) / nodes
-    cotangent = 1 / math.tan(0.6407 * angle)
-    point = complex(0.5017 * angle * cotangent - 0.6122, 0.2645 * angle)
-    slope = complex(0.5017 * (cotangent - 0.6407 * angle * (1 + cotangent**2)), 0.2645)
+    cotangent = 1 / math.tan(_ALPHA * angle)
+    point = complex(_MU * angle * cotangent - _SIGMA, _NU * angle)
+    slope = complex(_MU * (cotangent - _ALPHA * angle * (1 + cotangent**2)), _NU)
     return 2 * nodes * point, 2 * nodes * slope
 
 

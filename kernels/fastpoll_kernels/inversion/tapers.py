@@ -90,6 +90,15 @@ def short_tapers(job: Job, count: int) -> tuple[Floats, Floats]:
 
 
 @routine
+def tapers_for(job: Job, count: int, steep: bool) -> tuple[Floats, Floats]:
+    """Whichever of the two kinds has so many nodes."""
+    doublings = 0
+    while FIRST_NODES << doublings < count:
+        doublings += 1
+    return short_tapers(job, count) if count < FIRST_NODES else tapers(job, doublings, steep)
+
+
+@routine
 def window(job: Job, count: int) -> Floats:
     """A whole bell over a multiple of SHORT_NODES up to FIRST_NODES, which picks out one frequency."""
     return offset(short_tapers(job, SHORT_NODES)[0], _window_place(count))

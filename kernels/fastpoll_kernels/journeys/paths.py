@@ -303,12 +303,8 @@ def _back_one_period(
     """Returns the terms of those who enter in it and their rate, and the next number for a generation."""
     net, particles, step = ctx.net, sweep.journey.particles, period >> 1
     action, room, lines = net.action[step], net.room[step], lines_served(net, step) * (1 - (period & 1))
-    busy, first, total, rate = (
-        lines > 0 and action == Action.EXHAUSTIVE,
-        now,
-        like(0.0, sweep.omega),
-        ctx.balance.cycle * 0.0,
-    )
+    busy, first = lines > 0 and action == Action.EXHAUSTIVE, now
+    total, rate = like(0.0, sweep.omega), ctx.balance.cycle * 0.0
     if busy:
         bury(particles, room, room + lines, now)
     if lines:

@@ -184,10 +184,8 @@ def covariance(
         for i in range(net.rooms):
             if not balance.entered[net.room_line[i]]:
                 continue
-            queue, row = (
-                net.line_queue[net.room_line[i]],
-                offset(solution.scratch.matrices, i * (net.rooms + EXTRA_ROWS)),
-            )
+            queue = net.line_queue[net.room_line[i]]
+            row = offset(solution.scratch.matrices, i * (net.rooms + EXTRA_ROWS))
             means[s, queue] += lengths[i]
             out[queue, queue] += lengths[i] + row[i]
             for k in range(i):

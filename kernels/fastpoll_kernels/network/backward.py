@@ -10,6 +10,7 @@ from fastpoll_kernels.network.rates import has_exceptions, mean_rate, mean_size
 from fastpoll_kernels.network.solution import Balance
 
 _MOST_STEPS = 20_000_000  # of the power iteration: a fraction of a second
+_ROUNDING = 4e-16  # of one term in a round. Those of n rooms add up as √n
 _FAST = 1e-3  # a round that shrinks the leading mode to this share needs no closure
 _DERIVATIVE_GRACE = 1e-3  # derivatives converge a little later than values
 
@@ -160,7 +161,7 @@ def leading_mode(
         modes[j] = 1.0
     for j in range(n):
         y[j] = 1.0
-    xi, shrunk, rounding = balance.cycle * 0.0, 1.0, 4e-16 * (4 + math.sqrt(n))
+    xi, shrunk, rounding = balance.cycle * 0.0, 1.0, _ROUNDING * (4 + math.sqrt(n))
     for cycles in range(1, max(_MOST_STEPS // (net.steps + net.starts[net.lines]), 100)):
         xi, change = balance.cycle * 0.0 + 1.0, 0.0
         for r in range(net.rounds - 1, -1, -1):

@@ -11,7 +11,7 @@ from fastpoll_kernels.network.solution import Balance, Scratch, Solution
 from fastpoll_kernels.network.traffic import throughputs
 from fastpoll_kernels.status import Status
 
-_ROUNDING = 4e-16
+_ROUNDING = 4e-16  # relative, in the norm of a power
 _SQUARINGS = 64  # the k-th corrects the radius by a share of about 2^−k
 
 
@@ -25,9 +25,7 @@ def _spectral_radius(n: int, a: Scalars, square: Scalars) -> Scalar:
             norm += a[i]
         if norm.real == 0:
             return norm
-        if (
-            k > 1 and size_of(norm - last) <= _ROUNDING * norm.real
-        ):  # the powers have settled, so the remaining factors are known
+        if k > 1 and size_of(norm - last) <= _ROUNDING * norm.real:  # settled, so the remaining factors are known
             return radius * np.exp(np.log(norm) * 0.5 ** (k - 1))
         radius *= np.exp(np.log(norm) * 0.5**k) if k else norm
         for i in range(n * n):

@@ -15,6 +15,7 @@ from fastpoll_kernels.network.traffic import ROW_SLACK, leaving
 from fastpoll_kernels.status import Status
 
 CLEARANCE = 1e-8  # the square root of the rounding error
+_INFINITE = 1e300  # such a load is no number that someone meant
 _FULL = 1 + 1e-15  # a probability that is 1 but for rounding
 _WHOLE = 1e-12  # how far, relatively, a rescaled value may miss a whole number
 
@@ -212,7 +213,7 @@ def _make_room(scenario: Scenario, line: int) -> None:
 def _scale_to(solution: Solution, load: Scalar) -> Status:
     net, present = solution.net, solution.balance.load
     if not 0 <= load.real < 1:
-        return Status.OVERLOADED if 1 <= load.real < 1e300 else Status.INVALID_PARAMETER
+        return Status.OVERLOADED if 1 <= load.real < _INFINITE else Status.INVALID_PARAMETER
     if present.real == 0:
         return Status.OK if load.real == 0 else Status.INVALID_PARAMETER
     factor = (load + VANISHING_LOAD * (load.real == 0)) / present

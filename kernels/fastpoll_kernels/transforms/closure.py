@@ -33,7 +33,8 @@ _FIRST_X, _MIXING_ROUNDS = 0.08, 8  # a typical x, and the rounds that it shrink
 _USELESS = 0.1  # a term that may be wrong by this share is not worth finding
 _ALIGNED = 1e-12  # a direction is that of the leading mode, but for rounding
 _GUIDE = 1e-3  # where its last terms are larger, the closure is no guide, and might round two totals alike
-_OVERFLOW = 1e290
+_MODE_GOAL = 1e-16  # of the faster modes, nothing but rounding may be left in the leading one
+_OVERFLOW = 1e290  # a larger coefficient could overflow in a sum
 _NEWTON_STEPS = 12
 _MOST_LOGARITHM = 10  # times the mean length: a larger logarithmic part would cancel against the series
 
@@ -278,7 +279,8 @@ def _close(solution: Solution, x: Number, highest: int) -> None:
     net, closure, work = solution.net, solution.closure, _work(solution.net, solution.scratch.vectors)
     _first_order(solution)
     closure.gap = 1 - solution.balance.load.real
-    xi, mixing, sweeps = leading_mode(net, solution.balance, closure.weight, work.modes, work.growth, work.trial, 1e-16)
+    balance, weight = solution.balance, closure.weight
+    xi, mixing, sweeps = leading_mode(net, balance, weight, work.modes, work.growth, work.trial, _MODE_GOAL)
     if sweeps:
         curves = cells(solution.scratch.curves, x)
         degree = min(2 * _fit_curves(solution, curves, x, highest - 1, mixing, sweeps) + 2, highest)

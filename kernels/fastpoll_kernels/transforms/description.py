@@ -130,9 +130,8 @@ def guess_far(solution: Solution, outline: Outline) -> None:
         logarithm = closure.alpha / closure.root[0]
         scale = cycle * (2 * closure.tail[2] - logarithm / closure.root[0]) / (closure.tail[1] + logarithm) ** 2
         if 0 < scale < math.inf:
-            outline.far = (
-                _FAR_MEAN * (cycle + scale) + _FAR_STD * math.sqrt((cycle + scale) * scale) + _FAR_SCALE * scale
-            )
+            mean = cycle + scale
+            outline.far = _FAR_MEAN * mean + _FAR_STD * math.sqrt(mean * scale) + _FAR_SCALE * scale
 
 
 @kernel

@@ -27,7 +27,7 @@ _SAME_POINT = 1e-14  # two ways to the same point differ by the rounding of Σ
 # two before them must have been near, within this many tolerances over the share of a mode that outlasts a round.
 _SLOW_MIXING, _NEARING = 0.2, 4.0
 _LASTING, _LIFETIMES = 0.5, 2.0  # a mode that keeps this share in a round is watched for so many of its lifetimes
-_DIVERGED = -1e200
+_DIVERGED = -1e200  # an x beyond this will not come back
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
 
@@ -99,11 +99,8 @@ def _bounded(ctx: Context, step: int, u: Cells) -> Number:
         x += u[failed]
         if net.general:
             for k in range(net.permanent.first_room[net.permanent.count]):
-                x += (
-                    u[net.permanent.rooms[k]] * 0.0
-                    if ctx.balance.lengths[r * net.rooms + net.permanent.rooms[k]] != 0
-                    else x * 0.0
-                )
+                room = net.permanent.rooms[k]
+                x += u[room] * 0.0 if ctx.balance.lengths[r * net.rooms + room] != 0 else x * 0.0  # a NaN carries over
         if ctx.scratch.cancel[0]:
             break
         if fn.all_within(x, _LINEAR * closure.gap * min(closure.reach[r], 1.0)) and rounds > 2 * net.gates:

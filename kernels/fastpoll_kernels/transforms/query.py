@@ -15,7 +15,6 @@ from fastpoll_kernels.network.solution import Balance, Solution
 from fastpoll_kernels.transforms.context import Context, Mode, in_mode
 
 EVERY = -1  # queue, class or visit
-NO_CLASS = -2
 
 
 class Kind(IntEnum):

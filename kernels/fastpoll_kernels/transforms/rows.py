@@ -47,9 +47,8 @@ def multiply(net: Net, u: Cells, complement: Number) -> None:
 def factor(ctx: Context, u: Cells, log: Number) -> Number:
     """1 − exp(log) times the row's factor."""
     n = ctx.net.rooms
-    return (
-        u[n + PRODUCT] * 0.0 if ctx.mode == Mode.FINITENESS else fn.union(u[n + PRODUCT], -fn.expm1(u[n + LOG] + log))
-    )
+    product = u[n + PRODUCT]
+    return product * 0.0 if ctx.mode == Mode.FINITENESS else fn.union(product, -fn.expm1(u[n + LOG] + log))
 
 
 @routine

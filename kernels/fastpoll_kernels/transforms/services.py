@@ -72,10 +72,8 @@ def _shared_starts(ctx: Context, step: int, u: Cells, starts: Cells) -> None:
             continue
         scale, point = _scale(ctx, net.first_service[step] + k), cells(ctx.scratch.pair, u[0])
         copy(net, u, point)
-        for m in range(k + 1):
-            point[first + m] = (
-                0.0  # taking them out of Σ afterwards would leave rounding, which heavy traffic magnifies
-            )
+        for m in range(k + 1):  # taking them out of Σ afterwards would leave rounding, which heavy traffic magnifies
+            point[first + m] = 0.0
         empty_lines(ctx, step, k + 1, point, during(net, 2 * step, point, sigma_once(ctx, point)))
         seed = fn.secant(point[first + k], u[first + k], 1 / (scale * ctx.balance.cycle))
         pair = cells(ctx.scratch.pair, seed)

@@ -21,6 +21,9 @@ from fastpoll_kernels.compiling.lanes.elementary import ATANH, EXPREL, horner
 from fastpoll_kernels.compiling.lanes.llvm import Real
 
 TERMS, FEW_TERMS = 16, 4
+# A secant's slope comes from a series while its ends are so near, and so many terms are then exact to rounding.
+_EXPREL_REACH, _EXPREL_TERMS = 0.25, 12
+_ATANH_REACH, _ATANH_TERMS = 0.1, 8
 
 
 def rank(x: Any) -> int:
@@ -254,18 +257,18 @@ class Secant(Number):
 
     def expm1(self) -> Secant:
         a, b, gap = self.a.expm1(), self.b.expm1(), self.b - self.a
-        slope = (a + 1.0) * horner(EXPREL[: self.base.length if self.formal else 12], gap)
+        slope = (a + 1.0) * horner(EXPREL[: self.base.length if self.formal else _EXPREL_TERMS], gap)
         if not self.formal:
-            slope = where(gap.size() < 0.25, slope, (b - a) / gap)
+            slope = where(gap.size() < _EXPREL_REACH, slope, (b - a) / gap)
         return Secant(a, b, slope * self.slope)
 
     def log1p(self) -> Secant:
         a, b, gap = self.a.log1p(), self.b.log1p(), self.b - self.a
         scale = reciprocal(self.a + self.b + 2.0)
         y = gap * scale  # log((1 + b)/(1 + a)) = 2 atanh y
-        slope = horner(ATANH[: self.base.length // 2 if self.formal else 8], y * y) * scale * 2.0
+        slope = horner(ATANH[: self.base.length // 2 if self.formal else _ATANH_TERMS], y * y) * scale * 2.0
         if not self.formal:
-            near = y.size() < 0.1
+            near = y.size() < _ATANH_REACH
             slope = where(near, slope, (b - a) / gap)
             b = where(near, b + (a + slope * gap - b).base.whole_turns(), b)  # both ends on one branch
         return Secant(a, b, slope * self.slope)

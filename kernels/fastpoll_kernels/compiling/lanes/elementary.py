@@ -6,6 +6,8 @@ from typing import Any
 
 from fastpoll_kernels.compiling.lanes.llvm import Real, maximum, minimum, select
 
+_LARGEST_EXPONENT = 700.0  # exp of it is still a normal double, either way
+_QUARTER_TURN = 1.6  # π/2, with room for rounding
 _ROUNDER = 1.5 * 2.0**52  # adding it pushes the fraction out of a double
 _LOG_2 = (0.6931471803691238, 1.9082149292705877e-10)  # in two parts, the first short enough for exact multiples
 _PI = (3.1415926218032837, 3.178650954705639e-08)
@@ -29,7 +31,7 @@ def nearest(x: Real) -> Real:
 
 
 def expm1(x: Real) -> Real:
-    x = minimum(maximum(x, -700.0), 700.0)
+    x = minimum(maximum(x, -_LARGEST_EXPONENT), _LARGEST_EXPONENT)
     k = nearest(x * (1 / math.log(2)))
     rest = x - k * _LOG_2[0] - k * _LOG_2[1]
     power = (k + (2.0**52 + 1023)).bits("shl", 52)
@@ -40,7 +42,7 @@ def half_angle(y: Real) -> tuple[Real, Real]:
     """sin(y/2) and cos(y/2), up to a common sign."""
     turns = nearest(y * (0.5 / math.pi))
     half = y * 0.5 - turns * _PI[0] - turns * _PI[1]
-    half = minimum(maximum(half, -1.6), 1.6)  # beyond 1e16 the phase is lost, but must not grow
+    half = minimum(maximum(half, -_QUARTER_TURN), _QUARTER_TURN)  # beyond 1e16 the phase is lost, but must not grow
     return half * horner(_SINE, half * half), horner(_COSINE, half * half)
 
 
