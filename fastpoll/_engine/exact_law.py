@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastpoll._engine.jobs import usual_tolerance
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
@@ -37,7 +38,7 @@ def require_moment_order(order: int) -> None:
 class ExactLaw(Law):
     def __init__(self, title: str, solver: Solver, variable: Variable) -> None:
         super().__init__(title)
-        self._solver, self._variable = solver, variable
+        self._solver, self._variable, self._usual = solver, variable, usual_tolerance(solver.net.queues)
         self._moments: Floats = np.empty(0)
 
     def var(self) -> float:

@@ -57,6 +57,11 @@ def resolved_step(t: float, cost: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
 
 
+def usual_tolerance(queues: int) -> Tolerance:
+    """The transform of a single queue is so cheap that its quantiles get all their digits."""
+    return Tolerance(quick=queues > 1)
+
+
 def attach(request: Request, transform: int, subject: Record, cost: float, tolerance: Tolerance) -> None:
     """Point a request at a law: at the address of its transform, and at the record that this takes."""
     job = request.job

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.solver import Kernels, Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
-from fastpoll._laws.base import USUAL, Complexes, Floats, Tolerance
+from fastpoll._laws.base import Complexes, Floats, Tolerance
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.inversion.points import Level
@@ -94,7 +94,7 @@ class JourneyLaw(ExactLaw):
     def __init__(self, title: str, solver: Solver, variable: Variable) -> None:
         super().__init__(title, solver, variable)
         self._merges = solver.has_levels(variable)
-        self._usual = MERGED_TOLERANCE if self._merges else USUAL
+        self._usual = MERGED_TOLERANCE if self._merges else self._usual
 
     def mean(self) -> float:
         """The mean. Merging does not change it."""

@@ -24,7 +24,7 @@ class Tolerance(NamedTuple):
     quick: bool = False  # whether a quantile may stop at the aim, without the digits that are cheap to add
 
 
-USUAL = Tolerance(quick=True)
+USUAL = Tolerance()
 
 
 def _positive(name: str, given: object, example: str) -> float:

@@ -143,7 +143,7 @@ class Simulation:
         """The columns of `summary`."""
         net, lines, chosen = self._net, self._lines, self._chosen("*", customer_class)
         series, flows, whose = self._by_queue, net.throughputs, ""
-        if customer_class is not None:
+        if not (customer_class is None or is_every(customer_class)):
             c = net._class_index(customer_class)
             series = self._waits().split(np.where(chosen, lines.queues, -1), len(net))
             flows, whose = net._traffic.served[c], " of this class"
@@ -198,7 +198,7 @@ class Simulation:
     def _chosen(self, q: Name, customer_class: Name | None) -> NDArray[np.bool_]:
         """Whether each line is of this queue and class."""
         chosen = np.ones(len(self._lines.queues), bool) if is_every(q) else self._lines.queues == self._net._index(q)
-        if customer_class is not None:
+        if not (customer_class is None or is_every(customer_class)):
             chosen &= self._lines.classes == self._net._class_index(customer_class)
         return chosen
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._attending import Watch, watch_for
+from fastpoll._engine.jobs import usual_tolerance
 from fastpoll._engine.journeys import MERGED_TOLERANCE
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
@@ -77,7 +78,7 @@ class Plan:
         # The kernels find a pmf as two tails, of which the earlier comes after all the metrics.
         self._masses = [m for m, metric in enumerate(self.parsed) if metric.is_mass]
         earlier = [self.parsed[m]._replace(argument=self.parsed[m].argument - 1) for m in self._masses]
-        tolerances = checked_tolerance(tol), checked_tolerance(tol, MERGED_TOLERANCE)
+        tolerances = checked_tolerance(tol, usual_tolerance(len(model))), checked_tolerance(tol, MERGED_TOLERANCE)
         self._wanted = Wanted([*self.parsed, *earlier], indices, c, tolerances)
         for name, items in ("metrics", self.metrics), ("queues", self.queues):
             if not items:
@@ -130,7 +131,7 @@ class Plan:
 
     def run(self, x: Floats, cancel: NDArray[np.int64] | None = None) -> tuple[Floats, Statuses]:
         """Values and statuses by scenario, metric and queue, for a sweep. Setting `cancel[0]` ends it early."""
-        purpose = Purpose.QUICK if self._arguments[1] is None else Purpose.SMOOTH
+        purpose = Purpose.QUICK if self._wanted.tolerances[0].quick else Purpose.SMOOTH
         return self._computed(x, watch_for(self._may_be_long) if cancel is None else Watch(cancel), False, purpose)
 
     def evaluate(

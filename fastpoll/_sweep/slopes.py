@@ -48,7 +48,10 @@ class Slopes:
         if not statuses.all():
             left = statuses[:, 0, 0] == Status.NOT_COMPUTED
             jacobians, by_cell = self._cell_by_cell(x[left])
-            found[left, 0, 0] = np.einsum("smq,smqp->sp", weights[left].reshape(by_cell.shape), jacobians)
+            given = weights[left].reshape(by_cell.shape)
+            unwanted = (given == 0) & np.isin(by_cell, (Status.INACCURATE, Status.NOT_CONVERGED))
+            jacobians[unwanted], by_cell[unwanted] = 0.0, Status.OK
+            found[left, 0, 0] = np.einsum("smq,smqp->sp", given, jacobians)
             statuses[left, 0, 0] = by_cell.max(axis=(1, 2))
         return found, statuses
 

@@ -82,3 +82,9 @@ def test_elasticities_of_merged_paths_add_up_as_a_change_of_the_time_unit():
     table = fp.example("feedback").sensitivity("time_in_system.ppf(0.9)", queues=["*"])["*"]
     times, rates = (table[table.index.str.endswith(end)].sum() for end in (".mean", ".arrival_rate"))
     assert times - rates == pytest.approx(1, abs=2e-3)
+
+
+def test_a_weight_of_0_leaves_out_a_value_that_has_no_derivative():
+    net = fp.example("tandem")
+    both, alone = (net.evaluator(["assemble.service.scv"], metrics) for metrics in (["std", "sf(4.1)"], ["std"]))
+    assert_allclose(both.gradient([0], [[1], [0]]), alone.jacobian([0]).sum())

@@ -22,6 +22,7 @@ from fastpoll_kernels.inversion.smoothing import (
 from fastpoll_kernels.inversion.survey import lattice
 
 _TRIAL_NODES = 192
+_NEARLY_SMOOTH = 1e-7  # if a short sum is this good, kinks are too faint to hold up the search
 _QUICK_GOAL = 10.0  # times the aim: an amplitude is that of a shorter sum, and so overstates the error about tenfold
 
 # The search needs some 200 nodes for each kink before the quantile. It may have so many kinks, quickly or at all.
@@ -60,10 +61,12 @@ def quantile(job: Job, p: float, upper: bool, accuracy: Accuracy, near: float) -
     smoothable = rtol > 0 and not outline.whole and min(p, 1 - p) >= FARTHEST
     if smoothable and (accuracy.quick or outline.rough):
         goal = accuracy.aim * (_QUICK_GOAL if accuracy.quick else 1.0)
-        found = smoothed(job, level, goal, rtol * (rtol > USUAL_RTOL), _TRIAL_NODES)
+        trial = goal if accuracy.quick else max(goal, _NEARLY_SMOOTH)
+        found = smoothed(job, level, trial, rtol * (rtol > USUAL_RTOL), _TRIAL_NODES)
         if accuracy.quick and found.spread < math.inf and lattice(job, whole_law(1.0)) == 0:
             return _finished(job, found, level)
-        crowded = found.time > 0 and outline.rough and _is_crowded(job, found.time, accuracy)
+        searchable = not accuracy.quick and found.spread < math.inf
+        crowded = found.time > 0 and outline.rough and not searchable and _is_crowded(job, found.time, accuracy)
         if crowded and found.spread == math.inf:
             found = finely_smoothed(job, level, goal, rtol, found.time)
         if crowded and found.spread < math.inf:

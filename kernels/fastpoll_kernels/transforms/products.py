@@ -90,7 +90,9 @@ def _bounded(ctx: Context, step: int, u: Cells) -> Number:
     """
     net, closure, failed = ctx.net, ctx.closure, ctx.net.rooms + PRODUCT
     enough = _DECIDING_ROUNDS * (net.gates / closure.gap + net.rooms) if net.gates > 1 else math.inf
+    off_the_curve = 1.0
     for rounds in range(1, int(min(_most_rounds(ctx), enough))):
+        off_the_curve *= closure.mixing
         r = _to_round_start(ctx, step, u)
         step, x = net.round_starts[r], coordinate(ctx, r, u)
         u[failed] *= 0.0
@@ -105,7 +107,7 @@ def _bounded(ctx: Context, step: int, u: Cells) -> Number:
             break
         if fn.all_within(x, _LINEAR * closure.gap * min(closure.reach[r], 1.0)) and rounds > 2 * net.gates:
             return x * 0.0
-        if closure.alpha != 0 and rounds > _SLOW * _USUAL_ROUNDS + net.rooms and closure.mixing**rounds < _ON_THE_CURVE:
+        if closure.alpha != 0 and rounds > _SLOW * _USUAL_ROUNDS + net.rooms and off_the_curve < _ON_THE_CURVE:
             inside = fn.nan_unless_above(x, x, -closure.root[r].real)
             if fn.all_within(inside, 0.5):
                 return inside * 0.0
