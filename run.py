@@ -109,6 +109,7 @@ def test(venv: Path, arguments: list[str]) -> NoReturn:
         warm = [python_of(venv), "-P", "-c", "import sys, fastpoll._cli.warming as w; w.warm_cache(sys.argv[1:])"]
         for process in [subprocess.Popen([*warm, kind], stdout=sys.stderr) for kind in ("plain", "general")]:
             process.wait()  # the tests report any failure
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every core has a process already
         arguments = ["--numprocesses=auto", f"--maxprocesses={MOST_PROCESSES}", "--dist=worksteal"]
     hand_over(venv, "pytest", arguments)
 

@@ -45,9 +45,8 @@ def test_the_percentiles_of_the_press_cell():
     }
     assert_trends(net, "ppf", 0.95, starts, "deburr")
     table = net.sensitivity("ppf(0.95)")
-    # A change of the time unit has the elasticity 1. Finite steps overstate the rate's, which is near 10, a little.
-    times, rates = (table[table.index.str.endswith(end)].sum() for end in (".mean", ".arrival_rate"))
-    assert_allclose(times - rates, 1, atol=0.1 * rates.max() + 0.15)
+    assert np.isfinite(table).all(axis=None)
+    assert_allclose(table.loc["feed.arrival_rate"], 1 / (1 - net.load), rtol=0.15)  # as in heavy traffic
 
 
 def test_a_trend_stays_clear_of_overload_and_of_bounds():

@@ -23,10 +23,9 @@ _MOVED = 0.01  # of what the slowest mode shrinks in a round
 _GONE = 1e7  # times by which x must shrink before its square, which a first-order closure omits, cannot matter
 _DECIDING_ROUNDS = 200  # in units of the slowest mode's life: only points very near the edge need more
 _SAME_POINT = 1e-14  # two ways to the same point differ by the rounding of Σ
-# A loose tolerance has no margin for two totals that agree by chance, as they do where slow modes turn. So there the
-# two before them must have been near, within this many tolerances over the share of a mode that outlasts a round.
-_SLOW_MIXING, _NEARING = 0.2, 4.0
-_LASTING, _LIFETIMES = 0.5, 2.0  # a mode that keeps this share in a round is watched for so many of its lifetimes
+_SLOW_MIXING, _LASTING = 0.2, 0.5  # the shares of a mode that outlast a round, from which `_run_up` bewares
+_LIFETIMES = 2.0  # of such a mode, for which it is watched
+_NEAR, _NEARING = 5e-11, 4.0  # totals are near if within this, which rounding allows, or so many of that mode's steps
 _DIVERGED = -1e200  # an x beyond this will not come back
 _LINEAR = 1e-6  # over 1 − ξ: an x so small falls to 0 for certain
 _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
@@ -58,13 +57,17 @@ def _tolerance(ctx: Context, rounds: int) -> float:
 
 
 @inline
-def _streak(ctx: Context) -> int:
-    """How many totals in a row must agree. Where work returns only every few rounds, so many of them may err alike."""
-    mixing = ctx.closure.mixing
-    lasting = (
-        _LIFETIMES / max(1 - mixing, 1 / (ctx.net.rooms + 1)) if mixing > _LASTING and ctx.closure.degree > 1 else 0
-    )
-    return max(ctx.net.gates, min(int(lasting), ctx.net.rooms + 1))
+def _run_up(ctx: Context) -> tuple[int, float]:
+    """How many totals in a row must be near each other before an agreement counts, and how near.
+
+    Two totals may agree by chance where slow modes turn, for which a loose tolerance has no margin. And where work
+    returns only every few rounds, so many of them may err alike.
+    """
+    mixing, loose = ctx.closure.mixing, ctx.allowance > _AGREEMENT
+    if ctx.closure.degree == 1 or not mixing > (_SLOW_MIXING if loose else _LASTING):
+        return 0, 0.0
+    rounds = min(int(_LIFETIMES / max(1 - mixing, 1 / (ctx.net.rooms + 1))), ctx.net.rooms + 1)
+    return rounds if mixing > _LASTING else 2, max(_NEAR, _tolerance(ctx, 0) * _NEARING / mixing)
 
 
 @inline
@@ -128,9 +131,9 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
     net, closure, memory = ctx.net, ctx.closure, ctx.scratch.memory
     last = last_x = like(0.0, u[0])
     slot, agreed, tried = 2 * step + fn.is_secant(last), 0, -1
-    streak = _streak(ctx)
-    wary = ctx.allowance > _AGREEMENT and closure.degree > 1 and closure.mixing > _SLOW_MIXING
-    first, neared = max(memory[slot] - 1 - streak - wary, 1), not wary
+    (run_up, near), neared = _run_up(ctx), 0
+    lead = max(net.gates, run_up)
+    first = max(memory[slot] - 1 - lead, 1)
     for rounds in range(1, _most_rounds(ctx)):
         r = _to_round_start(ctx, step, u)
         step = net.round_starts[r]
@@ -144,13 +147,12 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
         total = factor(ctx, u, _tail(closure, r, x))
         if net.general and net.permanent.count:
             total = with_permanent(ctx, r, u, total)
-        tolerance, followed = _tolerance(ctx, rounds), tried == rounds - 1
-        agreed = agreed + 1 if followed and neared and fn.agree(total, last, tolerance, ctx.terms) else 0
-        if wary:
-            neared = followed and fn.agree(total, last, tolerance * _NEARING / closure.mixing, ctx.terms)
+        followed = tried == rounds - 1
+        agreed = agreed + 1 if followed and fn.agree(total, last, _tolerance(ctx, rounds), ctx.terms) else 0
+        neared = neared + 1 if run_up and followed and fn.agree(total, last, near, ctx.terms) else 0
         distance = _MOVED * closure.gap if closure.degree > 1 else _GONE
-        if agreed > net.rooms or (agreed >= streak and fn.moved(x, last_x, distance)):
-            memory[slot] = rounds if rounds > first + streak + wary or rounds < 2 * _USUAL_ROUNDS else rounds // 2
+        if agreed > net.rooms or (agreed >= net.gates and neared >= run_up and fn.moved(x, last_x, distance)):
+            memory[slot] = rounds if rounds > first + lead or rounds < 2 * _USUAL_ROUNDS else rounds // 2
             return total
         last, last_x, tried = total, last_x if agreed and closure.degree == 1 else x, rounds
     memory[slot] = 0
