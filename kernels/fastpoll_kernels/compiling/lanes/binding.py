@@ -28,6 +28,7 @@ Cells = Any  # a row of numbers, from `cells`
 # Where such a parameter meets lanes, it becomes a `Tangent`.
 STEP = 2.0**-200
 _SHORT = 100  # instructions: beyond them, a call costs little to run, and copies cost much to compile
+_CACHE_LINE = 64  # bytes
 _CLASSES = {kind.__name__: kind for kind in (Complex, Series, Short, Tangent, Dual, Secant)}
 
 
@@ -41,6 +42,11 @@ class NumberType(types.Type):
     @property
     def vector(self) -> Any:
         return ir.VectorType(llvm.DOUBLE, getattr(_CLASSES[self.layers[-1]], "length", llvm.WIDTH))
+
+    @property
+    def alignment(self) -> int:
+        """In bytes, of every vector in a row. If more is claimed, LLVM joins short vectors in a store that faults."""
+        return int(min(_CACHE_LINE, 8 * self.vector.count))
 
     @property
     def vectors(self) -> int:
@@ -213,9 +219,10 @@ class _SetCell(templates.AbstractTemplate):
 
 @lower_builtin(operator.getitem, CellsType, types.Integer)
 def _get_cell(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = signature.return_type
     with llvm.emitting(builder):
-        addresses = _addresses(signature.return_type, *values)
-        return cgutils.pack_array(builder, [builder.load(address, align=64) for address in addresses])
+        addresses = _addresses(kind, *values)
+        return cgutils.pack_array(builder, [builder.load(address, align=kind.alignment) for address in addresses])
 
 
 @lower_builtin(operator.setitem, CellsType, types.Integer, types.Any)
@@ -224,7 +231,7 @@ def _set_cell(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     with llvm.emitting(builder):
         vectors = _flatten(_unpack(signature.args[2], values[2]), kind.layers, kind.vector.count)
         for address, vector in zip(_addresses(kind, *values[:2]), vectors, strict=True):
-            builder.store(vector, address, align=64)
+            builder.store(vector, address, align=kind.alignment)
     return context.get_dummy_value()
 
 
