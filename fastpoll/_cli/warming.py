@@ -27,6 +27,7 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("loads", lambda net: net.load),
     ("transforms", lambda net: net.waiting_time(0, "internal").lst(1.0)),
     ("moments", lambda net: net.waiting_time(0).moment([2, 3])),
+    ("variances near zero", lambda net: net.replace({"*.switchover": 1, "*.arrival_rate": 0}).cycle_time(0).var()),
     ("probabilities and percentiles", lambda net: net.waiting_time(0).ppf(0.9)),
     ("Talbot's inversion", lambda net: net.waiting_time(0).cdf(1.0, method="talbot")),
     ("joint queue lengths", lambda net: net.joint_pgf([0.5] * len(net))),
