@@ -4,10 +4,11 @@ import math
 
 from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Dual, Secant, Series, Short, where
+from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Secant, Series, Short, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, having, like
 from fastpoll_kernels.compiling.lanes.elementary import horner
 from fastpoll_kernels.compiling.lanes.llvm import select
+from fastpoll_kernels.compiling.lanes.polynomials import polynomial
 from fastpoll_kernels.compiling.records import Floats, Scalars, offset
 from fastpoll_kernels.network.balance import VANISHING_LOAD, is_vanishing
 from fastpoll_kernels.network.net import NONE
@@ -17,25 +18,6 @@ from fastpoll_kernels.transforms.context import Context, Mode
 ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
 _NEAR_ZERO, _NEAR_TERMS = 0.7, 15  # below this size the closed form of `_one_more` cancels, and so many terms are exact
 _LONGEST_CONSTANT = 14  # the degree beyond which the exponential function is cheaper than a constant's series
-
-
-@inline
-def _taylor(times: Times, k: int, x: Number, degree: int) -> Number:
-    series = offset(times.taylor, k * TAYLOR)
-    total = x * series[degree]
-    for order in range(degree - 1, 0, -1):
-        total = (total + series[order]) * x
-    return total
-
-
-@variant(_taylor, having(Secant))
-@variant(_taylor, having(Dual))
-def _taylor_with_slope(times: Times, k: int, x: Number, degree: int) -> Number:
-    series = offset(times.taylor, k * TAYLOR)
-    value, slope = like(series[degree], x.a), like(0.0, x.a)
-    for order in range(degree - 1, -1, -1):
-        value, slope = value * x.a + series[order], slope * x.b + value
-    return fn.chain(x, value, slope)
 
 
 @formula
@@ -256,18 +238,18 @@ def _scaled_complement(ctx: Context, k: int, s: Number) -> Number:
         degree = 2
         while size > reach[degree]:
             degree += 2
-        return _taylor(times, k, x, degree)
+        return polynomial(offset(times.taylor, k * TAYLOR), degree, x)
     return unit_complement(x) if family == Family.CONSTANT else _closed_form(times, k, x, ctx.scratch.phases)
 
 
 @variant(_scaled_complement, having(Short))
 def _scaled_complement_of_short_series(ctx: Context, k: int, s: Number) -> Number:
-    return _taylor(ctx.net.times, k, s * ctx.net.times.mean[k], FEW_TERMS - 1)
+    return polynomial(offset(ctx.net.times.taylor, k * TAYLOR), FEW_TERMS - 1, s * ctx.net.times.mean[k])
 
 
 @variant(_scaled_complement, having(Series))
 def _scaled_complement_of_series(ctx: Context, k: int, s: Number) -> Number:
-    return _taylor(ctx.net.times, k, s * ctx.net.times.mean[k], ctx.terms - 1)
+    return polynomial(offset(ctx.net.times.taylor, k * TAYLOR), ctx.terms - 1, s * ctx.net.times.mean[k])
 
 
 @rare
