@@ -71,6 +71,20 @@ def _run_up(ctx: Context) -> tuple[int, float]:
 
 
 @inline
+def _expected_rounds(ctx: Context, slot: int, model: Number) -> int:
+    """How many rounds a product will take, so that no totals are formed long before: as many as in the last block."""
+    return ctx.scratch.memory[slot]
+
+
+@variant(_expected_rounds, having(Series))
+def _expected_rounds_for_series(ctx: Context, slot: int, model: Number) -> int:
+    """The closure's error is the square of the leading mode, times the share that the faster ones have in it."""
+    fall = ctx.closure.mixing * (1 - ctx.closure.gap) ** 2
+    expected = math.log(_AGREEMENT) / math.log(fall) if ctx.closure.degree > 1 and 0 < fall < 1 else 0.0
+    return max(ctx.scratch.memory[slot], int(min(expected, _SLOW)))
+
+
+@inline
 def _to_round_start(ctx: Context, step: int, u: Cells) -> int:
     """Take `u` from the start of a step back to that of the last round to begin before it, and return that round."""
     end = step or ctx.net.steps
@@ -133,7 +147,7 @@ def step_start(ctx: Context, step: int, u: Cells) -> Number:
     slot, agreed, tried = 2 * step + fn.is_secant(last), 0, -1
     (run_up, near), neared = _run_up(ctx), 0
     lead = max(net.gates, run_up)
-    first = max(memory[slot] - 1 - lead, 1)
+    first = max(_expected_rounds(ctx, slot, last) - 1 - lead, 1)
     for rounds in range(1, _most_rounds(ctx)):
         r = _to_round_start(ctx, step, u)
         step = net.round_starts[r]

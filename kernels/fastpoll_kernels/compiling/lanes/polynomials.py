@@ -9,7 +9,7 @@ from typing import Any
 
 from fastpoll_kernels.compiling.compiler import inline, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Tangent, rank
+from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent, rank
 from fastpoll_kernels.compiling.lanes.binding import Number, formula, having, like
 from fastpoll_kernels.compiling.records import Scalars
 
@@ -77,3 +77,11 @@ def _with_slope(coefficients: Scalars, degree: int, x: Number) -> Number:
         value = value * x.a + coefficients[order]
         slope = slope * x.b + value
     return fn.chain(x, value * x.a, slope)
+
+
+@variant(polynomial, having(Short))
+def _of_short_series(coefficients: Scalars, degree: int, x: Number) -> Number:
+    """Of degree 3. Here x has no constant term, so its cube is a single term, and no product waits for another."""
+    first = fn.term(x, 1)
+    cube = fn.monomial(first * first * (first * coefficients[3]), 3, x)
+    return x * coefficients[1] + cube + x * x * coefficients[2]
