@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,7 @@ from fastpoll_kernels.transforms.rows import row_length
 USUAL_CYCLES = 20  # in the products of one wait
 _PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # the simple transforms that those take
 _SECANT = 3  # numbers in one
+_nets: WeakKeyDictionary[Machine, Net] = WeakKeyDictionary()
 
 
 def _integers(values: Any) -> NDArray[np.int64]:
@@ -147,6 +149,13 @@ def pack(machine: Machine, scalar: str = "float64") -> Net:
         sources = lines.sources
         net.passes = 1 + bool(((lines.targets < sources) & (lines.queue[lines.targets] == lines.queue[sources])).any())
     return net
+
+
+def shared_net(machine: Machine) -> Net:
+    """A machine's one `Net` without derivatives. Only its Taylor tables are ever written to, and always alike."""
+    if machine not in _nets:
+        _nets[machine] = pack(machine)
+    return _nets[machine]
 
 
 def changeable_copy(net: Net) -> Net:

@@ -33,7 +33,7 @@ class Traffic(NamedTuple):
 
 def loaded(machine: Machine) -> Solution:
     """A new solution with its load filled in."""
-    solution = packing.new_solution(packing.pack(machine))
+    solution = packing.new_solution(packing.shared_net(machine))
     if packing.with_memory(lambda: find_load(solution), solution) != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     if not (solution.balance.flow <= limits.LARGEST**2).all():

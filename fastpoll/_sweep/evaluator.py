@@ -28,6 +28,7 @@ from fastpoll_kernels.status import Status
 _BATCH_SECONDS = 0.02
 _TRIAL_ROWS = 4  # that are timed, to size the batches
 _TICK = 1e-6  # seconds: stands for a time that the clock cannot tell from 0
+_OK = np.int8(Status.OK)
 _INVALID = (Status.INVALID_PARAMETER, Status.INVALID_ROUTING)
 _NO_DERIVATIVE = (
     "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
@@ -45,6 +46,7 @@ class Evaluator:
 
     def __init__(self, plan: Plan, invalid: str = "raise") -> None:
         self._plan, self._invalid = plan, Vocabulary("raise", "inf").choose(invalid, "invalid")
+        self._textual = [k for k, targets in enumerate(plan.targets) if is_textual(targets[0])]
 
     @property
     def paths(self) -> tuple[str, ...]:
@@ -105,11 +107,10 @@ class Evaluator:
 
     def _encoded(self, x: ArrayLike) -> ArrayLike:
         """`x` with a code for any text that a discipline or a table is given as."""
-        textual = [k for k, targets in enumerate(self._plan.targets) if is_textual(targets[0])]
-        if not textual or np.asarray(x).dtype.kind not in "OU":
+        if not self._textual or np.asarray(x).dtype.kind not in "OU":
             return x
         cells = np.array(x, object, ndmin=1)
-        for k in textual if cells.shape[-1] == len(self.paths) else ():
+        for k in self._textual if cells.shape[-1] == len(self.paths) else ():
             column = cells[..., k : k + 1]
             given = np.vectorize(lambda cell: isinstance(cell, str), [bool])(column)
             column[given] = self._plan.encode(self.paths[k], column[given])
@@ -127,7 +128,7 @@ class Evaluator:
             points = self._with_weights(points, *weights)
         rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
         values, statuses = _in_batches(run, rows)
-        if statuses.size and statuses.max() > 1:
+        if np.count_nonzero(statuses > _OK):
             rows = self._mend(run, rows, values, statuses)
             self._explain(rows, statuses, cause)
             # An infinite derivative would spoil an optimizer's estimate of the Hessian for good.

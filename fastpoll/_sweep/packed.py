@@ -108,7 +108,8 @@ class Packed:
     ) -> tuple[Floats, Statuses]:
         """Values or derivatives, and statuses, by scenario, metric and queue. Of all cells, or of the given ones."""
         shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
-        values, statuses, x = np.empty(shape), np.zeros(shape, np.int8), np.require(x, np.float64, ["C", "W"])
+        values, statuses = np.empty(shape), np.zeros(shape, np.int8)
+        x = np.array(x, np.float64, order="C")  # any other kind of array, a read-only one too, would compile anew
         if cells is not None:
             values[~cells], statuses[~cells] = np.nan, Status.SKIPPED
         outputs: tuple[Any, ...] = (values, statuses)

@@ -3,6 +3,7 @@
 A subclass of `Record` lists its fields as annotations. Arrays appear in kernels as bare pointers, without a length.
 """
 
+import ctypes
 import functools
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, cast, get_type_hints
 
@@ -30,7 +31,6 @@ Ints = Annotated[Any, "int64*"]
 Floats = Annotated[Any, "float64*"]
 Complexes = Annotated[Any, "complex128*"]
 
-_DTYPES = {name: np.dtype(name) for name in ("int64", "float64", "complex128")}
 _BYTES = ir.IntType(8).as_pointer()
 
 
@@ -73,6 +73,23 @@ def _layout(record: Any, variety: Variety) -> tuple[Any, RecordType]:
     )
 
 
+@functools.cache
+def _targets(kind: RecordType) -> dict[str, Any]:
+    """By field, what it points to: the dtype of an array, `Record`, or None for a number."""
+    pointers = {name: field for name, (_, field) in kind.fields.items() if isinstance(field, types.CPointer)}
+    records = [name for name, (_, field) in kind.fields.items() if isinstance(field, RecordType)]
+    arrays = {name: np.dtype(field.dtype.name) for name, field in pointers.items()}
+    return dict.fromkeys(kind.fields) | dict.fromkeys(records, Record) | arrays
+
+
+def _address_of(array: Any) -> int:
+    """Several times faster than `array.ctypes.data`, which serves where there is no writable buffer."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
+
+
 class Record:
     """Numbers live in the record itself. Arrays and other records are pointed to, and kept alive."""
 
@@ -81,14 +98,14 @@ class Record:
     _address: ClassVar[int]
     _variety: ClassVar[Variety]
     _numba_type_: ClassVar[RecordType]
+    _targets: ClassVar[dict[str, Any]]
 
     def __init__(self, variety: Variety = PLAIN, /, **fields: Any) -> None:
         dtype, kind = _layout(cast(Any, type(self)), variety)
         header = np.zeros((), dtype)
         vars(self).update(_header=header, _address=header.ctypes.data, _numba_type_=kind, _variety=variety)
-        vars(self).update(general=variety.general)
-        for name, value in fields.items():
-            setattr(self, name, value)
+        vars(self).update(general=variety.general, _targets=_targets(kind))
+        self._fill(fields)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -96,14 +113,20 @@ class Record:
         return self._header[name].item()
 
     def __setattr__(self, name: str, value: Any) -> None:
-        kind = self._numba_type_.fields[name][1]
-        if isinstance(kind, types.CPointer):
-            if value.dtype != _DTYPES[kind.dtype.name] or not value.flags.c_contiguous:
-                raise TypeError(f"{name} needs a contiguous array of {kind.dtype}")
-            vars(self)[name], value = value, value.ctypes.data
-        elif isinstance(kind, RecordType):
-            vars(self)[name], value = value, value._address
-        self._header[name] = value
+        self._fill({name: value})
+
+    def _fill(self, fields: dict[str, Any]) -> None:
+        kept, header, targets = vars(self), self._header, self._targets
+        for name, value in fields.items():
+            target = targets[name]
+            if target is None:
+                header[name] = value
+            elif target is Record:
+                kept[name], header[name] = value, value._address
+            elif value.dtype == target and value.flags.c_contiguous:
+                kept[name], header[name] = value, _address_of(value)
+            else:
+                raise TypeError(f"{name} needs a contiguous array of {target}")
 
     def __reduce__(self) -> Any:
         raise TypeError("a record holds addresses, and cannot be pickled")
@@ -113,8 +136,7 @@ class Record:
         twin = object.__new__(type(self))
         header = self._header.copy()
         vars(twin).update(vars(self), _header=header, _address=header.ctypes.data)
-        for name, value in changes.items():
-            setattr(twin, name, value)
+        twin._fill(changes)
         return twin
 
 
@@ -172,5 +194,5 @@ define(
 def aligned(count: int) -> Any:
     """So many doubles, starting on a cache line."""
     memory = np.empty(count + 8)
-    skip = -memory.ctypes.data % 64 // 8
+    skip = -_address_of(memory) % 64 // 8
     return memory[skip : skip + count]
