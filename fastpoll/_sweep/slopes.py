@@ -1,5 +1,6 @@
 """A Jacobian, each cell by the method that suits it: through the kernels, by differences, or as a trend."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from fastpoll._sweep import differences
 from fastpoll._sweep.mean_derivatives import mean_derivatives
 from fastpoll._sweep.packed import Cells, Statuses
 from fastpoll._sweep.plan import Plan
+from fastpoll_kernels.inversion import trends
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Purpose
 from fastpoll_kernels.transforms.query import Kind
@@ -60,18 +62,21 @@ class Slopes:
         if not (self._of_journeys.any() or self._may_jump.any()):
             return plan.differentiate(x)
         shape = (len(x), len(plan.metrics), len(plan.queues))
-        jumps = plan.evaluate(x, Purpose.SORTING, np.broadcast_to(self._may_jump, shape))[0] == 1
+        need = plan.evaluate(x, Purpose.SORTING, np.broadcast_to(self._may_jump, shape))[0]
+        jumps = need == trends.ALWAYS
         journeys = self._of_journeys & ~jumps
         merged = journeys & ~self._of_means & self._may_merge
         found, statuses = np.full((*shape, x.shape[1]), np.nan), np.zeros(shape, np.int8)
-        for cells, method in (
-            (~(jumps | journeys), plan.differentiate),
-            (jumps, partial(self._by_differences, differences.TREND, Purpose.TREND)),
-            (merged, partial(self._by_differences, differences.OF_MERGED, Purpose.SMOOTH)),
-            (journeys & ~merged, partial(self._by_differences, differences.OF_EXACT, Purpose.SMOOTH)),
-        ):
+
+        def fill(cells: Cells, method: Callable[[Floats, Cells], tuple[Floats, Statuses]]) -> None:
             if cells.any():
                 found[cells], statuses[cells] = (result[cells] for result in method(x, cells))
+
+        fill(~(jumps | journeys), plan.differentiate)
+        fill(merged, partial(self._by_differences, differences.OF_MERGED, Purpose.SMOOTH))
+        fill(journeys & ~merged, partial(self._by_differences, differences.OF_EXACT, Purpose.SMOOTH))
+        failed = (need == trends.IF_INACCURATE) & (statuses == Status.INACCURATE)
+        fill(jumps | failed, partial(self._by_differences, differences.TREND, Purpose.TREND))
         return found, statuses
 
     def _by_differences(

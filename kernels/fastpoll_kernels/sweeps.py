@@ -52,7 +52,7 @@ class Purpose(IntEnum):
     SMOOTH = 0  # they follow the parameters smoothly, as an optimizer needs
     QUICK = 1  # they are no more precise than their aim
     TREND = 2  # they need three digits
-    SORTING = 3  # they are replaced by 1 where only a trend makes sense, and by 0 elsewhere
+    SORTING = 3  # they are replaced by `trends.need_of_trend`
 
 
 class Sweep(Record):

@@ -49,6 +49,14 @@ def test_the_percentiles_of_the_press_cell():
     assert_allclose(table.loc["feed.arrival_rate"], 1 / (1 - net.load), rtol=0.15)  # as in heavy traffic
 
 
+@pytest.mark.parametrize(("method", "argument"), [("ppf", 0.5), ("ppf", 0.95), ("ppf", 0.99), ("sf", 45), ("sf", 200)])
+def test_the_tables_of_the_bracket_cell_raise_no_false_alarm(method, argument):
+    net = fp.Network.from_file(FILES["bracket"])
+    starts = {"weld.service.mean": net.queues[2].service.mean, "weld.switchover.mean": 0.8}
+    assert np.isfinite(net.sensitivity(f"{method}({argument})", list(starts))).all(axis=None)
+    assert_trends(net, method, argument, starts, "grind")
+
+
 def test_a_trend_stays_clear_of_overload_and_of_bounds():
     net = CONSTANT_LINE.with_load(0.99)
     table = net.sensitivity("ppf(0.9)", ["cut.arrival_rate", "routing.weld.inspect"], queues=["inspect"])["inspect"]

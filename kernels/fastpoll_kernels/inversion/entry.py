@@ -17,7 +17,7 @@ from fastpoll_kernels.inversion.spectrum import at_points, forget
 from fastpoll_kernels.inversion.survey import survey, weigh_atoms
 from fastpoll_kernels.inversion.tails import decay_rate
 from fastpoll_kernels.inversion.talbot import talbot
-from fastpoll_kernels.inversion.trends import needs_trend
+from fastpoll_kernels.inversion.trends import need_of_trend
 from fastpoll_kernels.status import DONE, TOTAL, Status
 
 _DECAY_ROUNDS = 10  # they give the decay rate to 1e-13
@@ -179,7 +179,7 @@ def answer(request: Request) -> int:
         elif task == Task.DECAY_RATE:
             value, error = decay_rate(job, _DECAY_ROUNDS)
         elif task == Task.TREND:
-            value = 1.0 * needs_trend(job, x, request.aim)
+            value = need_of_trend(job, x, request.aim)
         else:
             value = cell(job, whole_law(1.0), x)[1]
         request.values[k], request.errors[k], request.spreads[k] = value, error, spread

@@ -18,6 +18,10 @@ _ROUGHLY = 1e-5  # the aim for that probability
 _LEAST_MASS = 1e-12  # less is rounding
 _TRIAL_NODES = 12288
 _DERIVABLE = 1e-8  # a value with a larger error has a derivative that misses its tolerance
+_DERIVATIVE_ERROR = 1e-7  # what a Jacobian promises
+_CROWDED = 1e-3  # of the time: the trial's nodes cannot tell kinks apart that are closer together
+
+NEVER, IF_INACCURATE, ALWAYS = 0.0, 0.5, 1.0  # when a trend replaces the derivative. They travel as probabilities
 
 
 @routine
@@ -33,13 +37,23 @@ def _jumps_matter(job: Job, low: float, high: float) -> bool:
 
 
 @routine
-def needs_trend(job: Job, t: float, aim: float) -> bool:
+def _is_unresolved(job: Job, t: float, aim: float, crowded: bool) -> bool:
+    """Whether the CDF is too rough near t. Where kinks are crowded, a derivative errs as t times the density does."""
+    if tilted(job, Curve.CDF.value, t, 0.0, aim)[1] > max(_DERIVABLE, aim):
+        return True
+    allowed = max(_DERIVATIVE_ERROR, aim) / t
+    return crowded and tilted(job, Curve.PDF.value, t, 0.0, allowed)[1] > allowed
+
+
+@routine
+def need_of_trend(job: Job, t: float, aim: float) -> float:
+    """NEVER, IF_INACCURATE or ALWAYS."""
     low, high = t * (1 - TREND_STEP), t * (1 + TREND_STEP)
     left, right = cell(job, whole_law(1.0), t)
     if not job.outline.rough or job.outline.counts or t <= 0 or (left <= low and high <= right):
-        return False
+        return NEVER
     most_nodes, job.most_nodes = job.most_nodes, min(job.most_nodes, _TRIAL_NODES)
     needed = job.atoms > 0 and _jumps_matter(job, low, high)
-    needed = needed or tilted(job, Curve.CDF.value, t, 0.0, aim)[1] > max(_DERIVABLE, aim)
+    needed = needed or _is_unresolved(job, t, aim, right - left < _CROWDED * t)
     job.most_nodes = most_nodes
-    return needed
+    return ALWAYS if needed else IF_INACCURATE
