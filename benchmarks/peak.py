@@ -22,12 +22,12 @@ VISIT_OPERATIONS = 41
 
 @numba.njit
 def _multiply_add(rounds, factor):
-    """Sixteen independent chains of fused multiply-adds, in registers."""
-    x, y = fn.line(factor, 0.1, 0.01), fn.line(-factor, 0.2, 0.02)
+    """Eight independent chains of fused multiply-adds. More would not fit the sixteen registers of AVX2."""
+    x = fn.line(factor, 0.1, 0.01) * fn.line(-factor, 0.2, 0.02)
     step = fn.line(factor * factor, 0.3, 0.03)
     for _ in range(rounds):
-        x, y = x * factor + step, y * factor + step
-    return fn.total(x * y)[0]
+        x = x * factor + step
+    return fn.total(x * x)[0]
 
 
 @numba.njit
@@ -46,7 +46,7 @@ def _cycles(solution, rounds):
 def peak_rate():
     """Floating-point operations a second."""
     rounds = 100 * ROUNDS
-    return 8 * WIDTH * rounds / seconds(lambda: _multiply_add(rounds, 0.5))
+    return 4 * WIDTH * rounds / seconds(lambda: _multiply_add(rounds, 0.5))
 
 
 def hot_loop_rate():
