@@ -216,6 +216,17 @@ def derivatives():
         yield ratio(f"gradient, {case}", gradient, once, most=6)
 
 
+def other_derivatives():
+    """A Jacobian in all mean service times, in evaluations for each path; central differences take two"""
+    for model in "ten queues 0.7", "rework 0.7":
+        net = fp.Network.from_dict(MODELS[model])
+        paths, x = [f"{name}.service.mean" for name in net.names], [queue.service.mean for queue in net.queues]
+        for metric in "std", "ppf(0.99)", "sf(10)":
+            f = net.evaluator(paths, [metric])
+            jacobian, values = seconds(functools.partial(f.jacobian, x)), seconds(functools.partial(f, [x] * len(x)))
+            yield ratio(f"{metric}, {model}", jacobian, values)
+
+
 def arithmetic():
     """The hot loop on ten queues 0.7, beside a loop of nothing but multiply-adds"""
     ours, most = peak.hot_loop_rate(), peak.peak_rate()
@@ -268,6 +279,7 @@ SECTIONS = {
     "journeys": journeys,
     "jobs": jobs,
     "derivatives": derivatives,
+    "other-derivatives": other_derivatives,
     "arithmetic": arithmetic,
     "threads": threads,
     "memory": memory,
