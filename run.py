@@ -117,6 +117,8 @@ def test(venv: Path, arguments: list[str]) -> NoReturn:
 def main(arguments: list[str]) -> None:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"run.py: fastpoll needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    # To save time pip compiles no bytecode, so the first import must keep it. Otherwise each start takes seconds more.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if arguments[:1] == ["test"]:
         set_up({"dev"})
         test(VENV, arguments[1:])
