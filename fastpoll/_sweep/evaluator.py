@@ -79,6 +79,16 @@ class Evaluator:
         """
         return self._compute(self._slopes.gradients, x, _NO_DERIVATIVE, weights)[..., 0, 0, :]
 
+    def _without_warning(self, x: ArrayLike) -> Floats:
+        """The values, even if they miss their tolerance. One that cannot be found still raises."""
+
+        def run(rows: Floats) -> tuple[Floats, Statuses]:
+            values, statuses = self._plan.evaluate(rows)
+            statuses[statuses == Status.INACCURATE] = Status.OK
+            return values, statuses
+
+        return self._compute(run, x, NO_CONVERGENCE)
+
     @cached_property
     def _slopes(self) -> Slopes:
         """The derivatives, once they are known to exist."""

@@ -73,10 +73,9 @@ def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
     return list(groups.values())
 
 
-def _elasticities(plan: Plan, x: Floats) -> Floats:
+def _elasticities(evaluator: Evaluator, x: Floats) -> Floats:
     """The Jacobian warns of values that are too inexact for it. A trend can bear errors that a value alone cannot."""
-    changes = Evaluator(plan).jacobian(x)[0].T * x[:, None]
-    levels = plan.evaluate(x[None])[0][0, 0]
+    changes, levels = evaluator.jacobian(x)[0].T * x[:, None], evaluator._without_warning(x)[0]
     return np.divide(changes, levels, out=np.zeros_like(changes), where=levels != 0)  # what is 0 stays 0 under scaling
 
 
@@ -90,5 +89,6 @@ def elasticities(
     table = np.zeros((len(x), len(plan.queues)))
     for group in _independent_groups(plan.targets):
         chosen = [plan.paths[k] for k in group]
-        table[group] = _elasticities(Plan(model, chosen, [metric], plan.queue_indices, None, customer_class), x[group])
+        evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, None, customer_class))
+        table[group] = _elasticities(evaluator, x[group])
     return pd.DataFrame(table, pd.Index(plan.paths, name="parameter"), pd.Index(plan.queues, name="queue"))

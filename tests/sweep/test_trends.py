@@ -9,6 +9,9 @@ from numpy.testing import assert_allclose
 from production_lines import FILES
 
 import fastpoll as fp
+from fastpoll._sweep.plan import Plan
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.sweeps import Purpose
 
 MM1 = single(0.5, fp.Exponential(mean=1))
 CONSTANT_LINE = fp.Network(
@@ -55,6 +58,20 @@ def test_the_tables_of_the_bracket_cell_raise_no_false_alarm(method, argument):
     starts = {"weld.service.mean": net.queues[2].service.mean, "weld.switchover.mean": 0.8}
     assert np.isfinite(net.sensitivity(f"{method}({argument})", list(starts))).all(axis=None)
     assert_trends(net, method, argument, starts, "grind")
+
+
+def test_a_value_that_fails_beside_a_good_trend_raises(monkeypatch):
+    evaluate = Plan.evaluate
+
+    def failing(plan, x, purpose=Purpose.SMOOTH, cells=None):
+        values, statuses = evaluate(plan, x, purpose, cells)
+        if purpose == Purpose.SMOOTH and plan.metrics == ("sf(45)",):
+            values[:], statuses[:] = np.nan, Status.NOT_CONVERGED
+        return values, statuses
+
+    monkeypatch.setattr(Plan, "evaluate", failing)
+    with pytest.raises(fp.ConvergenceError, match=r"weld\.service\.mean"):
+        CONSTANT_LINE.sensitivity("sf(45)", ["weld.service.mean"], queues=["inspect"])
 
 
 def test_a_trend_stays_clear_of_overload_and_of_bounds():
