@@ -9,7 +9,7 @@ from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import nudge
 from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, Part, View, of_mass, whole_law
 from fastpoll_kernels.inversion.spectrum import limit, total_mass
-from fastpoll_kernels.inversion.survey import lattice, only_atoms
+from fastpoll_kernels.inversion.survey import lattice, only_atoms, settle_atoms
 from fastpoll_kernels.inversion.tails import best_tilt
 
 INPUT_ROUNDING = 1e-15  # over 1 − ρ: how well the parameters, as doubles, fix the scale of a law
@@ -99,6 +99,7 @@ def _of_mass(job: Job, view: View, curve: int, t: float, tilt: float, aim: float
 @routine
 def tilted(job: Job, curve: int, t: float, tilt: float, aim: float) -> tuple[float, float]:
     """A value and its error, with a given tilt. Atoms on a lattice are taken out, and summed exactly."""
+    settle_atoms(job)
     outline, view = job.outline, whole_law(TILTED_SLACK if tilt > 0 else 1.0)
     fits = outline.step > 0 and period_for(t, outline.step) <= 2 * job.most_nodes * outline.step
     apart = outline.generator_count > 0 and fits and (tilt == 0 or outline.whole_step > 0)

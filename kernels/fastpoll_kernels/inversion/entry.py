@@ -140,7 +140,7 @@ def _refined(request: Request, x: float) -> Result:
             job.failed |= level == 0
             break
         if job.outline.has_levels and not corrects:
-            weigh_atoms(job)
+            weigh_atoms(job, 0.0)
         last, last_change, last_shift = value, change, shift
         if corrects:
             (value, error, spread), change = _corrected(request, x, level, first, last)

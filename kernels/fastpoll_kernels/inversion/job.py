@@ -36,6 +36,7 @@ class Job(Record):
 
     # What `survey` and `kinks` find.
     atoms: float  # their total probability
+    atoms_weighed: int  # whether that has all its digits. If not, it only tells that the law has a continuous part
     breaks: Floats  # the smallest sums of generators, in order
     break_count: int
     heads: Ints

@@ -8,21 +8,33 @@ from fastpoll_kernels.inversion.spectrum import at_points, forget
 
 _NO_MASS = 1e-13  # a continuous part this small is rounding
 _NOISES = 100  # and so is one within so many rounding errors of the transform
+# Most quantiles only need to know that a law is not all atoms. A first weighing with this allowance, which takes a
+# third of the work, tells that if it gives less than the second number.
+_GLANCE, _MOSTLY_ATOMS = 1e-4, 0.9
 
 
 @routine
-def _at_point(job: Job, mass: int, part: int, omega: float) -> float:
+def _at_point(job: Job, mass: int, part: int, omega: float, allowance: float) -> float:
     forget(job)
     for lane in range(WIDTH):
         job.arena[lane] = omega
-    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0, 0.0), job.arena, WIDTH)
+    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0, allowance), job.arena, WIDTH)
     return job.arena[0].real
 
 
 @routine
-def weigh_atoms(job: Job) -> None:
+def weigh_atoms(job: Job, allowance: float) -> None:
+    job.atoms_weighed = 1
     if job.outline.may_have_atoms and not job.derivative:  # a parameter may move the lattice
-        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0)
+        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0, allowance)
+        job.atoms_weighed = allowance == 0
+
+
+@routine
+def settle_atoms(job: Job) -> None:
+    """Give `job.atoms` all its digits. This forgets the nodes that are kept."""
+    if not job.atoms_weighed:
+        weigh_atoms(job, 0.0)
 
 
 @routine
@@ -34,9 +46,11 @@ def survey(job: Job) -> None:
     points.pieces, points.shifts[0], job.level = 1, 0.0, 0
     if outline.has_shifts:
         points.pieces = 0
-        _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / outline.unit)
+        _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / outline.unit, 0.0)
         points.pieces *= points.pieces < MOST_SHIFTS
-    weigh_atoms(job)
+    weigh_atoms(job, _GLANCE)
+    if job.atoms > _MOSTLY_ATOMS:
+        settle_atoms(job)
 
 
 @routine

@@ -9,7 +9,7 @@ from fastpoll_kernels.inversion.euler import invert
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import Mass, of_mass, whole_law
-from fastpoll_kernels.inversion.survey import only_atoms
+from fastpoll_kernels.inversion.survey import only_atoms, settle_atoms
 
 TREND_STEP = 0.05  # the share by which a trend changes a parameter each way, and so about by which the jumps move
 _JUMPS_MATTER = 0.01  # their share of the probability within that distance
@@ -52,6 +52,7 @@ def need_of_trend(job: Job, t: float, aim: float) -> float:
     left, right = cell(job, whole_law(1.0), t)
     if not job.outline.rough or job.outline.counts or t <= 0 or (left <= low and high <= right):
         return NEVER
+    settle_atoms(job)
     most_nodes, job.most_nodes = job.most_nodes, min(job.most_nodes, _TRIAL_NODES)
     needed = job.atoms > 0 and _jumps_matter(job, low, high)
     needed = needed or _is_unresolved(job, t, aim, right - left < _CROWDED * t)
