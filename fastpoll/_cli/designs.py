@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fastpoll._cli import assignments, inputs
 from fastpoll._errors import ModelError
-from fastpoll._files.points import read_labelled_points
+from fastpoll._files.points import read_points
 from fastpoll._model import limits
 from fastpoll._model.model import Model
 from fastpoll._model.paths import resolve, spell
@@ -41,7 +41,7 @@ def design(model: Model, vary: list[str] | None, points: str | None, encoding: s
         if vary:
             raise ModelError("--vary and --points cannot be combined. Add a column to the file of points instead.")
         encoding = inputs.encoding_of(os.path.expanduser(points), encoding)
-        return Design(*read_labelled_points(points, model, encoding), points)
+        return Design(*read_points(points, model, encoding), points)
     if not vary:
         raise ModelError("There is nothing to sweep. Add --vary, as in --vary load=0.1:0.9:9, or --points FILE.")
     grid: dict[str, NDArray[Any]] = {}

@@ -27,12 +27,7 @@ REMARKS = Vocabulary(  # headings of columns that are for people; any other migh
 )
 
 
-def read_points(path: str | os.PathLike[str], model: Model, encoding: str | None = None) -> dict[str, NDArray[Any]]:
-    """The parameters' columns of `read_labelled_points`."""
-    return read_labelled_points(path, model, encoding)[0]
-
-
-def read_labelled_points(
+def read_points(
     path: str | os.PathLike[str], model: Model, encoding: str | None = None
 ) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
     """A column for each parameter path in the header, spelt as the network spells it: floats, or else text. And the

@@ -222,7 +222,7 @@ def test_points_from_a_workbook(line, workbook):
     path = workbook(design=design, hidden=[["load"], [0.1]], about=[["Made in May"], [3]])
     rewrite(path, b"<v />", b"<v>0.25</v>")
     rewrite(path, b'<dimension ref="A1:E6"', b'<dimension ref="A1:A1"')
-    assert {name: column.tolist() for name, column in read_points(path, line).items()} == {
+    assert {name: column.tolist() for name, column in read_points(path, line)[0].items()} == {
         "load": [0.5, 1e-7, 0.25],
         "cut.service.mean": [1.234, 2.5, 1234],
         "visits": ["weld cut", "cut weld cut", "cut weld"],
@@ -231,7 +231,7 @@ def test_points_from_a_workbook(line, workbook):
 
 def test_numbers_in_a_workbook_come_back_exactly(line, workbook):
     loads = (np.random.default_rng(0).integers(1, 10**15, 300) / 1e15).tolist()
-    assert read_points(workbook(a=[["load"], *zip(loads)]), line)["load"].tolist() == loads
+    assert read_points(workbook(a=[["load"], *zip(loads)]), line)[0]["load"].tolist() == loads
 
 
 @pytest.mark.parametrize(

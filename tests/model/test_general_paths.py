@@ -200,7 +200,7 @@ def test_bad_tables(value, message):
 )
 def test_tables_in_a_file_of_points(tmp_path, text):
     (tmp_path / "points.csv").write_text(text)
-    points = {path: column.tolist() for path, column in read_points(tmp_path / "points.csv", NET).items()}
+    points = {path: column.tolist() for path, column in read_points(tmp_path / "points.csv", NET)[0].items()}
     assert points.pop("visits") == ["'big saw' a 'big saw'", "a 'big saw'"]
     assert points == ({"a.discipline": ["globally_gated", "gated"], "a.gates": [2, 1]} if ";" in text else {})
 

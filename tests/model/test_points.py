@@ -19,7 +19,7 @@ def read(tmp_path, line):
     def read(text, encoding="utf-8", model=line):
         path = tmp_path / "design.csv"
         path.write_bytes(text.encode(encoding))
-        return {name: column.tolist() for name, column in read_points(path, model).items()}
+        return {name: column.tolist() for name, column in read_points(path, model)[0].items()}
 
     return read
 

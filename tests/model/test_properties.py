@@ -123,6 +123,6 @@ def test_mangled_files(folder, model, dumps, encoding, data):
 def test_mangled_points(folder, contents):
     (folder / "mangled").write_bytes(contents)
     with suppress(fp.ModelError):
-        points = read_points(folder / "mangled", Model([fp.Queue(service=1, discipline="gated")]))
+        points, _ = read_points(folder / "mangled", Model([fp.Queue(service=1, discipline="gated")]))
         assert len({len(column) for column in points.values()}) == 1
         assert all(column.dtype.kind == "U" or np.isfinite(column).all() for column in points.values())
