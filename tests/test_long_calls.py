@@ -98,13 +98,14 @@ def child():
         (2, 100_000, 2, "ring(20).evaluator(['load'], 'ppf(0.9)', queues=[0])(np.full((n, 1), 0.8))"),
         (2, 500, 2, "ring(n).evaluator(['load'], 'ppf(0.9)')([0.8])"),
         (2, 500, 2, "ring(n).evaluator(['load'], 'ppf(0.9)')(np.full((10, 1), 0.8))"),
-        (1, 30, 2, "dense(n).time_in_system().ppf(0.95)"),
-        (1, 30, 2, "dense(n).time_in_system().std()"),
-        (1, 30, 2, "dense(n).evaluator(['load'], 'time_in_system.sf(100)', queues='*')([0.8])"),
+        (1, 45, 2, "dense(n).time_in_system().ppf(0.95)"),
+        (1, 45, 2, "dense(n).time_in_system().moment(8)"),
+        (1, 45, 2, "dense(n).evaluator(['load'], 'time_in_system.sf(100)', queues='*')([0.8])"),
         (5, 10**6, 2, "ring(100).transient({0: 50}).elapsed_time(n).ppf(0.5)"),
     ],
 )
 def test_progress_shows_and_ctrl_c_stops_the_work(child, small, large, workers, call):
+    """Each large call must last many times as long as the bar takes to appear, even on a fast processor."""
     child.process.stdin.write(f"{small} {large} {workers} {call}\n".encode())
     assert child.wait_for(bar=False) == "started\n"
     assert child.wait_for(bar=True) is None
