@@ -53,6 +53,23 @@ def test_quantiles_land_on_atoms(service, vacation):
     np.testing.assert_allclose(law.cdf(law.ppf(q)), levels[np.searchsorted(levels, q)], rtol=0, atol=1e-7)
 
 
+@pytest.mark.parametrize("load", [0.01, 0.3, 0.9, 0.9999])
+def test_a_tail_among_atoms_is_the_same_after_a_quantile(load):
+    """A quantile leaves the atoms roughly weighed. Here they hold from nearly all of the law to nearly none of it."""
+    times = {"service": 0.5, "switchover": 0.25, "discipline": "gated"}
+    rare = fp.Queue(arrival_rate=0.2, **times | {"service": fp.Exponential(mean=1)})
+    net = fp.Network([fp.Queue(arrival_rate=1, **times), fp.Queue(**times), rare], {0: {1: 0.5}}).with_load(load)
+    t = 3.1 * net.waiting_time(1).mean()
+
+    def last_of(*metrics):
+        return fp.sweep(net, {"load": [load]}, metrics=metrics, queues=[1], progress=False)[metrics[-1]].item()
+
+    tail = last_of(f"sf({t})")
+    assert last_of("ppf(0.9)", f"sf({t})") == pytest.approx(tail, rel=1e-12)
+    assert last_of(f"sf({t})", "ppf(0.9)") == pytest.approx(last_of("ppf(0.9)"), rel=1e-12)
+    assert tail == pytest.approx(1 - net.waiting_time(1).cdf(t), abs=1e-8)
+
+
 def test_jumps_far_finer_than_the_time_are_not_smoothed_over():
     for vacation in (2.0, math.sqrt(2)):
         law = single(0.98, 1, vacation).cycle_time(0)
