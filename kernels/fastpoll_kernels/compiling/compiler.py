@@ -175,7 +175,11 @@ def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:
 
 def address_of(entry: Any, *records: Any) -> int:
     """Where the machine code of a kernel stands, for `call`. The kernel takes these records, and returns an integer."""
-    signature = tuple(record._numba_type_ for record in records)
+    return _address(entry, tuple(record._numba_type_ for record in records))
+
+
+@functools.cache
+def _address(entry: Any, signature: tuple[Any, ...]) -> int:
     if signature not in entry.overloads:
         entry.compile(signature)
     compiled = entry.overloads[signature]

@@ -131,12 +131,12 @@ def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, f
 @routine
 def fourier_sums(values: Complexes, count: int, weights: Floats, band: Floats, angle: float) -> tuple[float, float]:
     """Re Σ weights·values·exp(ik·angle), and |Σ band·values·exp(ik·angle)|."""
-    stride = fn.expm1(fn.line(0.0, WIDTH * angle, 0.0)) + 1.0
+    phases = fn.phases(0.0, angle)
+    stride = fn.phases(WIDTH * angle, 0.0) if count > WIDTH else phases
     whole = top = stride * 0.0
     for k in range(count - WIDTH, -1, -WIDTH):
         value = fn.read(values, k)
         whole = whole * stride + fn.weighted(value, weights, k)
         top = top * stride + fn.weighted(value, band, k)
-    phases = fn.expm1(fn.line(0.0, 0.0, angle)) + 1.0
     real, imag = fn.total(top * phases)
     return fn.total(whole * phases)[0], math.hypot(real, imag)

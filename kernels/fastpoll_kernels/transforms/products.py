@@ -6,6 +6,7 @@ from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import TERMS, Series
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
+from fastpoll_kernels.compiling.lanes.polynomials import polynomial
 from fastpoll_kernels.compiling.records import offset
 from fastpoll_kernels.network.solution import Closure
 from fastpoll_kernels.transforms.context import Context, Mode
@@ -34,10 +35,7 @@ _ON_THE_CURVE = 1e-12  # what may be left of the faster modes
 @routine
 def _tail(closure: Closure, r: int, x: Number) -> Number:
     """The logarithm of all the remaining factors: see `closure`."""
-    tail = offset(closure.tail, r * TERMS)
-    total = x * tail[closure.degree]
-    for order in range(closure.degree - 1, 0, -1):
-        total = (total + tail[order]) * x
+    total = polynomial(offset(closure.tail, r * TERMS), closure.degree, x)
     return total + fn.log1p(x / closure.root[r]) * closure.alpha if closure.alpha != 0 else total
 
 

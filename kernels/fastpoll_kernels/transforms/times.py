@@ -4,7 +4,7 @@ import math
 
 from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Secant, Series, Short, where
+from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Dual, Secant, Series, Short, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, having, like
 from fastpoll_kernels.compiling.lanes.elementary import horner
 from fastpoll_kernels.compiling.lanes.llvm import select
@@ -153,6 +153,19 @@ def repeated(single: Number, count: int) -> Number:
     return total
 
 
+@inline
+def _erlang(x: Number, phases: int) -> Number:
+    return repeated(fn.saturate(x * (1.0 / phases)), phases)
+
+
+@variant(_erlang, having(Dual))
+def _erlang_with_slope(x: Number, phases: int) -> Number:
+    """The slope is the transform of one phase more, which saves carrying it through the powers."""
+    single = fn.saturate(x.a * (1.0 / phases))
+    value = repeated(single, phases)
+    return fn.chain(x, value, (1.0 - value) * (1.0 - single))
+
+
 @rare
 def _count_complement(ctx: Context, k: int, u: Number) -> Number:
     times = ctx.net.times
@@ -225,8 +238,7 @@ def _scaled_complement(ctx: Context, k: int, s: Number) -> Number:
     if family == Family.EXPONENTIAL:
         return fn.saturate(x)
     if family == Family.ERLANG:
-        phases = int(1 / times.scv[k].real + 0.5)
-        return repeated(fn.saturate(x * (1.0 / phases)), phases)
+        return _erlang(x, int(1 / times.scv[k].real + 0.5))
     if family == Family.HYPEREXPONENTIAL:
         table = offset(times.tables, times.table_at[k])
         n, total = int(table[0]), like(0.0, x)

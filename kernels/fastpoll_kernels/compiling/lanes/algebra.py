@@ -111,6 +111,10 @@ class Number:
         """Between |x| and √2 |x|, lane by lane, without overflow."""
         return self.parts[0].size()
 
+    def term(self, index: Any) -> Any:
+        """A coefficient of the series in each part."""
+        return self.map(lambda part: part.term(index))
+
 
 class Complex(Number):
     rank, fields = 1, ("real", "imag")
@@ -135,7 +139,7 @@ class Complex(Number):
         return Complex((self.real * shifted + square) * scale, self.imag * scale)
 
     def expm1(self) -> Complex:
-        growth = elementary.expm1(self.real)
+        growth = 0.0 if llvm.is_constant(self.real, 0) else elementary.expm1(self.real)
         sine, cosine = elementary.half_angle(self.imag)
         common = (growth + 1.0) * sine * 2.0
         return Complex(growth - common * sine, common * cosine)
@@ -197,6 +201,24 @@ class Series(Number):
 
 class Short(Series):
     length = FEW_TERMS
+
+    def expm1(self) -> Series:
+        return short_cubic(self, *EXPREL[:3])
+
+
+def _multiply_add(x: Any, scale: Any, y: Any) -> Any:
+    """x·scale + y. If y is a product too, LLVM might fuse that one, and so put two operations after a late `scale`."""
+    if not (isinstance(x, Short) and isinstance(y, Short) and isinstance(scale, Real)):
+        return x * scale + y
+    values = [llvm.raw(part, FEW_TERMS) for part in (x.terms, scale, y.terms)]
+    return Short(Real(llvm.intrinsic("fmuladd", values[0].type, *values)))
+
+
+def short_cubic(x: Any, a: Any, b: Any, c: Any) -> Any:
+    """ax + bx² + cx³ for a `Short` with no constant term, whose square has two terms and whose cube has one."""
+    first, second = x.term(llvm.INDEX(1)), x.term(llvm.INDEX(2))
+    total = _multiply_add(Short.power(3.0) * (b + b), first * second, x * a)
+    return _multiply_add(_multiply_add(Short.power(3.0) * c, first, Short.power(2.0) * b), first * first, total)
 
 
 class Tangent(Number):

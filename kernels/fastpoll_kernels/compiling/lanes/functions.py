@@ -8,7 +8,17 @@ from typing import Any
 from llvmlite import ir
 
 from fastpoll_kernels.compiling.lanes import llvm
-from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent, rank, where
+from fastpoll_kernels.compiling.lanes.algebra import (
+    Complex,
+    Dual,
+    Secant,
+    Series,
+    Short,
+    Tangent,
+    rank,
+    short_cubic,
+    where,
+)
 from fastpoll_kernels.compiling.lanes.binding import formula
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH, Real
 
@@ -41,6 +51,12 @@ def saturate(x: Any) -> Any:
 def union(x: Any, y: Any) -> Any:
     """The complement of a product, from the complements of its factors."""
     return x + y * (1.0 - x)
+
+
+@formula
+def cubic(x: Any, a: Any, b: Any, c: Any) -> Any:
+    """ax + bx² + cx³ for a short series."""
+    return short_cubic(x, a, b, c)
 
 
 @formula
@@ -176,7 +192,7 @@ def monomial(coefficient: Any, order: Any, model: Any) -> Any:
 @formula
 def term(x: Any, order: Any) -> Any:
     """A coefficient of a series."""
-    return x.term(order) if isinstance(x, Series) else x.map(lambda part: part.term(order))
+    return x.term(order)
 
 
 def _pairs(pointer: Any, index: Any) -> Any:
@@ -218,6 +234,12 @@ def power(x: Any) -> Any:
 def line(real: Any, first: Any, step: Any) -> Any:
     """real + i·(first + k·step) in lane k."""
     return Complex(real, (llvm.ramp(WIDTH) * step) + first)
+
+
+@formula
+def phases(first: Any, step: Any) -> Any:
+    """exp(i·(first + k·step)) in lane k."""
+    return line(0.0, first, step).expm1() + 1.0
 
 
 @formula

@@ -81,7 +81,5 @@ def _with_slope(coefficients: Scalars, degree: int, x: Number) -> Number:
 
 @variant(polynomial, having(Short))
 def _of_short_series(coefficients: Scalars, degree: int, x: Number) -> Number:
-    """Of degree 3. Here x has no constant term, so its cube is a single term, and no product waits for another."""
-    first = fn.term(x, 1)
-    cube = fn.monomial(first * first * (first * coefficients[3]), 3, x)
-    return x * coefficients[1] + cube + x * x * coefficients[2]
+    square, cube = coefficients[2] if degree > 1 else 0.0, coefficients[3] if degree > 2 else 0.0
+    return fn.cubic(x, coefficients[1], square, cube)
