@@ -16,6 +16,7 @@ R = TypeVar("R")
 
 MAX_WORKERS = 4096
 _AHEAD = 3  # items under way for each thread
+_MANY_HANDOVERS = 8  # to the attendant: from so many, it costs less to do all the work on one new thread
 _chosen: int | None = None
 
 
@@ -43,12 +44,16 @@ def workers() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(function: Callable[[T], R], items: Sequence[T], things: str = "") -> list[R]:
-    """`map` on threads. Ctrl-C stops their kernels, and long work shows how many of the `things` are done."""
-    threads, watch = min(workers(), len(items)), Watch()
+def spread(function: Callable[[T], R], items: Sequence[T], things: str = "", attended: bool = False) -> list[R]:
+    """`map` on threads. Ctrl-C stops their kernels, and long work shows how many of the `things` are done.
+
+    `attended` says that on the main thread each item would hand a kernel to the attendant.
+    """
+    threads, watch, on_main = min(workers(), len(items)), Watch(), current_thread() is main_thread()
+    pooled = threads > 1 or (attended and on_main and len(items) >= _MANY_HANDOVERS)
     results: list[R] = []
-    with Progress(len(items), None if current_thread() is main_thread() else False, things) as bar:
-        if threads <= 1 or watch_for(False) is not UNWATCHED:  # that is within another call's threads
+    with Progress(len(items), None if on_main else False, things) as bar:
+        if not pooled or watch_for(False) is not UNWATCHED:  # that is within another call's threads
             for item in items:
                 results.append(function(item))
                 bar.advance(1)

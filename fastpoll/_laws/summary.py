@@ -31,5 +31,6 @@ def columns_of(laws: Sequence[Law], levels: Levels, tol: float | None) -> dict[s
     def row(law: Law) -> list[float]:
         return [law.mean(), law.std(), *law.ppf(list(levels.values()), tol=tol)]
 
-    rows = np.array([row(laws[0]), *spread(row, laws[1:], "laws")])  # Ctrl-C must reach the first, if it compiles
+    first = row(laws[0])  # Ctrl-C must reach it, if it compiles
+    rows = np.array([first, *spread(row, laws[1:], "laws", attended=True)])
     return dict(zip(["mean", "std", *levels], rows.T, strict=True))
