@@ -70,6 +70,18 @@ def test_a_tail_among_atoms_is_the_same_after_a_quantile(load):
     assert tail == pytest.approx(1 - net.waiting_time(1).cdf(t), abs=1e-8)
 
 
+@pytest.mark.parametrize("discipline", ["gated", "exhaustive"])
+@pytest.mark.parametrize("load", [0.1, 0.8, 0.999])
+def test_a_median_that_is_a_small_part_of_a_cycle(discipline, load):
+    """Most customers come from the queue just before, and the others wait for half a cycle."""
+    times = {"service": fp.Gamma(mean=1, scv=0.7), "switchover": fp.Exponential(mean=0.3), "discipline": discipline}
+    net = fp.Network([fp.Queue(arrival_rate=1, **times) for _ in range(40)], 0.8 * np.eye(40, k=1)).with_load(load)
+    law, q = net.waiting_time(30), [0.1, 0.5, 0.85]
+    found = law.ppf(q)
+    assert found[1] < 0.1 * net.cycle_time(0).mean() < found[2]
+    np.testing.assert_allclose(law.cdf(found), q, rtol=0, atol=1e-7)
+
+
 def test_jumps_far_finer_than_the_time_are_not_smoothed_over():
     for vacation in (2.0, math.sqrt(2)):
         law = single(0.98, 1, vacation).cycle_time(0)

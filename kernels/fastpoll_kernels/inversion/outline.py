@@ -10,6 +10,7 @@ from fastpoll_kernels.compiling.records import Floats, Record
 FUZZ = 4e-15  # times that differ by this share are the same time
 GENERATORS = 512
 PROBES = 16
+MIDDLE = 0.25  # the usual guess at a median, over that at the 99th percentile
 _FINEST = 2e6  # steps in one constant: a finer lattice could not be summed over
 _EXACT_BITS = 20  # sums of very many constants of so few binary digits are still free of rounding
 _SAME_PHASE = 1e-12
@@ -19,6 +20,7 @@ class Outline(Record):
     unit: float  # a typical long value
     typical: float  # a first guess at the mean
     far: float  # and at the 99th percentile
+    middle: float  # and at the median, as a share of that
     longest: float  # the longest single time that the variable is made of
     gap: float  # 1 − ρ. The law may have features this much smaller than its unit, and its rounding grows as 1/gap
     noise: float  # the relative rounding error of the transform

@@ -16,6 +16,7 @@ from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Floats
 from fastpoll_kernels.inversion.euler import CHEAP, SAFETY, SHORT_FROM, gain, lattice_sum, ripples
 from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES, Curve, Job
+from fastpoll_kernels.inversion.outline import MIDDLE
 from fastpoll_kernels.inversion.points import View, roughly, whole_law
 from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.survey import lattice
@@ -164,7 +165,7 @@ def smoothed(job: Job, level: float, goal: float, rtol: float, most_nodes: int) 
     earliest, best_share, latest = _EARLIEST, _GUESSED, _LATEST
     if outline.has_levels:  # nodes are costly and noisy, so keep to where the shortest sums do, and magnify little
         earliest, best_share, latest, damping = SHORT_FROM, 0.5 * (SHORT_FROM + _GUESSED), _GUESSED, _TAIL_DAMPING
-    period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else 0.25)
+    period = outline.far / _GUESSED * (1.0 if tail <= _UPPER_TAIL else MIDDLE if level > 0.5 else outline.middle)
     t, count, moves, best = _GUESSED * period, SHORT_NODES, 0, Quantile(math.nan, math.inf, math.inf)
     while count <= most_nodes and moves <= _MOST_MOVES and not job.failed:
         fourier = _tapered(job, view, _line(period, damping), count, kinked)

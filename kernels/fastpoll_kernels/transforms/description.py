@@ -3,7 +3,7 @@
 import math
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
-from fastpoll_kernels.inversion.outline import Outline, add_constant, begin_constants, end_constants
+from fastpoll_kernels.inversion.outline import MIDDLE, Outline, add_constant, begin_constants, end_constants
 from fastpoll_kernels.network.balance import is_vanishing
 from fastpoll_kernels.network.net import position
 from fastpoll_kernels.network.rates import mean_rate
@@ -12,6 +12,7 @@ from fastpoll_kernels.network.times import Family, corner, corners, fastest_pole
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen
 from fastpoll_kernels.transforms.ripples import find_probes
+from fastpoll_kernels.transforms.short_waits import guess_median
 
 _OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
 _AT_RANDOM_MOMENTS = (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
@@ -66,7 +67,7 @@ def _find_scales(query: Query, outline: Outline) -> None:
             outline.most_decay = min(outline.most_decay, pole(net.times, line) / net.times.mean[line])
     busy_period = (balance.unit - cycle) * load / (1 - load)
     outline.typical = cycle + busy_period * balance.instant + _LEAST_GUESS * balance.unit
-    outline.far = _FAR * outline.typical
+    outline.far, outline.middle = _FAR * outline.typical, MIDDLE
     if query.kind >= Kind.ANY:
         outline.unit, outline.longest, outline.typical = 1.0, 1.0, 1 + outline.typical * flow
 
@@ -138,4 +139,5 @@ def guess_far(solution: Solution, outline: Outline) -> None:
 def describe(query: Query, outline: Outline) -> int:
     outline_query(query, outline)
     guess_far(query.solution, outline)
+    outline.middle = guess_median(query, MIDDLE * outline.far) / outline.far
     return Status.OK.value
