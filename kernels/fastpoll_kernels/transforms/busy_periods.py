@@ -5,9 +5,8 @@ import math
 from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes import llvm
-from fastpoll_kernels.compiling.lanes.algebra import Secant, Series, Short, where
+from fastpoll_kernels.compiling.lanes.algebra import Secant, Series, where
 from fastpoll_kernels.compiling.lanes.binding import Cells, Mask, Number, cells, formula, having, like
-from fastpoll_kernels.compiling.records import Scalar
 from fastpoll_kernels.network.times import second_moment
 from fastpoll_kernels.transforms.arrivals import assign, joining
 from fastpoll_kernels.transforms.context import Context, Mode
@@ -77,26 +76,20 @@ def own_gain(ctx: Context, step: int, service: Number, route: Number) -> Number:
     return service.slope * (1.0 - route) * ctx.balance.own_rate[step] + (1.0 - service.a) * ctx.balance.own_share[step]
 
 
-@inline
-def _guess(ctx: Context, step: int, s: Number, q: Number) -> tuple[Number, Scalar]:
-    """`busy_period` to second order, or 0 where that is no guide; and 1/(1 − gain) at 0."""
-    line, rate, share = ctx.net.line[step], ctx.balance.own_rate[step], ctx.balance.own_share[step]
-    mean, square = ctx.net.times.mean[line], second_moment(ctx.net.times, line)
-    stretch = 1 / (1 - rate * mean - share)
-    x = (s * mean + q) * stretch
-    t = s + x * rate
-    if fn.all_within(t, 0.5 * mean.real / (square * stretch).real):  # the second-order term is still the smaller one
-        return x - t * (t * (0.5 * square * stretch) + (q + x * share) * (mean * stretch)), stretch
-    return like(0.0, x), stretch
-
-
 @routine
 def busy_period(ctx: Context, step: int, s: Number, q: Number) -> Number:
     """1 − BP of a lone line with single arrivals: the root of x = 1 − B(s + λx)(1 − q − px), or NaN."""
     line, rate, share = ctx.net.line[step], ctx.balance.own_rate[step], ctx.balance.own_share[step]
     mean, square = ctx.net.times.mean[line], second_moment(ctx.net.times, line)
+    stretch = 1 / (1 - rate * mean - share)
     curvature = (rate * (rate * square + 2 * mean * share)).real / max(1.0, _OF_ALLOWANCE * ctx.allowance / _ROUNDING)
-    x, plain = _guess(ctx, step, s, q)[0], 0
+    x = (s * mean + q) * stretch
+    t = s + x * rate
+    if fn.all_within(t, 0.5 * mean.real / (square * stretch).real):  # the second-order term is still the smaller one
+        x -= t * (t * (0.5 * square * stretch) + (q + x * share) * (mean * stretch))
+    else:
+        x = like(0.0, x)
+    plain = 0
     while True:
         change = gain = x
         for steps in range(1 - plain, _NEWTON_STEPS):
@@ -123,14 +116,6 @@ def _busy_period_secant(ctx: Context, step: int, s: Number, q: Number) -> Number
     service = complement_once(ctx, ctx.net.line[step], fn.secant(s.a + a * rate, s.b + b * rate, 1.0))
     slope = service.slope * (1.0 - route) * s.slope + (1.0 - service.a) * q.slope
     return fn.secant(a, b, slope / (1.0 - own_gain(ctx, step, service, route)))
-
-
-@variant(busy_period, having(Short))
-def _busy_period_of_short_series(ctx: Context, step: int, s: Number, q: Number) -> Number:
-    """The guess lacks only the last term, so one Newton step needs only the gain at 0."""
-    x, stretch = _guess(ctx, step, s, q)
-    service = complement(ctx, ctx.net.line[step], s + x * ctx.balance.own_rate[step])
-    return x + (fn.union(service, q + x * ctx.balance.own_share[step]) - x) * stretch
 
 
 # With several lines or with batches, the unknown is the argument t = ω + Σ of the services. Given t, the lines' values
