@@ -150,8 +150,9 @@ def test_the_mean_of_every_distribution(time, kind, metrics):
     if kind == "discrete":  # on a lattice, so that no kink lies between the points of a difference
         spec["queues"][1][time] = {"type": kind, "values": [0.5, 1, 1.5]}
     net, point = fp.Network.from_dict(spec), {f"assemble.{time}.mean": 0.55}
-    for metric in metrics:  # a far quantile is smooth, but too noisy for a short step
-        assert_jacobian(net, point, [metric], step=0.006 if "isf" in metric else 0.001)
+    for metric in metrics:  # a far quantile is smooth, but too noisy for a short step or for few points
+        step, points = (0.006, 201) if "isf" in metric else (0.001, 7)
+        assert_jacobian(net, point, [metric], step=step, points=points)
 
 
 @pytest.mark.parametrize("metrics", [MOMENTS, INVERTED], ids=["moments", "inverted"])
