@@ -17,6 +17,7 @@ from fastpoll_kernels.compiling.compiler import kernel, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, TERMS, Short
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
+from fastpoll_kernels.compiling.lanes.polynomials import polynomial
 from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
 from fastpoll_kernels.network.backward import leading_mode, linear_round, replace, size_of, weigh
 from fastpoll_kernels.network.net import Net
@@ -201,10 +202,7 @@ def _close_next_round(solution: Solution, curves: Cells, r: int, degree: int) ->
     """The S of round r + 1 is g + S(φ), with those of round r."""
     closure = solution.closure
     image, phi = _image(solution, curves, r, r + 1, degree + 2)
-    total = like(0.0, phi)
-    for order in range(degree, 0, -1):
-        total = (total + closure.tail[r * TERMS + order]) * phi
-    total += _log_factor(solution.net, image)
+    total = polynomial(offset(closure.tail, r * TERMS), degree, phi) + _log_factor(solution.net, image)
     if closure.alpha != 0:
         closure.root[r + 1] = -_zero(phi + closure.root[r], degree + 1)
         ratio = _deflate(phi, degree + 1, -closure.root[r + 1])  # of φ + root to x + the new root
