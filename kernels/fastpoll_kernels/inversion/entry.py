@@ -170,7 +170,7 @@ def answer(request: Request) -> int:
     """Do a task for each argument."""
     job, task = request.job, request.task
     if not request.surveyed:
-        survey(job)
+        survey(job, task <= Task.PDF)
         request.surveyed = 1
     for k in range(request.count):
         x, error, spread = request.arguments[k], 0.0, 0.0

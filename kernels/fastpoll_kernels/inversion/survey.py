@@ -38,8 +38,8 @@ def settle_atoms(job: Job) -> None:
 
 
 @routine
-def survey(job: Job) -> None:
-    """Start on the law that `job.outline` describes."""
+def survey(job: Job, for_curve: bool) -> None:
+    """Start on the law that `job.outline` describes. A curve needs all digits of the atoms, so it gets no glance."""
     outline, points = job.outline, job.points
     forget(job)
     job.failed, job.tilted, job.break_count, job.atoms = 0, 0, 0, 1.0 * outline.whole
@@ -48,7 +48,7 @@ def survey(job: Job) -> None:
         points.pieces = 0
         _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / outline.unit, 0.0)
         points.pieces *= points.pieces < MOST_SHIFTS
-    weigh_atoms(job, _GLANCE)
+    weigh_atoms(job, 0.0 if for_curve else _GLANCE)
     if job.atoms > _MOSTLY_ATOMS:
         settle_atoms(job)
 
