@@ -106,7 +106,12 @@ def test(venv: Path, arguments: list[str]) -> NoReturn:
     """The whole suite runs on every core, after the kernels are compiled, so that no two processes compile the same."""
     os.chdir(ROOT)
     if not arguments:
-        warm = [python_of(venv), "-P", "-c", "import sys, fastpoll._cli.warming as w; w.warm_cache(sys.argv[1:])"]
+        warm = [
+            python_of(venv),
+            "-P",
+            "-c",
+            "import sys, fastpoll._cli.commands.warming as w; w.warm_cache(sys.argv[1:])",
+        ]
         for process in [subprocess.Popen([*warm, kind], stdout=sys.stderr) for kind in ("plain", "general")]:
             process.wait()  # the tests report any failure
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every core has a process already

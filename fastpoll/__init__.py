@@ -2,7 +2,6 @@
 
 from fastpoll import _pictures as _pictures
 from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
-from fastpoll._model.classes import CustomerClass
 from fastpoll._model.distributions import (
     Deterministic,
     Discrete,
@@ -18,9 +17,10 @@ from fastpoll._model.distributions import (
     Uniform,
     Weibull,
 )
-from fastpoll._model.orders import Arrivals
-from fastpoll._model.queue import Queue
-from fastpoll._model.visits import Visit
+from fastpoll._model.parts.classes import CustomerClass
+from fastpoll._model.parts.orders import Arrivals
+from fastpoll._model.parts.queue import Queue
+from fastpoll._model.parts.visits import Visit
 from fastpoll._network import Network, example
 from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep

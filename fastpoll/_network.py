@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from fastpoll._engine.queue_length import QueueLength
     from fastpoll._engine.results import Results
     from fastpoll._engine.transient import Transient
+    from fastpoll._evaluator.evaluator import Evaluator
     from fastpoll._limits.approximation import Approximation
     from fastpoll._limits.heavy_traffic import HeavyTraffic
     from fastpoll._limits.light_traffic import LightTraffic
-    from fastpoll._sweep.evaluator import Evaluator
 
 Epoch = Literal[
     "any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"
@@ -245,8 +245,8 @@ class Network(System):
                 optimizers that try points outside their constraints, such as COBYLA and trust-constr. Derivatives are
                 then 0 wherever the value is `inf`, in overload too.
         """
-        from fastpoll._sweep.evaluator import Evaluator
-        from fastpoll._sweep.plan import Plan
+        from fastpoll._evaluator.evaluator import Evaluator
+        from fastpoll._scenarios.plan import Plan
 
         return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class), invalid)
 
@@ -266,7 +266,7 @@ class Network(System):
             queues: The queues to report on, as for `evaluator`.
             customer_class: Report on this class only.
         """
-        from fastpoll._sweep.sensitivity import elasticities
+        from fastpoll._evaluator.sensitivity import elasticities
 
         return elasticities(self, metric, paths, queues, customer_class)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from fastpoll._errors import ModelError
-from fastpoll._model.words import show
+from fastpoll._model.validation.words import show
 
 if TYPE_CHECKING:
     import rich.progress

@@ -6,8 +6,8 @@ import typer
 from typer import Argument, Option
 
 from fastpoll._cli import options
-from fastpoll._cli.reporting import reporting
-from fastpoll._cli.tables import Format
+from fastpoll._cli.output.reporting import reporting
+from fastpoll._cli.output.tables import Format
 
 app = typer.Typer(
     add_completion=False,
@@ -54,9 +54,10 @@ def analyze(
 ) -> None:
     """Compute the mean, spread and percentiles of each queue's wait."""
     with reporting():
-        from fastpoll._cli import analysis, inputs
-        from fastpoll._cli.pictures import Pictures
-        from fastpoll._cli.selection import Selection
+        from fastpoll._cli.commands import analysis
+        from fastpoll._cli.commands.pictures import Pictures
+        from fastpoll._cli.commands.selection import Selection
+        from fastpoll._cli.input import inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -106,7 +107,8 @@ def sweep(
 ) -> None:
     """Compute results for many values of the parameters."""
     with reporting():
-        from fastpoll._cli import designs, inputs, sweeps
+        from fastpoll._cli.commands import sweeps
+        from fastpoll._cli.input import designs, inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -137,7 +139,8 @@ def sensitivity(
 ) -> None:
     """Compute how much a result moves with each parameter."""
     with reporting():
-        from fastpoll._cli import inputs, sensitivities
+        from fastpoll._cli.commands import sensitivities
+        from fastpoll._cli.input import inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -166,9 +169,10 @@ def simulate(
 ) -> None:
     """Estimate the waits by simulation, with confidence intervals."""
     with reporting():
-        from fastpoll._cli import inputs, simulation
-        from fastpoll._cli.pictures import Pictures
-        from fastpoll._cli.selection import Selection
+        from fastpoll._cli.commands import simulation
+        from fastpoll._cli.commands.pictures import Pictures
+        from fastpoll._cli.commands.selection import Selection
+        from fastpoll._cli.input import inputs
 
         net = inputs.network(model, changes, load, encoding)
         selection, levels = Selection(net, queues, classes, by_class, time_in_system), inputs.levels(percentiles)
@@ -182,8 +186,8 @@ def example(
 ) -> None:
     """List the bundled models, or print one as TOML."""
     with reporting():
-        from fastpoll._cli.streams import data_stream
-        from fastpoll._cli.tables import print_table
+        from fastpoll._cli.output.streams import data_stream
+        from fastpoll._cli.output.tables import print_table
         from fastpoll._model.bundled import example_names, example_text
 
         if name is None:
@@ -196,6 +200,6 @@ def example(
 def compile_kernels() -> None:
     """Compile every kernel now, for an image or a cluster."""
     with reporting():
-        from fastpoll._cli.warming import warm_cache
+        from fastpoll._cli.commands.warming import warm_cache
 
         warm_cache()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from fastpoll._cli.tables import Format
+from fastpoll._cli.output.tables import Format
 
 _CLASS = ("--class", "--customer-class")
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastpoll._attending import UNWATCHED, Watch
 from fastpoll._engine import tables
 from fastpoll._engine.translation.machine import Machine
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Variety, aligned

@@ -14,9 +14,9 @@ from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
 from fastpoll._laws.base import Floats, Law, numbers, shaped
-from fastpoll._model.labelled import by_queue
-from fastpoll._model.paths import Target
-from fastpoll._model.words import show, suggest
+from fastpoll._model.paths.parameters import Target
+from fastpoll._model.validation.labelled import by_queue
+from fastpoll._model.validation.words import show, suggest
 from fastpoll_kernels.transforms.query import Kind
 
 # The kind of each law that has a method of its own, and whether it includes the customer's service.

@@ -5,12 +5,12 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
 from fastpoll._model.model import Model
-from fastpoll._model.names import is_every
-from fastpoll._model.routing import has_exit
-from fastpoll._model.values import listed
-from fastpoll._model.words import show
+from fastpoll._model.parts.routing import has_exit
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.names import is_every
+from fastpoll._model.validation.values import listed
+from fastpoll._model.validation.words import show
 
 Name = str | int
 EVERY = -1  # as in the kernels

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError, UnstableError
-from fastpoll._model.changes import apply_changes
 from fastpoll._model.description import build
 from fastpoll._model.model import Model
-from fastpoll._model.values import EPSILON, nonnegative
+from fastpoll._model.paths.changes import apply_changes
+from fastpoll._model.validation.values import EPSILON, nonnegative
 
 if TYPE_CHECKING:
     from fastpoll._engine.traffic import Traffic

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from fastpoll._engine import packing
 from fastpoll._engine.translation.machine import Machine, machine_of
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
-from fastpoll._model.frozen import read_only
 from fastpoll._model.model import Model
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.frozen import read_only
 from fastpoll_kernels.network.balance import find_balance
 from fastpoll_kernels.network.load import find_load
 from fastpoll_kernels.network.solution import Solution

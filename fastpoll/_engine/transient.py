@@ -16,10 +16,10 @@ from fastpoll._engine.translation.machine import machine_of
 from fastpoll._engine.translation.steps import ADD
 from fastpoll._errors import ModelError, UnstableError
 from fastpoll._laws.base import Law, Tolerance
-from fastpoll._model import limits
-from fastpoll._model.graph import trapped
-from fastpoll._model.values import whole
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.graph import trapped
+from fastpoll._model.validation.values import whole
+from fastpoll._model.validation.words import show
 from fastpoll_kernels.journeys import transients
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.transforms.query import Kind, Query

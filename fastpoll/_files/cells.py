@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._model.words import fold, show
+from fastpoll._model.validation.words import fold, show
 
 EMPTY_CELL = "the cell is empty. Give it a value, or remove the row."
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # the mark may be decimal, or may group thousands

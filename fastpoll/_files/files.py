@@ -12,8 +12,8 @@ from fastpoll._errors import ModelError
 from fastpoll._files.output import whole_file
 from fastpoll._files.samples import fill_in_samples
 from fastpoll._files.text import read_text, require_western
-from fastpoll._model import limits
-from fastpoll._model.words import label, show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.words import label, show
 
 # Closing marks are optional in these patterns, so that a scan stays linear on a broken file.
 _STRING = r'"(?:[^"\\\n]++|\\.)*+"?'

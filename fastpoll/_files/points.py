@@ -15,10 +15,10 @@ from fastpoll._files.cells import EMPTY_CELL, CellError, NumberReader, unwrap
 from fastpoll._files.sheets import Header, read_columns, read_sheet
 from fastpoll._files.text import ENCODING_REMEDY, naming_file
 from fastpoll._model.model import Model
-from fastpoll._model.paths import is_path, is_textual, resolve, spell
-from fastpoll._model.queue import DISCIPLINES
-from fastpoll._model.tables import table_text
-from fastpoll._model.words import Vocabulary, show
+from fastpoll._model.parts.queue import DISCIPLINES
+from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
+from fastpoll._model.paths.tables import table_text
+from fastpoll._model.validation.words import Vocabulary, show
 
 _NUMBERS = re.compile(r"[\d\s.,;|eE%+-]*")
 REMARKS = Vocabulary(  # headings of columns that are for people; any other might be a misspelt path

@@ -11,13 +11,13 @@ from fastpoll._errors import ModelError
 from fastpoll._files.cells import CellError, NumberReader, unwrap
 from fastpoll._files.sheets import Header, Sheet, read_columns, read_sheet
 from fastpoll._files.text import ENCODING_REMEDY, naming_file
-from fastpoll._model import limits
 from fastpoll._model.description import tables_in
 from fastpoll._model.distributions import Discrete
-from fastpoll._model.forms import is_table_of
-from fastpoll._model.names import name_in_table
-from fastpoll._model.values import magnitude, magnitudes
-from fastpoll._model.words import Vocabulary, fold, inside, show, suggest
+from fastpoll._model.distributions.forms import is_table_of
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.names import name_in_table
+from fastpoll._model.validation.values import magnitude, magnitudes
+from fastpoll._model.validation.words import Vocabulary, fold, inside, show, suggest
 
 _KEYS = Vocabulary("type", "file", "column", "sheet")
 _FOOT = 20  # the last rows, among which a spreadsheet may have its totals

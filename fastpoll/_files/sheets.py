@@ -14,8 +14,8 @@ from fastpoll._errors import ModelError
 from fastpoll._files.cells import looks_numeric, unwrap
 from fastpoll._files.text import decode, read_bytes
 from fastpoll._files.workbooks import is_workbook, sheets_as_csv
-from fastpoll._model import limits
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.words import show
 
 IsWanted = Callable[[str], bool]  # whether a heading is one that the caller looks for
 _DELIMITERS = "\t,;| "

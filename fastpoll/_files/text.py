@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fastpoll._errors import ModelError
-from fastpoll._model.words import fold, show
+from fastpoll._model.validation.words import fold, show
 
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32-le",

@@ -10,8 +10,8 @@ from decimal import Decimal
 from typing import Any
 
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
-from fastpoll._model.words import fold, show, suggest
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.words import fold, show, suggest
 
 Worksheet = Any  # openpyxl's
 _NOT_CALCULATED = "#FORMULA, never calculated: open the workbook and save it"  # the reader will show it as a bad cell

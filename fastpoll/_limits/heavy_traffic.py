@@ -14,7 +14,7 @@ from fastpoll._laws.gamma_mixture import GammaMixture
 from fastpoll._limits.fluid import MeanCycle
 from fastpoll._limits.rates import Rates
 from fastpoll._limits.work import Work
-from fastpoll._model.words import show
+from fastpoll._model.validation.words import show
 
 Customers = Literal["all", "internal", "external"]
 

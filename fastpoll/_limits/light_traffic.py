@@ -8,7 +8,7 @@ from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Law
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 from fastpoll_kernels.network.balance import VANISHING_LOAD
 
 

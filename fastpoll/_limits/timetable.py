@@ -14,7 +14,7 @@ from fastpoll._engine.translation.steps import ADD, EXHAUSTIVE, MOVE, NONE
 from fastpoll._laws.base import Floats
 from fastpoll._limits.ranges import members, sums, totals
 from fastpoll._limits.rates import ELSEWHERE, Rates
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 
 MOST_WAYS = 10_000_000  # to be served or to join a line in one cycle: they take a few gigabytes
 

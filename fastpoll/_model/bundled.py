@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fastpoll._errors import ModelError
-from fastpoll._model.words import Vocabulary, show, suggest
+from fastpoll._model.validation.words import Vocabulary, show, suggest
 
 _FOLDER = Path(__file__).with_name("examples")
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastpoll._errors import ModelError
-from fastpoll._model.classes import CustomerClass, Stop
-from fastpoll._model.counts import WHOLE_FORMS, why_not_whole
 from fastpoll._model.distributions import Distribution
-from fastpoll._model.graph import trapped, trapped_among
-from fastpoll._model.routing import expand
+from fastpoll._model.distributions.counts import WHOLE_FORMS, why_not_whole
+from fastpoll._model.parts.classes import CustomerClass, Stop
+from fastpoll._model.parts.routing import expand
+from fastpoll._model.validation.graph import trapped, trapped_among
 from fastpoll._model.view import ModelView
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from fastpoll._errors import ModelError
 from fastpoll._model.model import AnyModel
-from fastpoll._model.names import NAME_KEY
-from fastpoll._model.queue import listed_queues, queue_from_dict
-from fastpoll._model.values import is_list
-from fastpoll._model.words import Vocabulary, fold, label, show
+from fastpoll._model.parts.queue import listed_queues, queue_from_dict
+from fastpoll._model.validation.names import NAME_KEY
+from fastpoll._model.validation.values import is_list
+from fastpoll._model.validation.words import Vocabulary, fold, label, show
 
 _KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted")
 _LOOSE_KEYS = Vocabulary("load", "visits", "slotted")  # they have no heading in TOML, so they can land in a table

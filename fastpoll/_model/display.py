@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from fastpoll._model.parts import Part, describe, more
+from fastpoll._model.parts.base import Part, describe, more
 from fastpoll._model.view import ModelView
 
 _ROWS_SHOWN = 20

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._model import display
 from fastpoll._model.checks import check
-from fastpoll._model.classes import CustomerClass, classes_of
-from fastpoll._model.frozen import Frozen, floats, read_only
-from fastpoll._model.names import Directory
-from fastpoll._model.orders import Arrivals, orders_of
-from fastpoll._model.parts import plain
-from fastpoll._model.queue import Queue, listed_queues
-from fastpoll._model.routing import compress, expand
-from fastpoll._model.sources import Source
-from fastpoll._model.values import truth
-from fastpoll._model.visits import GivenVisit, Visit, brief_visits, polling_table
-from fastpoll._model.words import inside, show
+from fastpoll._model.parts.base import plain
+from fastpoll._model.parts.classes import CustomerClass, classes_of
+from fastpoll._model.parts.orders import Arrivals, orders_of
+from fastpoll._model.parts.queue import Queue, listed_queues
+from fastpoll._model.parts.routing import compress, expand
+from fastpoll._model.parts.sources import Source
+from fastpoll._model.parts.visits import GivenVisit, Visit, brief_visits, polling_table
+from fastpoll._model.validation.frozen import Frozen, floats, read_only
+from fastpoll._model.validation.names import Directory
+from fastpoll._model.validation.values import truth
+from fastpoll._model.validation.words import inside, show
 
 _ROUTING = ("_starts", "_targets", "_shares")
 _STATE = ("queues", "names", "arrivals", "classes", "slotted", "_directory", "_rates", "_own_visits", "_table")

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._model.classes import CustomerClass
-from fastpoll._model.names import Directory
-from fastpoll._model.orders import Arrivals
-from fastpoll._model.queue import Queue
-from fastpoll._model.sources import Source
-from fastpoll._model.visits import Visit
+from fastpoll._model.parts.classes import CustomerClass
+from fastpoll._model.parts.orders import Arrivals
+from fastpoll._model.parts.queue import Queue
+from fastpoll._model.parts.sources import Source
+from fastpoll._model.parts.visits import Visit
+from fastpoll._model.validation.names import Directory
 
 
 class ModelView(Protocol):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._model.classes import CustomerClass
 from fastpoll._model.distributions import Deterministic, Distribution
 from fastpoll._model.model import Model
+from fastpoll._model.parts.classes import CustomerClass
 
 NO_CLASS = NO_ORDER = -1
 Key = tuple[int, int]  # a class, and a step of its route or the queue of its routing

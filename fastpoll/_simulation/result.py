@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
-from fastpoll._model.names import is_every
+from fastpoll._model.validation.names import is_every
 from fastpoll._simulation import doubts
 from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Samples, Series, columns_of
 from fastpoll._simulation.lines import switchovers

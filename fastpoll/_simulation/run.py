@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
-from fastpoll._model.words import show
+from fastpoll._model.validation.words import show
 from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.refusals import MOST_CUSTOMERS, require_runnable
 from fastpoll._simulation.result import Simulation

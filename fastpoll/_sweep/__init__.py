@@ -1,1 +1,1 @@
-"""Many networks at once: sweeps and the evaluator."""
+"""Sweeps: designs of many scenarios, their runners and their stores."""

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from fastpoll import _threads
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
-from fastpoll._model.limits import require_at_most
-from fastpoll._model.words import show
+from fastpoll._model.validation.limits import require_at_most
+from fastpoll._model.validation.words import show
 
 if TYPE_CHECKING:
     import distributed
@@ -62,13 +62,13 @@ def sweep(
         AccuracyWarning: Some cells missed their tolerance or did not converge.
     """
     from fastpoll._progress import Progress
+    from fastpoll._scenarios.plan import Plan
     from fastpoll._sweep import capacity, driver
-    from fastpoll._sweep.cluster import Cluster
     from fastpoll._sweep.design import Request
-    from fastpoll._sweep.job import Job
-    from fastpoll._sweep.local import Local
-    from fastpoll._sweep.plan import Plan
-    from fastpoll._sweep.store import Store
+    from fastpoll._sweep.runners.cluster import Cluster
+    from fastpoll._sweep.runners.local import Local
+    from fastpoll._sweep.store.identity import Job
+    from fastpoll._sweep.store.store import Store
 
     if not isinstance(net, System):
         raise ModelError(f"net: {show(net)} is not a Network. Make one, with Network.from_file or Network.from_dict.")

@@ -13,7 +13,7 @@ from fastpoll_kernels.status import Status
 if TYPE_CHECKING:
     import xarray
 
-    from fastpoll._sweep.plan import Plan
+    from fastpoll._scenarios.plan import Plan
 
 
 def status_attributes() -> dict[str, Any]:

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._files.points import REMARKS
-from fastpoll._model.limits import require_at_most
-from fastpoll._model.paths import is_path, is_textual
-from fastpoll._model.values import is_list
-from fastpoll._model.words import label, show
+from fastpoll._model.paths.parameters import is_path, is_textual
+from fastpoll._model.validation.limits import require_at_most
+from fastpoll._model.validation.values import is_list
+from fastpoll._model.validation.words import label, show
 from fastpoll._sweep import capacity
 from fastpoll._sweep.blocks import Block, Shape
 from fastpoll._sweep.labels import Labels, as_coordinates, of_index
 
 if TYPE_CHECKING:
-    from fastpoll._sweep.plan import Plan
+    from fastpoll._scenarios.plan import Plan
 
 _EXAMPLE = "{'load': [0.5, 0.7, 0.9]}"
 

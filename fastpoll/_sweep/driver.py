@@ -7,18 +7,18 @@ import numpy as np
 from fastpoll._progress import Progress
 from fastpoll._sweep import capacity
 from fastpoll._sweep.blocks import Block, count
-from fastpoll._sweep.cluster import Cluster
 from fastpoll._sweep.dataset import labelled, warn_of_doubts
 from fastpoll._sweep.design import Design
-from fastpoll._sweep.local import Local
 from fastpoll._sweep.pacing import Batches, largest_block, store_chunk
-from fastpoll._sweep.store import Store
-from fastpoll._sweep.work import Results
+from fastpoll._sweep.runners.cluster import Cluster
+from fastpoll._sweep.runners.local import Local
+from fastpoll._sweep.runners.work import Results
+from fastpoll._sweep.store.store import Store
 
 if TYPE_CHECKING:
     import xarray
 
-    from fastpoll._sweep.plan import Plan
+    from fastpoll._scenarios.plan import Plan
 
 _SAMPLE = 2**14  # the most scenarios that are timed to size a store's chunks
 

@@ -6,7 +6,7 @@ from fastpoll._sweep.blocks import Block, Shape, block_from, chunk_shape, count
 from fastpoll._sweep.design import Design
 
 if TYPE_CHECKING:
-    from fastpoll._sweep.plan import Plan
+    from fastpoll._scenarios.plan import Plan
 
 _NUMBERS = 2**19  # parameters and results in one block
 _GROWTH = 8  # the most by which a batch may exceed the largest that has been timed

@@ -27,7 +27,7 @@ def test_every_row_of_a_grid_equals_the_single_network(run):
 @pytest.mark.parametrize("block", [1, 3, 4, 9, 17])
 def test_rows_do_not_depend_on_the_size_of_blocks(run, monkeypatch, block):
     whole = run(GRID)
-    monkeypatch.setattr("fastpoll._cli.sweep_rows._BLOCK", block)
+    monkeypatch.setattr("fastpoll._cli.output.sweep_rows._BLOCK", block)
     assert run(GRID) == whole
 
 
@@ -97,7 +97,7 @@ def test_an_interrupted_write_keeps_the_old_file(run, monkeypatch):
         file.write("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("fastpoll._cli.sweep_rows.SweepRows.write_csv", interrupted)
+    monkeypatch.setattr("fastpoll._cli.output.sweep_rows.SweepRows.write_csv", interrupted)
     Path("run.csv").write_text("old")
     assert run(GRID, "--out=run.csv").status == 130
     assert {path.name: path.read_text() for path in Path().iterdir()} == {"run.csv": "old"}
@@ -114,7 +114,7 @@ def test_scheduler(run):
 
 
 def test_unreachable_scheduler(run, no_work, monkeypatch):
-    monkeypatch.setattr("fastpoll._cli.sweeps._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("fastpoll._cli.commands.sweeps._CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 import pytest
-from general_networks import exponential, queue, reference_spec
 from scipy import stats
 
 import fastpoll as fp
+from support.general_networks import exponential, queue, reference_spec
 
 OMEGA = np.array([0.03, 0.3 + 0.8j, 4 - 11j])
 ERLANG = {"type": "erlang", "phases": 2, "mean": 0.8}

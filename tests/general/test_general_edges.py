@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from general_networks import exponential, queue
-from naive_general import NaiveGeneral
 
 import fastpoll as fp
+from support.general_networks import exponential, queue
+from support.naive_general import NaiveGeneral
 
 ONE = exponential(1)
 

@@ -3,16 +3,16 @@
 import itertools
 import pickle
 
-import general_networks
 import numpy as np
 import pytest
 import xarray as xr
-from general_networks import exponential, queue
 
 import fastpoll as fp
 from fastpoll._sweep import pacing
-from fastpoll._sweep.store import Store
+from fastpoll._sweep.store.store import Store
 from fastpoll_kernels.status import Status
+from support import general_networks
+from support.general_networks import exponential, queue
 
 POISSON, GEOMETRIC = {"type": "poisson", "mean": 0.7}, {"type": "geometric", "mean": 1.5}
 QUEUES = [

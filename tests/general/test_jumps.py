@@ -6,10 +6,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from general_networks import queue
 from scipy import stats
 
 import fastpoll as fp
+from support.general_networks import queue
 
 BESIDE = 1e-7  # near enough to a jump that a smoothed CDF would show half of it
 

@@ -2,12 +2,12 @@
 
 import itertools
 
-import general_networks
 import numpy as np
 import pytest
-from naive_general import NaiveGeneral
 
 import fastpoll as fp
+from support import general_networks
+from support.naive_general import NaiveGeneral
 
 EPOCHS = ["visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"]
 OMEGA = np.array([0.15, 0.3 + 0.7j])

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from general_networks import GENERAL, complex_array
 
 import fastpoll as fp
+from support.general_networks import GENERAL, complex_array
 
 RUNS, CUSTOMERS = 16, 25_000
 # Independent runs give a Student statistic with 15 degrees of freedom. It passes 6.5 once in 100,000 comparisons, and

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from general_networks import exponential, queue
 
 import fastpoll as fp
+from support.general_networks import exponential, queue
 
 A, B = queue("a", 0.1, exponential(1), 1), queue("b", 0.2, 1, exponential(1), "exhaustive")
 GEAR = {"name": "gear", "arrival_rate": 0.1, "route": ["a"]}

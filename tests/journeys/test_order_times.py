@@ -1,11 +1,11 @@
 """The time until a whole order is served."""
 
-import general_networks
 import numpy as np
 import pytest
-from journey_checks import assert_cdf_agrees, runs_of
 
 import fastpoll as fp
+from support import general_networks
+from support.journey_checks import assert_cdf_agrees, runs_of
 
 PICKER = fp.Queue("a", service=fp.Exponential(mean=1), discipline="exhaustive")
 

@@ -1,9 +1,9 @@
 """The known values of times in the system and of transients."""
 
 import pytest
-from general_networks import GENERAL, JOURNEYS, complex_array
 
 import fastpoll as fp
+from support.general_networks import GENERAL, JOURNEYS, complex_array
 
 
 def results(cases, wanted):

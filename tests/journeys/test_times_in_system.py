@@ -5,15 +5,14 @@ import tracemalloc
 import warnings
 from pathlib import Path
 
-import general_networks
-import networks
 import numpy as np
 import pytest
-from journey_checks import assert_cdf_agrees, assert_shares_agree, runs_of
 from scipy import stats
 
 import fastpoll as fp
 from fastpoll._model.bundled import example_names
+from support import general_networks, networks
+from support.journey_checks import assert_cdf_agrees, assert_shares_agree, runs_of
 
 LINES = sorted((Path(__file__).parents[1] / "data" / "lines").glob("*.toml"))
 OMEGA = np.array([0.05, 0.3 + 0.7j, 2 - 9j])

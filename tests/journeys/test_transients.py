@@ -2,12 +2,12 @@
 
 import pickle
 
-import general_networks
 import numpy as np
 import pytest
 from scipy import stats
 
 import fastpoll as fp
+from support import general_networks
 
 OMEGA = np.array([0.05, 0.3 + 0.7j])
 

@@ -1,10 +1,10 @@
 """The traffic equations, by iteration and by elimination, against a dense solve."""
 
-import networks
 import numpy as np
 import pytest
 
 import fastpoll as fp
+from support import networks
 
 
 def ring(n, keep):

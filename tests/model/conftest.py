@@ -2,7 +2,7 @@ import pytest
 
 from fastpoll._engine.system import System as Model
 from fastpoll._model.distributions import Erlang, Exponential, Uniform
-from fastpoll._model.queue import Queue
+from fastpoll._model.parts.queue import Queue
 
 
 @pytest.fixture

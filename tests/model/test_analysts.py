@@ -11,7 +11,7 @@ from scipy import stats
 import fastpoll as fp
 from fastpoll._engine.system import System as Model
 from fastpoll._files.points import read_points
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 
 QUEUE = '[[queues]]\nname = "weld"\ndiscipline = "gated"\nservice = {}\n'
 SAMPLES = '{ type = "discrete", file = "data/weld.csv", column = "minutes" }'

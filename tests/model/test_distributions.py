@@ -6,7 +6,7 @@ import pytest
 
 import fastpoll as fp
 from fastpoll._engine.system import System as Model
-from fastpoll._model.forms import as_distribution
+from fastpoll._model.distributions.forms import as_distribution
 
 MOMENTS = [
     (fp.Deterministic(2), 2, 0),

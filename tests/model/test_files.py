@@ -6,7 +6,7 @@ import pytest
 from fastpoll import Exponential, ModelError, Queue
 from fastpoll._engine.system import System as Model
 from fastpoll._files.output import whole_file
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 
 EXPECTED = Model(
     [Queue("découpe 1", arrival_rate=0.2, service=Exponential(mean=1.5), discipline="gated")], routing=[[0.25]]

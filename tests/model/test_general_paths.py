@@ -5,8 +5,8 @@ import pytest
 import fastpoll as fp
 from fastpoll._engine.system import System as Model
 from fastpoll._files.points import read_points
-from fastpoll._model.paths import is_textual, resolve, spell
-from fastpoll._model.tables import table_text
+from fastpoll._model.paths.parameters import is_textual, resolve, spell
+from fastpoll._model.paths.tables import table_text
 
 
 def called(*names, **options):

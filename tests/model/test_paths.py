@@ -2,7 +2,7 @@ import pytest
 
 from fastpoll import Deterministic, Erlang, Exponential, Gamma, ModelError, Queue, Uniform
 from fastpoll._engine.system import System as Model
-from fastpoll._model.paths import resolve
+from fastpoll._model.paths.parameters import resolve
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 """The approximation between light and heavy traffic."""
 
-import general_networks
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import fastpoll as fp
+from support import general_networks
 
 CASES = {case["name"]: fp.Network.from_dict(case["network"]) for case in general_networks.GENERAL}
 

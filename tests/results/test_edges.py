@@ -8,15 +8,14 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
-import naive
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastpoll as fp
+from support import naive, networks
+from support.closed_forms import single
 
 DISCIPLINES = ["gated", "exhaustive"]
 EXPONENTIAL = fp.Exponential(mean=1)

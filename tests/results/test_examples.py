@@ -3,15 +3,15 @@
 import math
 from importlib import resources
 
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
-from naive import Naive
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import fastpoll as fp
+from support import networks
+from support.closed_forms import single
+from support.naive import Naive
 
 NAMES = sorted(file.name.removesuffix(".toml") for file in (resources.files("fastpoll._model") / "examples").iterdir())
 

@@ -2,13 +2,13 @@
 
 import math
 
-import networks
 import numpy as np
 import pytest
 from scipy import stats
 
 import fastpoll as fp
 from fastpoll._limits.heavy_traffic import HeavyTraffic
+from support import networks
 
 REWORK = fp.Network.from_dict(networks.MODELS["rework 0.7"])
 TIMES = np.array([0, 0.01, 0.5, 2, 9, 60])

@@ -1,12 +1,12 @@
 """The heavy-traffic limits of the general model, against the exact results near load 1 and against closed forms."""
 
-import general_networks
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import fastpoll as fp
+from support import general_networks
 
 TIMES = np.array([0.01, 0.5, 2, 9, 30])
 EXPONENTIAL = fp.Exponential(mean=1)

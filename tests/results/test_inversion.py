@@ -3,14 +3,14 @@
 import math
 import warnings
 
-import closed_forms as known
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
 from scipy import integrate, stats
 
 import fastpoll as fp
+from support import closed_forms as known
+from support import networks
+from support.closed_forms import single
 
 MM1 = single(0.5, fp.Exponential(mean=1))
 

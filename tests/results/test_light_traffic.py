@@ -2,12 +2,12 @@
 
 import pickle
 
-import general_networks
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import fastpoll as fp
+from support import general_networks
 
 
 def queue(name, rate=0.1, **more):

@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 import pytest
-from closed_forms import single
 from numpy.testing import assert_allclose
-from production_lines import FILES, ON_A_LATTICE, blurred_cdf, lattice_cdf, random_line
 
 import fastpoll as fp
+from support.closed_forms import single
+from support.production_lines import FILES, ON_A_LATTICE, blurred_cdf, lattice_cdf, random_line
 
 LEVELS = np.array([0.5, 0.9, 0.99])
 MM1 = single(0.5, fp.Exponential(mean=1))

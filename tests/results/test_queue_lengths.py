@@ -3,15 +3,15 @@
 import math
 
 import mpmath
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
-from naive import Naive
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import fastpoll as fp
+from support import networks
+from support.closed_forms import single
+from support.naive import Naive
 
 EPOCHS = ["any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"]
 LOADS = [1e-6, 0.01, 0.5, 0.9, 0.999, 0.999999]

@@ -3,14 +3,14 @@
 import itertools
 import math
 
-import networks
 import numpy as np
 import pytest
-from naive import Naive
 
 import fastpoll as fp
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll_kernels.transforms.query import Kind
+from support import networks
+from support.naive import Naive
 
 EPOCHS = ["any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover"]
 OMEGA = np.array([1e-7, 0.05 + 0.1j, 0.6 - 2j, 9 + 25j])

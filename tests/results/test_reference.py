@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from networks import REFERENCE
 
 import fastpoll as fp
+from support.networks import REFERENCE
 
 cases = pytest.mark.parametrize("case", REFERENCE, ids=[case["name"] for case in REFERENCE])
 

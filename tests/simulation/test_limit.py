@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from general_networks import GENERAL
 
 import fastpoll as fp
+from support.general_networks import GENERAL
 
 
 def queue(name="a", **keys):

@@ -1,13 +1,13 @@
 """The simulator against the reference values of the general model, and against the oracle on random networks."""
 
-import general_networks
 import numpy as np
 import pytest
-from general_networks import GENERAL, JOURNEYS, complex_array
-from naive_general import NaiveGeneral
 
 import fastpoll as fp
 from fastpoll._simulation import driver
+from support import general_networks
+from support.general_networks import GENERAL, JOURNEYS, complex_array
+from support.naive_general import NaiveGeneral
 
 SAMPLES = {"waiting_time": "waiting_times", "cycle_time": "cycle_times", "time_in_system": "times_in_system"}
 

@@ -3,14 +3,14 @@
 import itertools
 import math
 
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastpoll as fp
 from fastpoll_kernels.status import Status
+from support import networks
+from support.closed_forms import single
 
 LAWS = ["waiting_time", "sojourn_time", "cycle_time", "visit_time", "intervisit_time", "queue_length"]
 MOMENTS = ["mean", "var", "std", "moment(0)", "moment(3)"]

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import fastpoll as fp
 from fastpoll._progress import Progress
-from fastpoll._sweep import cluster
+from fastpoll._sweep.runners import cluster
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 

@@ -4,13 +4,13 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-import networks
 import numpy as np
 import pytest
-from closed_forms import single
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastpoll as fp
+from support import networks
+from support.closed_forms import single
 
 REWORK = fp.example("rework")
 PATHS = ["cut.service.mean", "weld.arrival_rate"]

@@ -9,9 +9,9 @@ import numpy as np
 
 import fastpoll as fp
 from fastpoll._attending import UNWATCHED
-from fastpoll._sweep import plan
-from fastpoll._sweep.groups import run_in_groups
-from fastpoll._sweep.packed import Wanted
+from fastpoll._scenarios import plan
+from fastpoll._scenarios.groups import run_in_groups
+from fastpoll._scenarios.packed import Wanted
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Purpose
 

@@ -124,7 +124,7 @@ def test_a_store_gains_changes_and_mends_labels_without_computing(tmp_path, monk
         return fp.sweep(NET, points=FRAME.set_axis(pd.Index(names, name="plan")), store=tmp_path)
 
     plain = fp.sweep(NET, points=FRAME, store=tmp_path).load()
-    monkeypatch.setattr("fastpoll._sweep.plan.Plan.run", lambda *_: pytest.fail("a chunk was computed again"))
+    monkeypatch.setattr("fastpoll._scenarios.plan.Plan.run", lambda *_: pytest.fail("a chunk was computed again"))
     xr.testing.assert_equal(named("a", "b", "c").drop_vars(["point", "plan"]), plain)
     assert stored() == ["a", "b", "c"]
     assert named(7, 8, 9)["plan"].values.tolist() == stored() == [7, 8, 9]

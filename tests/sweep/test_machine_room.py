@@ -18,9 +18,9 @@ from distributed import Client, Future, LocalCluster
 import fastpoll as fp
 from fastpoll._cli import main
 from fastpoll._progress import Progress
-from fastpoll._sweep import roster
-from fastpoll._sweep.cluster import Cluster
-from fastpoll._sweep.plan import Plan
+from fastpoll._scenarios.plan import Plan
+from fastpoll._sweep.runners import roster
+from fastpoll._sweep.runners.cluster import Cluster
 from fastpoll._version import release
 
 NET, GRID = fp.example("polling"), {"load": np.linspace(0.1, 0.9, 100)}
@@ -180,7 +180,7 @@ def test_a_lost_scheduler_is_one_line_and_loses_no_chunk(ending, room, tmp_path)
 import sys, time
 from fastpoll._cli import main
 from fastpoll._sweep import pacing
-from fastpoll._sweep.store import Store
+from fastpoll._sweep.store.store import Store
 
 def write_slowly(*arguments, write=Store.write):
     write(*arguments)

@@ -4,17 +4,16 @@ import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
-import general_networks
-import networks
 import numpy as np
 import pandas as pd
 import pytest
-from closed_forms import single
-from general_networks import exponential, queue
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastpoll as fp
 from fastpoll_kernels.status import Status
+from support import general_networks, networks
+from support.closed_forms import single
+from support.general_networks import exponential, queue
 
 REWORK = fp.example("rework")
 PATHS = ["cut.service.mean", "weld.arrival_rate"]

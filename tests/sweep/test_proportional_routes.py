@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastpoll as fp
-from fastpoll._model.paths import spell
+from fastpoll._model.paths.parameters import spell
 
 PATH = "routing.b.a.proportional"
 

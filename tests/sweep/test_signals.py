@@ -20,8 +20,8 @@ import signal, sys, threading, time
 import numpy as np
 import fastpoll as fp
 from fastpoll._sweep import pacing
-from fastpoll._sweep.plan import Plan
-from fastpoll._sweep.store import Store
+from fastpoll._scenarios.plan import Plan
+from fastpoll._sweep.store.store import Store
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits an ignored SIGINT
 net, grid = fp.example("polling"), {"load": np.linspace(0.1, 1.1, 1000)}

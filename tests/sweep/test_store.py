@@ -9,8 +9,8 @@ import xarray as xr
 import zarr
 
 import fastpoll as fp
-from fastpoll._sweep import template
-from fastpoll._sweep.store import Store
+from fastpoll._sweep.store import template
+from fastpoll._sweep.store.store import Store
 from fastpoll_kernels.status import Status
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("small_blocks")]

@@ -13,7 +13,7 @@ import xarray as xr
 
 import fastpoll as fp
 from fastpoll._progress import Progress
-from fastpoll._sweep import store as store_module
+from fastpoll._sweep.store import store as store_module
 from fastpoll._version import release
 
 pytestmark = pytest.mark.usefixtures("small_blocks")

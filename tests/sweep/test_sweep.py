@@ -10,8 +10,8 @@ import xarray as xr
 
 import fastpoll as fp
 from fastpoll import _progress as progress
+from fastpoll._scenarios.plan import Plan
 from fastpoll._sweep import capacity
-from fastpoll._sweep.plan import Plan
 from fastpoll_kernels.status import Status
 
 NET = fp.example("rework")

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from closed_forms import single
 from numpy.testing import assert_allclose
-from production_lines import FILES
 
 import fastpoll as fp
-from fastpoll._sweep.plan import Plan
+from fastpoll._scenarios.plan import Plan
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Purpose
+from support.closed_forms import single
+from support.production_lines import FILES
 
 MM1 = single(0.5, fp.Exponential(mean=1))
 CONSTANT_LINE = fp.Network(

@@ -16,7 +16,7 @@ from fastpoll._engine.fitting import densities, rational
 from fastpoll._errors import ConvergenceError
 from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted, Weibull
-from fastpoll._model.frozen import read_only
+from fastpoll._model.validation.frozen import read_only
 from fastpoll_kernels.inversion.approximation import FIT_ERROR, FIT_FLOOR, TILTED_FIT_ERROR
 from fastpoll_kernels.network.times import FIT_ORDERS, FIT_TERMS, NO_DECAY, Fit
 

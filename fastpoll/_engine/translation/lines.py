@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._model.classes import CustomerClass
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
+from fastpoll._model.parts.classes import CustomerClass
 
 Integers = NDArray[np.int64]
 NO_CLASS = -2

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.permanent import chain
 from fastpoll._engine.translation.steps import ADD, EXHAUSTIVE, NONE, Steps
-from fastpoll._model.counts import NOBODY, ONE
 from fastpoll._model.distributions import Distribution, Geometric, Poisson
+from fastpoll._model.distributions.counts import NOBODY, ONE
 from fastpoll._model.model import Model
-from fastpoll._model.sources import POSITIONS, Source
-from fastpoll._model.targets import ROUTES, Target
+from fastpoll._model.parts.sources import POSITIONS, Source
+from fastpoll._model.paths.targets import ROUTES, Target
 
 _CROWD = 8  # permanent customers: see `has_crowds`
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.steps import EXHAUSTIVE, GATED, MOVE, Steps
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
+from fastpoll._model.validation import limits
 
 Matrix = NDArray[np.float64]
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from fastpoll._engine.translation.lines import Integers, Lines
-from fastpoll._model import limits
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
+from fastpoll._model.validation import limits
 
 NONE = -1
 GATED, EXHAUSTIVE, MOVE, ADD = range(4)  # the kernels' `Action`

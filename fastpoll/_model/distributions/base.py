@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
-from fastpoll._model.frozen import Frozen
-from fastpoll._model.values import nonnegative
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.frozen import Frozen
+from fastpoll._model.validation.values import nonnegative
+from fastpoll._model.validation.words import show
 
 
 class Distribution(Frozen):

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
 from fastpoll._model.distributions.base import Distribution, require_one_each, squared_spread
-from fastpoll._model.values import chances, magnitude, magnitudes, real
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.values import chances, magnitude, magnitudes, real
+from fastpoll._model.validation.words import show
 
 
 class Exponential(Distribution):

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
 from fastpoll._model.distributions.base import Distribution, require_one_each
-from fastpoll._model.frozen import floats
-from fastpoll._model.values import chances, magnitude, magnitudes, nonnegative
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.frozen import floats
+from fastpoll._model.validation.values import chances, magnitude, magnitudes, nonnegative
+from fastpoll._model.validation.words import show
 
 
 class Deterministic(Distribution):

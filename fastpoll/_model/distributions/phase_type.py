@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._model import limits
 from fastpoll._model.distributions.base import Distribution
-from fastpoll._model.frozen import read_only
-from fastpoll._model.graph import trapped
-from fastpoll._model.values import chances, is_list, magnitudes, reals, rounding
-from fastpoll._model.words import show
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.frozen import read_only
+from fastpoll._model.validation.graph import trapped
+from fastpoll._model.validation.values import chances, is_list, magnitudes, reals, rounding
+from fastpoll._model.validation.words import show
 
 
 class PhaseType(Distribution):

@@ -3,9 +3,9 @@
 import math
 from typing import ClassVar
 
-from fastpoll._model import limits
 from fastpoll._model.distributions.base import Distribution, squared_spread
-from fastpoll._model.values import magnitude
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.values import magnitude
 
 
 class Fitted(Distribution):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
-from fastpoll._model.sources import Source
-from fastpoll._model.visits import Visit
+from fastpoll._model.parts.sources import Source
+from fastpoll._model.parts.visits import Visit
 from fastpoll._plots.lettering import brief, fitted
 
 MIXED = "mixed"  # the discipline of a queue whose visits differ

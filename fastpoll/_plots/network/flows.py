@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._laws.base import Floats
-from fastpoll._model.classes import CustomerClass
-from fastpoll._model.counts import ONE
-from fastpoll._model.graph import reachable
+from fastpoll._model.distributions.counts import ONE
 from fastpoll._model.model import Model
-from fastpoll._model.queue import Queue
-from fastpoll._model.routing import Compressed, compress, expand
+from fastpoll._model.parts.classes import CustomerClass
+from fastpoll._model.parts.queue import Queue
+from fastpoll._model.parts.routing import Compressed, compress, expand
+from fastpoll._model.validation.graph import reachable
 from fastpoll._plots.lettering import brief
 from fastpoll._plots.network.captions import abridged, count_text, order_name, rate_text
 

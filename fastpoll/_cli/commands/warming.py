@@ -1,0 +1,61 @@
+"""`compile`: fills the cache, by one small call for each kind of computation."""
+
+import sys
+from collections.abc import Callable, Container
+from itertools import product
+from time import perf_counter
+
+from fastpoll._cli.output.streams import printable
+from fastpoll._errors import ModelError
+from fastpoll._laws.base import Law
+from fastpoll._network import Network, example
+from fastpoll._simulation.run import simulate
+from fastpoll._sweep.api import sweep
+from fastpoll_kernels.compiling import cache
+
+# One for each kernel that a scenario may call. The first two alone use a shorter closure than all four do.
+_METRICS = ["mean", "std", "moment(3)", "ppf(0.9)"]
+_SETS = (_METRICS[:2], _METRICS)
+
+# A kernel has one form for plain networks and one for general ones. No time in these is constant, as Talbot requires.
+NETWORKS: list[tuple[str, Callable[[], Network]]] = [
+    ("plain", lambda: example("feedback")),
+    ("general", lambda: example("feedback").replace({"*.discipline": "globally_gated"})),
+]
+# Each call is made on each network. Together they must reach every compiled form of every kernel.
+CALLS: list[tuple[str, Callable[[Network], object]]] = [
+    ("loads", lambda net: net.load),
+    ("transforms", lambda net: net.waiting_time(0, "internal").lst(1.0)),
+    ("moments", lambda net: net.waiting_time(0).moment([2, 3])),
+    ("variances near zero", lambda net: net.replace({"*.switchover": 1, "*.arrival_rate": 0}).cycle_time(0).var()),
+    ("probabilities and percentiles", lambda net: net.waiting_time(0).ppf(0.9)),
+    ("Talbot's inversion", lambda net: net.waiting_time(0).cdf(1.0, method="talbot")),
+    ("joint queue lengths", lambda net: net.joint_pgf([0.5] * len(net))),
+    ("means", lambda net: (net.mean_waiting_times(), net.mean_time_in_system())),
+    ("covariances", lambda net: net.queue_length_covariance(0)),
+    ("times in the system", lambda net: _figures(net.time_in_system(path=[0, 0]))),
+    ("transients", lambda net: _figures(net.transient().elapsed_time(2))),
+    ("sweeps", lambda net: [sweep(net, {"load": [0.5]}, metrics=metrics, progress=False) for metrics in _SETS]),
+    ("Jacobians", lambda net: [net.evaluator(["load"], metrics).jacobian([0.5]) for metrics in _SETS]),
+    ("derivatives of means", lambda net: net.evaluator(["load"]).gradient([0.5])),
+    ("the simulator", lambda net: simulate(net.with_load(0.3), customers=10**5, seed=1)),
+]
+
+
+def _figures(law: Law) -> object:
+    return law.moment([2, 3]), law.ppf(0.9)
+
+
+def warm_cache(kinds: Container[str] = ("plain", "general")) -> None:
+    """Say what is compiled and where it is kept. To keep it nowhere is an error, so that an image's build fails."""
+    width, first = max(len(description) for description, _ in CALLS), len(cache.uses)
+    for (kind, network), (description, call) in product([pair for pair in NETWORKS if pair[0] in kinds], CALLS):
+        began, before = perf_counter(), len(cache.uses)
+        call(network())
+        uses = cache.uses[before:]
+        if any(use.folder is None for use in uses):
+            raise ModelError(f"compile: the kernels for {description} could not be kept. {cache.REMEDY}")
+        outcome = f"compiled in {perf_counter() - began:.1f} s" if any(use.compiled for use in uses) else "in the cache"
+        print(f"{description:{width}}  {kind} networks: {outcome}", flush=True)
+    for folder in dict.fromkeys(use.folder for use in cache.uses[first:]):
+        print(f"The cache is in {printable(str(folder), sys.stdout)}")

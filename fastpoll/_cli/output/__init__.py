@@ -1,0 +1,1 @@
+"""From results and errors to text, files and an exit status."""

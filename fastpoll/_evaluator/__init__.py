@@ -1,0 +1,1 @@
+"""A network as a function of its parameters, for optimizers and sensitivities."""

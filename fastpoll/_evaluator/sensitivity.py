@@ -1,0 +1,94 @@
+"""Elasticities of a metric in a network's parameters."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fastpoll._engine.system import System
+from fastpoll._errors import ModelError
+from fastpoll._evaluator.evaluator import Evaluator, steps_only
+from fastpoll._laws.base import Floats
+from fastpoll._model.parts.queue import COUNTS
+from fastpoll._model.parts.sources import POSITIONS
+from fastpoll._model.paths.parameters import TIMES, Target, resolve
+from fastpoll._scenarios.plan import Plan
+
+_APART = ("routing", *POSITIONS)  # each of these parameters stands for itself
+_ALONE = ("load", "routing")
+
+
+def _value(model: System, target: Target) -> object:
+    key, _, parameter = target.field.partition(".")
+    if key in ("load", "visits"):
+        return getattr(model, key)
+    if key in ("arrivals", "classes"):
+        return getattr(getattr(model, key)[target.queue], parameter)
+    queue = model.queues[target.queue]
+    if key == "routing":
+        row = slice(*model._starts[target.queue : target.queue + 2])
+        return float(model._shares[row][model._targets[row] == target.other].sum())
+    if key in POSITIONS:
+        return getattr(queue, key).get(model.names[target.other], queue.arrival_rate)
+    return getattr(getattr(queue, key), parameter) if parameter else getattr(queue, key)
+
+
+def _all_paths(model: System) -> list[str]:
+    """Every rate, mean and routing probability that is not 0 and can change smoothly."""
+    paths = []
+    for k, (name, queue) in enumerate(zip(model.names, model.queues, strict=True)):
+        paths += [f"{name}.{place}" for place, rate in queue._all_rates() if rate > 0]
+        means = [key for key in (*TIMES, *COUNTS) if getattr(queue, key).mean > 0]
+        paths += [f"{name}.{key}.mean" for key in means if not steps_only(model, Target(f"{key}.mean", k, -1))]
+    for source, row in model.routing.items():
+        for target in row:
+            ends = (model._index(source), model._index(target)) if "." in source + target else (source, target)
+            paths.append("routing.{}.{}".format(*ends))
+    paths += [f"arrivals.{order.name or k}.rate" for k, order in enumerate(model.arrivals) if order.rate > 0]
+    return paths + [f"classes.{kind.name}.arrival_rate" for kind in model.classes if kind.arrival_rate > 0]
+
+
+def _start(model: System, path: str) -> float:
+    values = {_value(model, target) for target in resolve(model, path)}
+    if len(values) > 1 or not isinstance(number := values.pop(), int | float):
+        raise ModelError(f"{path}: an elasticity needs one number to start from. Name a single numeric parameter.")
+    return float(number)
+
+
+def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
+    """The paths, in groups within which each has the effect that it would have alone.
+
+    Holding the load would undo every other change, and holding one parameter of a time or a row may undo another's.
+    """
+    groups: dict[int, list[int]] = {}
+    taken: Counter[object] = Counter()
+    for k, own in enumerate(targets):
+        parts = [t if t.field in _APART else (t.field.partition(".")[0], t.queue) for t in own]
+        alone = own[0].field not in _APART and own[0].field.startswith(_ALONE)
+        turn = -1 - k if alone else max(taken[part] for part in parts)
+        groups.setdefault(turn, []).append(k)
+        for part in parts:
+            taken[part] = max(taken[part], turn + 1)
+    return list(groups.values())
+
+
+def _elasticities(evaluator: Evaluator, x: Floats) -> Floats:
+    """The Jacobian warns of values that are too inexact for it. A trend can bear errors that a value alone cannot."""
+    changes, levels = evaluator.jacobian(x)[0].T * x[:, None], evaluator._without_warning(x)[0]
+    return np.divide(changes, levels, out=np.zeros_like(changes), where=levels != 0)  # what is 0 stays 0 under scaling
+
+
+def elasticities(
+    model: System, metric: str, paths: Sequence[str] | None, queues: object, customer_class: str | int | None
+) -> pd.DataFrame:
+    model._require_stable()
+    paths = _all_paths(model) if paths is None else paths
+    plan = Plan(model, paths, [metric], queues, None, customer_class)
+    x = np.array([_start(model, path) for path in plan.paths])
+    table = np.zeros((len(x), len(plan.queues)))
+    for group in _independent_groups(plan.targets):
+        chosen = [plan.paths[k] for k in group]
+        evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, None, customer_class))
+        table[group] = _elasticities(evaluator, x[group])
+    return pd.DataFrame(table, pd.Index(plan.paths, name="parameter"), pd.Index(plan.queues, name="queue"))

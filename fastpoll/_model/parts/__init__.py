@@ -1,0 +1,1 @@
+"""What a network is made of: queues, visits, orders, classes and routes."""

@@ -1,0 +1,1 @@
+"""Parameter paths: their grammar, and the changes that they make."""

@@ -1,0 +1,135 @@
+"""The grammar of parameter paths: which parameters a text names, given that names may hold dots and keywords."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from fastpoll._errors import ModelError
+from fastpoll._model.distributions import (
+    Deterministic,
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from fastpoll._model.model import Model
+from fastpoll._model.parts.queue import COUNTS
+from fastpoll._model.parts.routing import require_few_routes
+from fastpoll._model.parts.sources import POSITIONS
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.names import Directory, is_every
+from fastpoll._model.validation.words import Vocabulary, squash
+
+TIMES = ("service", "switchover")
+FAMILIES: dict[str, tuple[type[Distribution], ...]] = {
+    "mean": (Distribution,),
+    "scv": (Deterministic, Exponential, Erlang, Gamma, Lognormal, Weibull),
+    "rate": (Exponential,),
+    "value": (Deterministic,),
+    "phases": (Erlang,),
+    "low": (Uniform, Triangular),
+    "mode": (Triangular,),
+    "high": (Uniform, Triangular),
+}
+_BASIC = Vocabulary("arrival_rate", "discipline", *(f"{time}.{x}" for time in TIMES for x in FAMILIES), *TIMES)
+_FURTHER = Vocabulary("gates", *(f"{count}.mean" for count in COUNTS), *COUNTS, "limit")
+FIELDS = Vocabulary(*_BASIC.words, *_FURTHER.words)  # what may follow a queue's name and end the path
+BY_POSITION = Vocabulary(*POSITIONS)
+PROPORTIONAL = "routing.proportional"  # the field of a route for which the rest of its row makes room
+ROUTES = ("routing", PROPORTIONAL)
+LISTED = {"arrivals": Vocabulary("rate"), "classes": Vocabulary("arrival_rate", "population")}
+
+
+class Target(NamedTuple):
+    """One parameter of a network, where -1 stands for no queue.
+
+    For the fields `arrivals.…` and `classes.…`, `queue` is the position of the order or the class. `other` is the end
+    of a route, or the server's position for a rate by position.
+    """
+
+    field: str
+    queue: int
+    other: int
+
+
+def match(model: Model, path: str) -> list[Target]:
+    """What a path names, if anything.
+
+    The basic readings come first and proportional routes last, so that a path keeps its meaning whatever the queues
+    are called.
+    """
+    if (word := squash(path)) in ("load", "visits"):
+        return [Target(word, -1, -1)]
+    if targets := next(_of_queues(model, path, _BASIC), None) or _routes(model, path):
+        return targets
+    readings = [*_of_queues(model, path, _FURTHER), *_rates_by_position(model, path), *_of_listed(model, path)]
+    if len(readings) > 1:
+        raise ModelError(f"{path}: the names make this ambiguous. Use indices, as in '0.rate_during_visit.1'.")
+    return readings[0] if readings else _proportional_routes(model, path)
+
+
+def splits(text: str) -> list[tuple[str, str]]:
+    """Every way to cut a text at one dot, since names may hold dots too."""
+    return [(text[:k], text[k + 1 :]) for k, character in enumerate(text) if character == "."]
+
+
+def named(directory: Directory, name: str) -> Sequence[int]:
+    """The positions that a name, an index or `*` stands for."""
+    if is_every(name):
+        return range(len(directory.names))
+    position = directory.find(name)
+    return [] if position is None else [position]
+
+
+def directory_of(model: Model, key: str) -> Directory:
+    """The directory of the `arrivals` or of the `classes`."""
+    return model._class_directory if key == "classes" else model._order_directory
+
+
+def _of_queues(model: Model, path: str, fields: Vocabulary) -> Iterator[list[Target]]:
+    for name, rest in splits(path):
+        if (field := fields.find(rest)) and (queues := named(model._directory, name)):
+            yield [Target(field, queue, -1) for queue in queues]
+
+
+def _routes(model: Model, path: str) -> list[Target]:
+    head, _, ends = path.partition(".")
+    if squash(head) != "routing":
+        return []
+    directory = model._directory
+    readings = [pair for a, b in splits(ends) if all(pair := (named(directory, a), named(directory, b)))]
+    if len(readings) > 1:
+        raise ModelError(f"{path}: the dots in the names make this ambiguous. Use indices, as in 'routing.0.1'.")
+    sources, targets = readings[0] if readings else ([], [])
+    require_few_routes(len(sources) * len(targets), path)
+    return [Target("routing", source, target) for source in sources for target in targets]
+
+
+def _proportional_routes(model: Model, path: str) -> list[Target]:
+    route, _, last = path.rpartition(".")
+    routes = _routes(model, route) if squash(last) == "proportional" else []
+    return [target._replace(field=PROPORTIONAL) for target in routes]
+
+
+def _rates_by_position(model: Model, path: str) -> Iterator[list[Target]]:
+    for name, rest in splits(path):
+        key, _, position = rest.partition(".")
+        if field := BY_POSITION.find(key):
+            queues, others = named(model._directory, name), named(model._directory, position)
+            limits.require_at_most(len(queues) * len(others), limits.ROUTES, path, "rates", "Name fewer queues.")
+            if queues and others:
+                yield [Target(field, queue, other) for queue in queues for other in others]
+
+
+def _of_listed(model: Model, path: str) -> Iterator[list[Target]]:
+    head, _, rest = path.partition(".")
+    name, _, last = rest.rpartition(".")
+    if (key := squash(head)) in LISTED and (parameter := LISTED[key].find(last)):
+        positions = named(directory_of(model, key), name)
+        if key == "classes" and is_every(name):  # a class has an arrival rate or a population, never both
+            positions = [k for k in positions if model.classes[k]._origin == parameter]
+        if positions:
+            yield [Target(f"{key}.{parameter}", k, -1) for k in positions]

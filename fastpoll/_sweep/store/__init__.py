@@ -1,0 +1,1 @@
+"""A sweep's results on disk. docs/sweeps.md describes the format."""
