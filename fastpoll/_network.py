@@ -2,11 +2,11 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from numpy.typing import ArrayLike
 
+from fastpoll._caching import cached_property
 from fastpoll._engine.system import System
 from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of

@@ -7,8 +7,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from threading import current_thread, main_thread
 from typing import TypeVar
 
-from fastpoll._attending import UNWATCHED, Watch, adopt, watch_for
 from fastpoll._errors import ModelError
+from fastpoll._interrupts import UNWATCHED, Watch, adopt, watch_for
 from fastpoll._progress import REFRESH_SECONDS, Progress
 
 T = TypeVar("T")

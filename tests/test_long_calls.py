@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from fastpoll import _attending
+from fastpoll import _interrupts
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
 
@@ -127,9 +127,9 @@ def test_an_interrupted_call_returns_only_when_its_kernel_has_ended(monkeypatch)
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    watch, ended = _attending.Watch(), []
-    monkeypatch.setattr(_attending, "_compile_for", lambda *_: None)
-    monkeypatch.setattr(_attending, "_show_progress", interrupt)
+    watch, ended = _interrupts.Watch(), []
+    monkeypatch.setattr(_interrupts, "_compile_for", lambda *_: None)
+    monkeypatch.setattr(_interrupts, "_show_progress", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        _attending.attend(watch, kernel)
+        _interrupts.attend(watch, kernel)
     assert ended

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._attending import UNWATCHED, attend, watch_for
 from fastpoll._derivatives.cycle_program import CycleProgram, row_stride
 from fastpoll._engine import packing
 from fastpoll._engine.selection import EVERY
+from fastpoll._interrupts import UNWATCHED, attend, watch_for
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths.targets import PROPORTIONAL
 from fastpoll._scenarios.metrics import Metric

@@ -1,11 +1,12 @@
 """A Jacobian, each cell by the method that suits it: through the kernels, by differences, or as a trend."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fastpoll._caching import cached_property
 from fastpoll._derivatives import differences
 from fastpoll._derivatives.mean_derivatives import mean_derivatives
 from fastpoll._engine.translation.machine import machine_of

@@ -1,10 +1,10 @@
 """The law of one of a network's times, from its transform."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
+from fastpoll._caching import cached_property
 from fastpoll._engine.jobs import usual_tolerance
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate

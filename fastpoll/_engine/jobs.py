@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from fastpoll._attending import Watch
+from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Tolerance
 from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import job as sizes

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._attending import UNWATCHED, Watch
 from fastpoll._engine import tables
 from fastpoll._engine.translation.machine import Machine
+from fastpoll._interrupts import UNWATCHED, Watch
 from fastpoll._model.validation import limits
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._attending import UNWATCHED, Watch, attend, watch_for
+from fastpoll._caching import cached_property
 from fastpoll._engine import jobs, packing, traffic
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
+from fastpoll._interrupts import UNWATCHED, Watch, attend, watch_for
 from fastpoll._laws.base import USUAL, Complexes, Floats, Tolerance
 from fastpoll._threads import spread
 from fastpoll_kernels.compiling.compiler import address_of

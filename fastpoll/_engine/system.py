@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError, UnstableError
 from fastpoll._model.description import build
 from fastpoll._model.model import Model

@@ -1,11 +1,11 @@
 """A network that has just started, cycle by cycle."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastpoll._caching import cached_property
 from fastpoll._engine import packing, traffic
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.queue_length import QueueLength

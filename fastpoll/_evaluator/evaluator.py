@@ -3,12 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastpoll._caching import cached_property
 from fastpoll._derivatives.slopes import Slopes
 from fastpoll._engine.solver import NO_CONVERGENCE
 from fastpoll._engine.system import System

@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
 from fastpoll._model.validation.words import fold, show
 

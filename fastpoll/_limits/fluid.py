@@ -4,12 +4,12 @@ Its flows have two parts. The *fluid* grows with the cycle's length, and is give
 not: it is what switch-overs, overhead and permanent customers bring, and it matters only where there is no fluid.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 
+from fastpoll._caching import cached_property
 from fastpoll._engine.translation.lines import Integers
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError

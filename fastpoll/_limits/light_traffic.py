@@ -1,8 +1,8 @@
 """The limit laws as the load tends to 0."""
 
-from functools import cached_property
 from typing import Literal
 
+from fastpoll._caching import cached_property
 from fastpoll._engine.results import Results
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of

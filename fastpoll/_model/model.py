@@ -1,12 +1,13 @@
 """A network's description, without its load or any results."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
 from fastpoll._model import display
 from fastpoll._model.checks import check

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastpoll._attending import Watch
 from fastpoll._engine.fitting.bands import band_of
+from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted
 from fastpoll._model.model import Model

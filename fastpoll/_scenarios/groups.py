@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastpoll._attending import Watch
+from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Floats
 from fastpoll._scenarios.packed import Cells, Packed, Statuses, Wanted
 from fastpoll_kernels.status import Status

@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._attending import UNWATCHED, Watch, attend
+from fastpoll._caching import cached_property
 from fastpoll._engine import jobs, packing
 from fastpoll._engine.journeys import Route, new_journey, precision
 from fastpoll._engine.selection import EVERY
 from fastpoll._engine.solver import OF_QUERIES, Kernels
 from fastpoll._engine.translation.machine import Machine
+from fastpoll._interrupts import UNWATCHED, Watch, attend
 from fastpoll._laws.base import Floats, Tolerance
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._attending import Watch, watch_for
 from fastpoll._engine.jobs import usual_tolerance
 from fastpoll._engine.journeys import MERGED_TOLERANCE
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
+from fastpoll._interrupts import Watch, watch_for
 from fastpoll._laws.base import Floats, checked_tolerance
 from fastpoll._model.parts.queue import DISCIPLINES
 from fastpoll._model.paths.parameters import is_textual, resolve

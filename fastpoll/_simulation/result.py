@@ -1,11 +1,11 @@
 """The result of a simulation."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._model.validation.names import is_every

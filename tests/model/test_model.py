@@ -3,7 +3,6 @@ import pickle
 import subprocess
 import sys
 import tomllib
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import pytest
 from scipy import sparse
 
 from fastpoll import ModelError, Queue, UnstableError
+from fastpoll._caching import cached_property
 from fastpoll._engine.system import System as Model
 from fastpoll._model.bundled import example_names, example_text
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 import fastpoll as fp
-from fastpoll._attending import UNWATCHED
+from fastpoll._interrupts import UNWATCHED
 from fastpoll._scenarios import plan
 from fastpoll._scenarios.groups import run_in_groups
 from fastpoll._scenarios.packed import Wanted

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.words import Vocabulary, explain_key, fold, meant, show, suggest
