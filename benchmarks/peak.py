@@ -7,9 +7,9 @@ import fastpoll as fp
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import cells
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
+from fastpoll_kernels.transforms.branching.motion import unwind
+from fastpoll_kernels.transforms.branching.rows import clear
 from fastpoll_kernels.transforms.context import context
-from fastpoll_kernels.transforms.motion import unwind
-from fastpoll_kernels.transforms.rows import clear
 
 from .measure import seconds
 from .models import MODELS

@@ -100,7 +100,7 @@ def test_a_git_url_installs_the_same_files(site, tmp_path):
 def test_editing_a_file_that_a_kernel_does_not_use_invalidates_its_cache(site):
     assert compiles_for_load(site)
     assert not compiles_for_load(site)
-    with open(site / "fastpoll_kernels" / "inversion" / "talbot.py", "a", encoding="utf-8") as file:
+    with open(site / "fastpoll_kernels" / "inversion" / "entry.py", "a", encoding="utf-8") as file:
         file.write("# edited\n")
     assert compiles_for_load(site)
 

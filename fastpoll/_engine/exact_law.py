@@ -9,11 +9,11 @@ from fastpoll._engine.jobs import usual_tolerance
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
-from fastpoll_kernels.inversion.approximation import FEW_DIGITS
+from fastpoll_kernels.inversion.curves.fits import FEW_DIGITS
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.network.times import Family
+from fastpoll_kernels.transforms.describing.variances import RESOLVED, ROUNDING, variance
 from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
-from fastpoll_kernels.transforms.spread import RESOLVED, ROUNDING, variance
 
 _MOST_JUMPS = 300
 _RECENT_JUMPS, _LOOK_AHEAD, _GUESSES = 16, 4, 2048  # so many guesses, over so many times the span of the recent jumps

@@ -10,12 +10,12 @@ from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Tolerance
 from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import job as sizes
+from fastpoll_kernels.inversion.description import GENERATORS, PROBES, Description
 from fastpoll_kernels.inversion.entry import Request
-from fastpoll_kernels.inversion.euler import period_for
+from fastpoll_kernels.inversion.fourier.euler import period_for
+from fastpoll_kernels.inversion.fourier.tapers import BLUR, SHORT_TABLE
 from fastpoll_kernels.inversion.job import Job
-from fastpoll_kernels.inversion.outline import GENERATORS, PROBES, Outline
 from fastpoll_kernels.inversion.points import MOST_SHIFTS, Points
-from fastpoll_kernels.inversion.tapers import BLUR, SHORT_TABLE
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
 _FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
@@ -27,7 +27,7 @@ _spare: list[Request] = []
 def new_request() -> Request:
     job = Job(
         points=Points(shifts=np.empty(MOST_SHIFTS)),
-        outline=Outline(generators=np.empty(GENERATORS), probes=np.empty(PROBES)),
+        law=Description(generators=np.empty(GENERATORS), probes=np.empty(PROBES)),
         heads=np.empty(GENERATORS, np.int64),
         breaks=np.empty(sizes.BREAKS),
         tilts=np.empty(sizes.TILTS),

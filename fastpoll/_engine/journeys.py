@@ -19,8 +19,8 @@ from fastpoll_kernels.journeys import entry
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.journeys.particles import ROUTES, Particles
 from fastpoll_kernels.network.net import NONE
+from fastpoll_kernels.transforms.branching.rows import row_length
 from fastpoll_kernels.transforms.query import Query
-from fastpoll_kernels.transforms.rows import row_length
 
 MERGED_TOLERANCE = Tolerance(aim=1e-7, alarm=1e-5)
 _PRECISION = 1e-5  # what the infinite products may add to the transform, beside the tolerance: inversion magnifies it
@@ -81,7 +81,7 @@ def new_journey(query: Query) -> Journey:
         order=NONE,
         most_work=_MOST_WORK,
         flows=np.empty(2 * net.lines, variety.scalar),
-        grains=np.empty(LEVELS),
+        thresholds=np.empty(LEVELS),
         works=np.empty(LEVELS),
         rates=np.empty(LEVELS, variety.scalar),
         particles=particles,

@@ -21,8 +21,8 @@ from fastpoll_kernels.network.solution import Balance, Closure, Scratch, Solutio
 from fastpoll_kernels.network.times import LONGEST_BLOCK, TAYLOR, Family, Times
 from fastpoll_kernels.network.traffic import DENSE_SIZE
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.branching.rows import row_length
 from fastpoll_kernels.transforms.query import EVERY, Query
-from fastpoll_kernels.transforms.rows import row_length
 
 USUAL_CYCLES = 20  # in the products of one wait
 _PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # the simple transforms that those take

@@ -19,7 +19,7 @@ from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Record
 from fastpoll_kernels.inversion import entry as inversion
-from fastpoll_kernels.inversion.curves import INPUT_ROUNDING
+from fastpoll_kernels.inversion.curves.values import INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.inversion.points import TILTED_SLACK, Level, Points
 from fastpoll_kernels.means import occupancy
@@ -27,10 +27,10 @@ from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms import entry as transforms
-from fastpoll_kernels.transforms.closure import close_tail
-from fastpoll_kernels.transforms.description import describe
+from fastpoll_kernels.transforms.branching.closure import close_tail
+from fastpoll_kernels.transforms.describing.entry import describe
+from fastpoll_kernels.transforms.describing.variances import is_variance_lost
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering, occurs
-from fastpoll_kernels.transforms.spread import is_variance_lost
 
 _BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
 _LARGEST_BATCH, _BATCH_STEP = 16384, 32  # points. The step is a multiple of every processor's WIDTH
@@ -186,8 +186,8 @@ class Solver:
     def has_levels(self, variable: Variable) -> bool:
         """Whether a variable's transform is approximate."""
         with self._subject(variable, UNWATCHED) as (subject, _), jobs.borrowed_request(UNWATCHED) as request:
-            variable.kernels.describe(subject, request.job.outline)
-            return bool(request.job.outline.has_levels)
+            variable.kernels.describe(subject, request.job.law)
+            return bool(request.job.law.has_levels)
 
     def find_level(self, variable: Variable, level: int) -> Level:
         points, watch = Points(count=0, level=level, omega=np.ones(WIDTH, np.complex128)), watch_for(True)
@@ -249,7 +249,7 @@ class Solver:
             with self._subject(variable, watch, tolerance) as (subject, _), jobs.borrowed_request(watch) as request:
                 job = request.job
                 jobs.attach(request, address_of(kernels.transform, subject, job.points), subject, self._cost, tolerance)
-                kernels.describe(subject, job.outline)
+                kernels.describe(subject, job.law)
                 request.arguments, request.values, request.errors = arguments[part], values[part], errors[part]
                 request.task, request.count, request.surveyed = task, len(request.arguments), 0
                 request.spreads = spreads[part]

@@ -31,7 +31,7 @@ from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Purpose, Statistic, Sweep
-from fastpoll_kernels.transforms.closure import close_short_tail, close_tail
+from fastpoll_kernels.transforms.branching.closure import close_short_tail, close_tail
 from fastpoll_kernels.transforms.entry import LOW_MOMENTS
 from fastpoll_kernels.transforms.query import Kind
 
@@ -140,9 +140,9 @@ class Packed:
                 jobs.attach(request, 0, sweep.query, self._cost, self._wanted.tolerances[0])
                 request.arguments, request.values, request.errors, request.spreads = np.empty((4, 1))
                 request.count, request.progress, sweep.answer = 1, UNWATCHED.progress, address_of(answer, request)
-                for k, kernels, subject, outlined in self._subjects(sweep, records):
+                for k, kernels, subject, described in self._subjects(sweep, records):
                     sweep.transforms[k] = address_of(kernels.transform, subject, sweep.whole)
-                    sweep.describes[k] = address_of(kernels.describe, outlined, request.job.outline)
+                    sweep.describes[k] = address_of(kernels.describe, described, request.job.law)
             yield
 
     def _subjects(self, sweep: Sweep, records: Sequence[Sweep]) -> Iterator[tuple[int, Kernels, Record, Record]]:

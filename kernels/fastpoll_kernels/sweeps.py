@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import call, kernel, routine
 from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, offset, start_of
-from fastpoll_kernels.inversion.approximation import FEW_DIGITS
-from fastpoll_kernels.inversion.curves import FAR_TAIL, INPUT_ROUNDING
+from fastpoll_kernels.inversion.curves.fits import FEW_DIGITS
+from fastpoll_kernels.inversion.curves.values import FAR_TAIL, INPUT_ROUNDING
 from fastpoll_kernels.inversion.entry import Request, Task
 from fastpoll_kernels.inversion.points import Level, Points
 from fastpoll_kernels.inversion.refinement import MERGED_ERROR, remaining_error
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.network.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
 from fastpoll_kernels.status import DONE, TOTAL, Status
+from fastpoll_kernels.transforms.describing.variances import loses_variance, variance
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, is_chosen
-from fastpoll_kernels.transforms.spread import loses_variance, variance
 
 Table = NDArray[np.float64]
 Statuses = NDArray[np.int8]
@@ -202,9 +202,9 @@ def _ask(sweep: Sweep, original: Sweep, task: int, argument: float, tilt: float,
         return 1.0 * (task == Task.SF and not job.derivative), 0.0
     if not request.surveyed:
         _close(sweep)
-        call(sweep.describes[k], original.subjects[k], job.outline)
+        call(sweep.describes[k], original.subjects[k], job.law)
         job.transform, job.subject = sweep.transforms[k], sweep.subjects[k]
-    merges, most_nodes = job.outline.has_levels, job.most_nodes
+    merges, most_nodes = job.law.has_levels, job.most_nodes
     request.aim, request.alarm, request.rtol = sweep.aims[merges] * tighter, sweep.alarms[merges], sweep.rtol
     coarse = sweep.purpose >= Purpose.TREND and task != Task.TREND
     if coarse:
@@ -287,7 +287,7 @@ def _evaluate(sweep: Sweep, row: Floats, values: Floats, statuses: Ints, for_der
                 value = 0.0 if value < 0 else 1.0 if value > 1 and task <= Task.SF else value
                 if task == Task.PDF:
                     error /= max(1.0, value, 1 / solution.balance.unit)
-                if task == Task.SF and sweep.request.job.outline.fitted and sweep.arguments[m] >= 0:
+                if task == Task.SF and sweep.request.job.law.fitted and sweep.arguments[m] >= 0:
                     error *= max(1.0, sweep.request.alarm / (FEW_DIGITS * value + 1e-300))
                 if for_derivatives and not math.isnan(value):
                     _note_slope(sweep, task, cell, sweep.arguments[m], value)

@@ -17,7 +17,7 @@ from fastpoll._errors import ConvergenceError
 from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted, Weibull
 from fastpoll._model.validation.frozen import read_only
-from fastpoll_kernels.inversion.approximation import FIT_ERROR, FIT_FLOOR, TILTED_FIT_ERROR
+from fastpoll_kernels.inversion.curves.fits import FIT_ERROR, FIT_FLOOR, TILTED_FIT_ERROR
 from fastpoll_kernels.network.times import FIT_ORDERS, FIT_TERMS, NO_DECAY, Fit
 
 _BANDS_PER_OCTAVE = 2  # wider bands need more poles

@@ -6,17 +6,17 @@ from typing import Any
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.records import Floats, Ints, Record
-from fastpoll_kernels.inversion.corrections import anchor_at, correction, rough_density, suits_corrections
-from fastpoll_kernels.inversion.curves import TAIL_AIM, evaluate, tilted
+from fastpoll_kernels.inversion.curves.corrections import anchor_at, correction, rough_density, suits_corrections
+from fastpoll_kernels.inversion.curves.tails import decay_rate
+from fastpoll_kernels.inversion.curves.values import TAIL_AIM, evaluate, tilted
+from fastpoll_kernels.inversion.fourier.spectrum import at_points, forget
+from fastpoll_kernels.inversion.fourier.talbot import talbot
 from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import Level, whole_law
-from fastpoll_kernels.inversion.quantiles import Accuracy, quantile
+from fastpoll_kernels.inversion.quantiles.choice import Accuracy, quantile
 from fastpoll_kernels.inversion.refinement import remaining_error
-from fastpoll_kernels.inversion.spectrum import at_points, forget
-from fastpoll_kernels.inversion.survey import survey, weigh_atoms
-from fastpoll_kernels.inversion.tails import decay_rate
-from fastpoll_kernels.inversion.talbot import talbot
+from fastpoll_kernels.inversion.structure.kinks import cell
+from fastpoll_kernels.inversion.structure.survey import survey, weigh_atoms
 from fastpoll_kernels.inversion.trends import need_of_trend
 from fastpoll_kernels.status import DONE, TOTAL, Status
 
@@ -68,9 +68,9 @@ class Request(Record):
 def _at_level(request: Request, x: float, near: float) -> Result:
     job, task = request.job, request.task
     share = _QUANTILE_AIM if task > Task.PDF else _CURVE_AIM
-    aim = share * request.alarm if job.outline.has_levels else request.aim
+    aim = share * request.alarm if job.law.has_levels else request.aim
     if task > Task.PDF:
-        accuracy = Accuracy(aim, request.alarm, request.rtol, request.quick | job.outline.has_levels)
+        accuracy = Accuracy(aim, request.alarm, request.rtol, request.quick | job.law.has_levels)
         found = quantile(job, x, task == Task.ISF, accuracy, near)
         return found.time, found.error, found.spread
     if job.derivative:
@@ -84,7 +84,7 @@ def _at_level(request: Request, x: float, near: float) -> Result:
 def _go_to_level(job: Job, level: int) -> int:
     """Returns what is found of it."""
     job.level, job.points.found = level, Level.EXACT.value
-    if job.outline.has_levels:
+    if job.law.has_levels:
         at_points(job, whole_law(1.0), job.arena, 0)
     return job.points.found
 
@@ -93,7 +93,7 @@ def _go_to_level(job: Job, level: int) -> int:
 def _change_in_probability(request: Request, last: float, shift: float, error: float, spread: float) -> float:
     """Of the CDF at the last level's quantile. The ratio of a quantile's two errors is the density, if it has any."""
     job = request.job
-    if error > 0 and 0 < spread < math.inf and not job.outline.whole:
+    if error > 0 and 0 < spread < math.inf and not job.law.whole:
         return shift * error / spread
     here = evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0]
     job.level -= 1
@@ -114,17 +114,17 @@ def _corrected(request: Request, x: float, level: int, first: Result, near: floa
     density, most = rough_density(job, anchor), 0.5 * min(x, 1 - x)
     goal = max(goal, _CORRECTION_AIM * request.rtol * near * density)
     t, error, spread, used = near, 0.0, 0.0, 0.0
-    total, doubt, change = correction(job, anchor, level, t, goal)
+    total, uncertainty, change = correction(job, anchor, level, t, goal)
     for _ in range(_SETTLING):
         used = min(max(total, -most), most)
         t, error, spread = _at_level(request, x - sign * used, t)
         if job.failed or not t > 0:
             return (t, math.inf, math.inf), math.inf
-        total, doubt, change = correction(job, anchor, level, t, goal)
+        total, uncertainty, change = correction(job, anchor, level, t, goal)
         if abs(total - used) <= _UNSEEN * goal:
             break
-    doubt += abs(total - used)
-    return (t, error + doubt, spread + doubt / density if density > 0 else math.inf), abs(change)
+    uncertainty += abs(total - used)
+    return (t, error + uncertainty, spread + uncertainty / density if density > 0 else math.inf), abs(change)
 
 
 @routine
@@ -139,7 +139,7 @@ def _refined(request: Request, x: float) -> Result:
         if found == Level.MISSING:
             job.failed |= level == 0
             break
-        if job.outline.has_levels and not corrects:
+        if job.law.has_levels and not corrects:
             weigh_atoms(job, 0.0)
         last, last_change, last_shift = value, change, shift
         if corrects:
@@ -183,7 +183,7 @@ def answer(request: Request) -> int:
         else:
             value = cell(job, whole_law(1.0), x)[1]
         request.values[k], request.errors[k], request.spreads[k] = value, error, spread
-        if not job.outline.has_levels:  # which tell their own
+        if not job.law.has_levels:  # which tell their own
             request.progress[DONE], request.progress[TOTAL] = k + 1, request.count
         if job.failed or job.cancel[0] or math.isnan(value):
             forget(job)
@@ -196,7 +196,7 @@ def answer(request: Request) -> int:
 def by_talbot(job: Job, curve: int, t: Any, values: Any, errors: Any) -> int:
     """Replace values from `answer` by Talbot's. The distance between the two methods goes into the error."""
     for k in range(len(t)):
-        if not _TALBOT_FROM < t[k] / job.outline.unit < _TALBOT_UNTIL:
+        if not _TALBOT_FROM < t[k] / job.law.unit < _TALBOT_UNTIL:
             continue
         best = math.inf
         for nodes in (18, 24, 32):

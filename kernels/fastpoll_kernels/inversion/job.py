@@ -3,7 +3,7 @@
 from enum import IntEnum
 
 from fastpoll_kernels.compiling.records import Complexes, Floats, Ints, Record
-from fastpoll_kernels.inversion.outline import Outline
+from fastpoll_kernels.inversion.description import Description
 from fastpoll_kernels.inversion.points import Points
 
 FIRST_NODES = 96  # the node count doubles from here
@@ -27,7 +27,7 @@ class Job(Record):
     transform: int  # the address of a kernel that takes `subject` and `points`
     subject: int  # the address of its record
     points: Points
-    outline: Outline
+    law: Description
     derivative: int  # whether the transform is a law's derivative in a parameter
     level: int  # of the transform's refinement
     most_nodes: int

@@ -1,4 +1,4 @@
-"""The arguments of one call of a transform. Inversion knows no more of a transform than this, and its `Outline`."""
+"""The arguments of one call of a transform. Inversion knows no more of a transform than this, and its `Description`."""
 
 from enum import IntEnum
 from typing import NamedTuple

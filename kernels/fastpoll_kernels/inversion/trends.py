@@ -4,12 +4,12 @@ It leaves out the jumps that move past the time, and among crowded kinks it is t
 """
 
 from fastpoll_kernels.compiling.compiler import routine
-from fastpoll_kernels.inversion.curves import tilted
-from fastpoll_kernels.inversion.euler import invert
+from fastpoll_kernels.inversion.curves.values import tilted
+from fastpoll_kernels.inversion.fourier.euler import invert
 from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.kinks import cell
 from fastpoll_kernels.inversion.points import Mass, of_mass, whole_law
-from fastpoll_kernels.inversion.survey import only_atoms, settle_atoms
+from fastpoll_kernels.inversion.structure.kinks import cell
+from fastpoll_kernels.inversion.structure.survey import only_atoms, settle_atoms
 
 TREND_STEP = 0.05  # the share by which a trend changes a parameter each way, and so about by which the jumps move
 _JUMPS_MATTER = 0.01  # their share of the probability within that distance
@@ -50,7 +50,7 @@ def need_of_trend(job: Job, t: float, aim: float) -> float:
     """NEVER, IF_INACCURATE or ALWAYS."""
     low, high = t * (1 - TREND_STEP), t * (1 + TREND_STEP)
     left, right = cell(job, whole_law(1.0), t)
-    if not job.outline.rough or job.outline.counts or t <= 0 or (left <= low and high <= right):
+    if not job.law.rough or job.law.counts or t <= 0 or (left <= low and high <= right):
         return NEVER
     settle_atoms(job)
     most_nodes, job.most_nodes = job.most_nodes, min(job.most_nodes, _TRIAL_NODES)

@@ -6,7 +6,7 @@ from fastpoll_kernels.compiling.compiler import kernel, rare, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Number
 from fastpoll_kernels.compiling.records import Scalar, offset
-from fastpoll_kernels.inversion.outline import Outline
+from fastpoll_kernels.inversion.description import Description
 from fastpoll_kernels.inversion.points import Level, Points
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.journeys.paths import LEAST, Sweep, sweep_back
@@ -15,12 +15,14 @@ from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.traffic import throughputs
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.transforms.context import Context
-from fastpoll_kernels.transforms.description import guess_far, outline_query
+from fastpoll_kernels.transforms.describing.entry import describe_query, guess_far
 from fastpoll_kernels.transforms.entry import evaluate, expand_at_zero, weighted_sum
 from fastpoll_kernels.transforms.query import Question, census, entering, is_chosen
 
-_COARSEST = 2e-3  # a coarser grain would save little work, and its result would only overstate the error of the next
-_FINER = 3.0  # the step by which a grain is lowered
+_COARSEST = (
+    2e-3  # a coarser threshold would save little work, and its result would only overstate the error of the next
+)
+_FINER = 3.0  # the step by which a threshold is lowered
 _MORE_WORK = 2.5  # a level takes so many times the work of the last, or else their results could agree by merging alike
 _UNMERGED = 1e3 * LEAST  # with no more than this merged or dropped, a level is as good as exact
 _VISITS_TO_TIME = 0.6  # the share of a cycle that a visit to a queue takes, as a first guess
@@ -53,9 +55,9 @@ def _find_flows(journey: Journey) -> None:
 
 @rare
 def _sweep(
-    ctx: Context, question: Question, journey: Journey, omega: Number, grain: float, numbers: bool, faint: float
+    ctx: Context, question: Question, journey: Journey, omega: Number, threshold: float, numbers: bool, faint: float
 ) -> tuple[Number, Scalar, bool]:
-    return sweep_back(ctx, Sweep(question, journey, omega, grain, numbers, faint))
+    return sweep_back(ctx, Sweep(question, journey, omega, threshold, numbers, faint))
 
 
 @routine
@@ -66,14 +68,14 @@ def _plan(ctx: Context, question: Question, journey: Journey, omega: Number) -> 
         journey.finest = journey.exact = 0
     while journey.levels <= question.points.level and not journey.finest:
         level = journey.levels
-        grain = journey.grains[level - 1] / _FINER if level else _COARSEST * (not journey.fixed)
+        threshold = journey.thresholds[level - 1] / _FINER if level else _COARSEST * (not journey.fixed)
         while True:
-            _, journey.rates[level], finished = _sweep(ctx, question, journey, omega, grain, False, 0.0)
-            unmerged = journey.particles.merged <= _UNMERGED or grain <= LEAST
+            _, journey.rates[level], finished = _sweep(ctx, question, journey, omega, threshold, False, 0.0)
+            unmerged = journey.particles.merged <= _UNMERGED or threshold <= LEAST
             if not (finished and level) or unmerged or journey.work >= _MORE_WORK * journey.works[level - 1]:
                 break
-            grain /= _FINER
-        journey.grains[level], journey.works[level] = grain, journey.work
+            threshold /= _FINER
+        journey.thresholds[level], journey.works[level] = threshold, journey.work
         journey.levels, journey.exact = level + finished, finished and unmerged
         journey.finest = journey.exact or not finished or journey.levels == LEVELS
 
@@ -91,7 +93,7 @@ def _journeys(ctx: Context, question: Question, journey: Journey, omega: Number,
     # There are fewer terms than units of work, so all faint ones together stay within the precision.
     bounded = not (journey.fixed or fn.any_nan(fn.nan_unless_above(omega, omega, 0.0)))
     faint = bounded * journey.precision / journey.works[level]
-    total, _, finished = _sweep(ctx, question, journey, omega, journey.grains[level], True, faint)
+    total, _, finished = _sweep(ctx, question, journey, omega, journey.thresholds[level], True, faint)
     progress[DONE] += int(journey.works[level])
     return total / journey.rates[level] if finished else total * math.nan
 
@@ -112,16 +114,16 @@ def low_moments(journey: Journey, points: Points) -> int:
 
 
 @kernel
-def describe(journey: Journey, outline: Outline) -> int:
-    outline_query(journey.query, outline)
+def describe(journey: Journey, law: Description) -> int:
+    describe_query(journey.query, law)
     _find_flows(journey)
     visits = 0.0
     for line in range(journey.query.solution.net.lines):
         visits += journey.flows[line] / journey.rate
-    guess_far(journey.query.solution, outline)
+    guess_far(journey.query.solution, law)
     cycles = max(_VISITS_TO_TIME * (journey.path_length or visits), 1.0)
-    outline.typical, outline.far = outline.typical * cycles, outline.far * cycles
+    law.typical, law.far = law.typical * cycles, law.far * cycles
     if not journey.fixed:
-        outline.has_levels, outline.noise = 1, max(outline.noise, 10 * journey.precision)
-        outline.scan = 0.0  # nodes are too costly to take just in case, so ripples are left to the probes
+        law.has_levels, law.noise = 1, max(law.noise, 10 * journey.precision)
+        law.scan = 0.0  # nodes are too costly to take just in case, so ripples are left to the probes
     return Status.OK.value

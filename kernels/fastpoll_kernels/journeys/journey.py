@@ -21,7 +21,7 @@ class Journey(Record):
     rate: float  # at which they enter
     fixed: int  # whether they have so few paths that none need be merged
     levels: int
-    grains: Floats
+    thresholds: Floats
     works: Floats
     rates: Scalars  # of the customers whose paths each level keeps
     finest: int  # whether there is no level beyond those

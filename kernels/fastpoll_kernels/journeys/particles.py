@@ -58,7 +58,7 @@ class Particles(Record):
 class Rule(NamedTuple):
     """How one lot of particles is merged."""
 
-    grain: float  # a group with a lower probability is merged with its kin
+    threshold: float  # a group with a lower probability is merged with its kin
     least: float  # and if all together are below this, they are dropped
     importance: float  # the probability for each unit of `chance`
     rooms: int
@@ -135,7 +135,7 @@ def _close(particles: Particles, common: int, rule: Rule, kind: Number) -> None:
         top = particles.open_count
         slot, depth = particles.groups[top], particles.depths[top]
         probability = rule.importance * size_of(particles.chance[slot])
-        if probability >= (rule.grain if depth else rule.least):
+        if probability >= (rule.threshold if depth else rule.least):
             particles.common[slot], particles.shortest = min(particles.shortest, depth), depth
             particles.exit[slot] = particles.exit[slot] if depth else MIXED
             particles.fresh[particles.fresh_count] = slot

@@ -16,7 +16,6 @@ from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
 from fastpoll_kernels.compiling.records import Scalar
 from fastpoll_kernels.inversion.points import Mass
 from fastpoll_kernels.journeys.journey import Journey
-from fastpoll_kernels.journeys.orders import mean_order_rate, order_rate
 from fastpoll_kernels.journeys.particles import (
     AHEAD,
     FRONT,
@@ -38,17 +37,18 @@ from fastpoll_kernels.network.backward import size_of
 from fastpoll_kernels.network.net import NONE, Action, lines_served, position, route_share
 from fastpoll_kernels.network.rates import mean_rate
 from fastpoll_kernels.network.traffic import leaving
-from fastpoll_kernels.transforms.arrivals import assign, during
-from fastpoll_kernels.transforms.busy_periods import empty_lines
+from fastpoll_kernels.transforms.branching.arrivals import assign, during
+from fastpoll_kernels.transforms.branching.busy_periods import empty_lines
+from fastpoll_kernels.transforms.branching.motion import cross, one_service, sigma_once, switch
+from fastpoll_kernels.transforms.branching.products import period_start
+from fastpoll_kernels.transforms.branching.rows import clear, copy, factor, routing
+from fastpoll_kernels.transforms.branching.services import service_starts
+from fastpoll_kernels.transforms.branching.times import complement_once, count_as_factor, spanned, unit_complement
 from fastpoll_kernels.transforms.context import Context, allowing
-from fastpoll_kernels.transforms.motion import cross, one_service, sigma_once, switch
-from fastpoll_kernels.transforms.periods import Clock
-from fastpoll_kernels.transforms.products import period_start
 from fastpoll_kernels.transforms.query import Question, is_chosen, share_of_time, while_waiting
-from fastpoll_kernels.transforms.rows import clear, copy, factor, routing
-from fastpoll_kernels.transforms.services import service_starts
-from fastpoll_kernels.transforms.tagged import Tagged, direct_rate
-from fastpoll_kernels.transforms.times import complement_once, count_as_factor, spanned, unit_complement
+from fastpoll_kernels.transforms.variables.orders import mean_order_rate, order_rate
+from fastpoll_kernels.transforms.variables.periods import Clock
+from fastpoll_kernels.transforms.variables.waits import Tagged, direct_rate
 
 LEAST = 1e-12  # the probability below which paths are dropped: their long times then change a mean by about 1e-10
 _PRODUCT_ROUNDS = 10
@@ -60,14 +60,14 @@ class Sweep(NamedTuple):
     question: Question
     journey: Journey
     omega: Number
-    grain: float  # 0 if nothing is to be merged or dropped
+    threshold: float  # 0 if nothing is to be merged or dropped
     numbers: bool  # or else the work is only counted
     faint: float  # a term below this, for each unit of the customers' rate, is left out
 
 
 @inline
 def _rule(ctx: Context, sweep: Sweep, importance: float, extras: int) -> Rule:
-    return Rule(sweep.grain, min(sweep.grain, LEAST), importance, ctx.net.rooms, extras + 0, sweep.numbers)
+    return Rule(sweep.threshold, min(sweep.threshold, LEAST), importance, ctx.net.rooms, extras + 0, sweep.numbers)
 
 
 @routine
@@ -250,7 +250,7 @@ def _from_outside(ctx: Context, sweep: Sweep, period: int, age: int) -> tuple[Nu
     atoms = ctx.balance.instant > 0 if period & 1 else net.action[step] == Action.ADD
     numbers = sweep.numbers and (sweep.question.mass != Mass.ATOMS or atoms)
     extras = ROUTES + lines_served(net, step) * (1 - (period & 1))
-    rule, common = Rule(sweep.grain, 0.0, 1 / journey.rate, net.rooms, extras, numbers), 0
+    rule, common = Rule(sweep.threshold, 0.0, 1 / journey.rate, net.rooms, extras, numbers), 0
     for place in range(particles.alive_count):
         parent = particles.alive[place]
         common = min(common, particles.common[parent])

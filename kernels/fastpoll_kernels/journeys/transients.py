@@ -6,21 +6,21 @@ from fastpoll_kernels.compiling.compiler import kernel, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, like
 from fastpoll_kernels.compiling.records import Ints, Record, Scalar
-from fastpoll_kernels.inversion.outline import Outline
+from fastpoll_kernels.inversion.description import Description
 from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.network.balance import fill_own_loads
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.network.times import expand
 from fastpoll_kernels.status import DONE, TOTAL, Status
+from fastpoll_kernels.transforms.branching.motion import unwind
+from fastpoll_kernels.transforms.branching.rows import factor, multiply
+from fastpoll_kernels.transforms.branching.times import repeated
 from fastpoll_kernels.transforms.context import Context, Mode
-from fastpoll_kernels.transforms.description import outline_query
+from fastpoll_kernels.transforms.describing.entry import describe_query
 from fastpoll_kernels.transforms.entry import evaluate, expand_at_zero, weighted_sum
-from fastpoll_kernels.transforms.lengths import count_chosen
-from fastpoll_kernels.transforms.motion import unwind
-from fastpoll_kernels.transforms.periods import go_back, start_clock
 from fastpoll_kernels.transforms.query import Kind, Query, Question, wants, while_waiting
-from fastpoll_kernels.transforms.rows import factor, multiply
-from fastpoll_kernels.transforms.times import repeated
+from fastpoll_kernels.transforms.variables.lengths import count_chosen
+from fastpoll_kernels.transforms.variables.periods import go_back, start_clock
 
 _NOISE = 2e-16  # that each cycle adds to the transform, independently of the others
 
@@ -74,7 +74,7 @@ def moments(transient: Transient, points: Points) -> int:
 
 
 @kernel
-def describe(transient: Transient, outline: Outline) -> int:
-    outline_query(transient.query, outline)
-    outline.noise += _NOISE * (transient.before + transient.timed) ** 0.5
+def describe(transient: Transient, law: Description) -> int:
+    describe_query(transient.query, law)
+    law.noise += _NOISE * (transient.before + transient.timed) ** 0.5
     return Status.OK.value

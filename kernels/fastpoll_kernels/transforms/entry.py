@@ -10,12 +10,12 @@ from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, Points
 from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.transforms.branching.rows import clear
 from fastpoll_kernels.transforms.context import Context, Mode, allowing, context
-from fastpoll_kernels.transforms.lengths import count_chosen, joint_pgf
-from fastpoll_kernels.transforms.periods import stretches
 from fastpoll_kernels.transforms.query import Kind, Query, Question, census
-from fastpoll_kernels.transforms.rows import clear
-from fastpoll_kernels.transforms.tagged import waits
+from fastpoll_kernels.transforms.variables.lengths import count_chosen, joint_pgf
+from fastpoll_kernels.transforms.variables.periods import stretches
+from fastpoll_kernels.transforms.variables.waits import waits
 
 HIGHEST_MOMENT, LOW_MOMENTS = TERMS - 2, FEW_TERMS - 2
 _SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divides by 0

@@ -1,0 +1,1 @@
+"""Values of a CDF, a tail or a density."""

@@ -1,0 +1,1 @@
+"""The atoms, kinks and shifts of a law."""

@@ -1,0 +1,1 @@
+"""What can be said of a law from the network alone, before its transform is evaluated."""
