@@ -9,12 +9,12 @@ from fastpoll_kernels.compiling.records import Floats, Ints, Record
 from fastpoll_kernels.inversion.curves.corrections import anchor_at, correction, rough_density, suits_corrections
 from fastpoll_kernels.inversion.curves.tails import decay_rate
 from fastpoll_kernels.inversion.curves.values import TAIL_AIM, evaluate, tilted
-from fastpoll_kernels.inversion.fourier.spectrum import at_points, forget
 from fastpoll_kernels.inversion.fourier.talbot import talbot
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.points import Level, whole_law
 from fastpoll_kernels.inversion.quantiles.choice import Accuracy, quantile
 from fastpoll_kernels.inversion.refinement import remaining_error
+from fastpoll_kernels.inversion.spectrum import at_points, forget
 from fastpoll_kernels.inversion.structure.kinks import cell
 from fastpoll_kernels.inversion.structure.survey import survey, weigh_atoms
 from fastpoll_kernels.inversion.trends import need_of_trend

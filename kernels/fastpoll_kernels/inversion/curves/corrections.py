@@ -11,10 +11,10 @@ import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.fourier.euler import CHEAP, SAFETY, SHORT_FROM, gain
-from fastpoll_kernels.inversion.fourier.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.fourier.tapers import tapers_for
 from fastpoll_kernels.inversion.job import FIRST_NODES, SHORT_NODES, Job
 from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 
 _DAMPING = 14.0  # aP. What leaks in from the next period is a millionth of a difference that is itself small
 _QUARTER_WAVE = 0.3  # in periods over nodes, of the highest frequencies in a sum

@@ -5,9 +5,9 @@ import math
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import offset
-from fastpoll_kernels.inversion.fourier.spectrum import call_transform, forget
 from fastpoll_kernels.inversion.job import TILTS, Job
 from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.spectrum import call_transform, forget
 from fastpoll_kernels.status import Status
 
 _SLOWEST, _FASTEST = 1e-20, 1e18  # decay rates that are searched, over the unit

@@ -6,9 +6,9 @@ from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.curves.fits import fit_error, tilted_fit_error
 from fastpoll_kernels.inversion.curves.tails import best_tilt
 from fastpoll_kernels.inversion.fourier.euler import damping, invert, period_for
-from fastpoll_kernels.inversion.fourier.spectrum import limit, total_mass
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, Part, View, of_mass, whole_law
+from fastpoll_kernels.inversion.spectrum import limit, total_mass
 from fastpoll_kernels.inversion.structure.kinks import nudge
 from fastpoll_kernels.inversion.structure.survey import lattice, only_atoms, settle_atoms
 

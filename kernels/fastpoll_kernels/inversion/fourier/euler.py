@@ -13,10 +13,10 @@ import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.inversion.fourier.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.fourier.tapers import BLUR, tapers, window
 from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, SHORT_NODES, Curve, Job
 from fastpoll_kernels.inversion.points import Part, View
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.structure.kinks import cell, nudge
 from fastpoll_kernels.inversion.structure.survey import lattice
 

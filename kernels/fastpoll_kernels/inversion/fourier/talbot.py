@@ -7,9 +7,9 @@ outside it, so never with constant, uniform or discrete times.
 import math
 
 from fastpoll_kernels.compiling.compiler import routine
-from fastpoll_kernels.inversion.fourier.spectrum import at_points, forget, limit
 from fastpoll_kernels.inversion.job import Curve, Job
 from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.spectrum import at_points, forget, limit
 
 _BLOCK = 32  # a multiple of every WIDTH
 _SIGMA, _MU, _ALPHA, _NU = 0.6122, 0.5017, 0.6407, 0.2645  # the contour is −σ + μθ·cot(αθ) + iνθ

@@ -16,10 +16,10 @@ from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Floats
 from fastpoll_kernels.inversion.description import MIDDLE
 from fastpoll_kernels.inversion.fourier.euler import CHEAP, SAFETY, SHORT_FROM, gain, lattice_sum, ripples
-from fastpoll_kernels.inversion.fourier.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.fourier.tapers import NARROW_BAND, bell, tapers_for
 from fastpoll_kernels.inversion.job import FIRST_NODES, MOST_NODES, SHORT_NODES, Curve, Job
 from fastpoll_kernels.inversion.points import View, roughly, whole_law
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
 from fastpoll_kernels.inversion.structure.survey import lattice
 
 # A quantile should lie between these shares of the period: the jump at 0 is too near below them, and its image above.

@@ -2,9 +2,9 @@
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.inversion.fourier.spectrum import at_points, forget
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.points import MOST_SHIFTS, Mass, Part, View
+from fastpoll_kernels.inversion.spectrum import at_points, forget
 
 _NO_MASS = 1e-13  # a continuous part this small is rounding
 _NOISES = 100  # and so is one within so many rounding errors of the transform
