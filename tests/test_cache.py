@@ -150,16 +150,17 @@ def test_only_what_has_long_been_idle_is_pruned(install):
 
     idle, in_use, other_processor = compile_as(1), compile_as(2), compile_as(3, **OTHER_PROCESSOR)
     assert {entry.parent for entry in install.entries()} == {install.folder / "shared" / "fastpoll"}
-    stranger = install.folder / "shared" / "fastpoll" / "notes.txt"
-    stranger.touch()
-    for path in (stranger, *idle, *in_use, *other_processor):
+    strangers = {install.folder / "shared" / "fastpoll" / name for name in ("notes.txt", "my-own.kernel")}
+    for path in strangers:
+        path.touch()
+    for path in (*strangers, *idle, *in_use, *other_processor):
         os.utime(path, (LONG_AGO, LONG_AGO))
     assert not compile_as(2)
     for path in in_use:  # as on a file system that keeps no times of access
         os.utime(path, (LONG_AGO, path.stat().st_mtime))
     new = compile_as(3)
-    assert install.entries() == in_use | other_processor | new
-    assert stranger.exists()
+    assert install.entries() - strangers == in_use | other_processor | new
+    assert all(path.exists() for path in strangers)
 
 
 def test_numbas_own_files_from_an_earlier_release_are_pruned(install):

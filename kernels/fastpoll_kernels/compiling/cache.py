@@ -52,7 +52,8 @@ _SOURCES = _sources_hash()
 
 
 @functools.cache
-def _say_once(message: str) -> None:
+def say_once(message: str) -> None:
+    """A line on stderr, unless this process has written it already."""
     if sys.stderr is not None:
         with suppress(OSError, ValueError):  # the log may be on the same full disk, or closed
             print(f"fastpoll: {message}", file=sys.stderr)
@@ -70,9 +71,9 @@ class _Cache(caching.NullCache):
                 uses.append(Use(False, folder))
                 return compiled
         if any(map(is_writable, folders())):
-            _say_once("compiling kernels for this processor; later runs start from the cache.")
+            say_once("compiling kernels for this processor; later runs start from the cache.")
         else:
-            _say_once(f"compiling kernels, as every run will, since {folders()[0]} cannot be written. {REMEDY}")
+            say_once(f"compiling kernels, as every run will, since {folders()[0]} cannot be written. {REMEDY}")
         return None
 
     def save_overload(self, signature: Any, compiled: CompileResult) -> None:
@@ -83,7 +84,11 @@ class _Cache(caching.NullCache):
                 folder = self._entry(signature, compiled.codegen).save(serialize.dumps(compiled._reduce()))
             except OSError as error:
                 if any(map(is_writable, folders())):  # or else that has been said
-                    _say_once(f"the kernels cannot be kept in {error.filename} ({error.strerror}). {REMEDY}")
+                    say_once(f"the kernels cannot be kept in {error.filename} ({error.strerror}). {REMEDY}")
+            except Exception as error:  # `_reduce` is private to Numba
+                say_once(
+                    f"the kernels cannot be kept with Numba {numba.__version__} ({error!r}). Install an older one."
+                )
         uses.append(Use(True, folder))
 
     def _entry(self, signature: Any, codegen: Any) -> Entry:

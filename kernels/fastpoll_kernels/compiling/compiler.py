@@ -1,25 +1,24 @@
 """How functions are compiled, cached and linked.
 
-A `kernel` is called from Python and cached on disk. A `routine`, `inline` or `rare` function is called from compiled
+A `kernel` is called from Python and cached on disk. A `routine`, `inline` or `cold` function is called from compiled
 code only, and is specialised for the types that it meets. No compiled code allocates, counts references, raises or
 holds the GIL: callers pass the memory, and get a status back.
 """
 
 import functools
-import gc
-import itertools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
+import numpy as np
 from numba import types
-from numba.core import cgutils, codegen, compiler, cpu_options, registry
+from numba.core import compiler, cpu_options, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
-from fastpoll_kernels.compiling.cache import keep_on_disk
-from fastpoll_kernels.compiling.frontend import Pipeline
+from fastpoll_kernels.compiling.cache import keep_on_disk, say_once
+from fastpoll_kernels.compiling.frontend import PLAIN, Frontend
+from fastpoll_kernels.compiling.interrupts import allow_interrupt, uninterrupted
 
 F = TypeVar("F", bound=Callable[..., Any])
 Lowering = Callable[[Any, Any, Any, Any], Any]
@@ -28,38 +27,58 @@ Lowering = Callable[[Any, Any, Any, Any], Any]
 _FASTMATH = {"contract"}
 
 
-class _KernelLibrary(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        """One round of optimisation. Numba's first is for reference counts, and there are none."""
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+@functools.cache
+def chosen_frontend() -> Frontend:
+    """The fast front end if it works with this version of Numba, or else the plain one. A cached kernel needs none."""
+    try:
+        from fastpoll_kernels.compiling.shortcuts import FAST
+
+        _try_out(FAST)
+    except Exception as error:
+        say_once(
+            f"compiling takes longer than usual, since Numba {numba.__version__} does not allow fastpoll's shortcuts "
+            f"({type(error).__name__}). The results are the same."
+        )
+        return PLAIN
+    return FAST
 
 
-class _KernelPipeline(Pipeline):
-    """Numba builds a pipeline only when the cache misses."""
+def _try_out(frontend: Frontend) -> None:
+    """Compile and run a kernel with a call, a loop, a pruned branch, a power and indexing. Raise if it goes wrong."""
 
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()  # compiling makes millions of objects, and scanning them again and again takes seconds
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+    def term(pair: tuple[int, float], absent: Any) -> float:
+        return pair[0] * pair[1] ** 2 if absent is None else absent[0]
+
+    def running_sums(x: Any) -> None:
+        total = 0.0
+        for k in range(len(x)):
+            total += term((k, x[k]), None)
+            x[k] = total
+
+    _internal(term, frontend=lambda: frontend)
+    compiled, interpreted = np.arange(4.0), np.arange(4.0)
+    _dispatcher(running_sums, lambda: frontend)(compiled)
+    running_sums(interpreted)
+    if not np.array_equal(compiled, interpreted):
+        raise ArithmeticError("the compiled code gives a wrong result")
 
 
-def kernel(function: F) -> F:
-    """Compile an entry point on first use."""
+def _dispatcher(function: Callable[..., Any], frontend: Callable[[], Frontend]) -> Any:
     dispatcher = numba.njit(
         nogil=True,
         error_model="numpy",
         fastmath=_FASTMATH,
         _nrt=False,
         no_cfunc_wrapper=True,
-        pipeline_class=_KernelPipeline,
+        pipeline_class=lambda *arguments: frontend().kernel_pipeline(*arguments),
     )(function)
+    dispatcher.compile = uninterrupted()(dispatcher.compile)
+    return dispatcher
+
+
+def kernel(function: F) -> F:
+    """Compile an entry point on first use."""
+    dispatcher = _dispatcher(function, chosen_frontend)
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
@@ -79,32 +98,9 @@ def define(target: Any, result: Callable[..., Any], lowering: Lowering) -> None:
     lower_builtin(target, types.VarArg(types.Any))(lowering)
 
 
-class _LinkOnly(codegen.JITCodeLibrary):
-    """Code that is optimised and turned into machine code once, in the kernel that calls it.
-
-    Numba would do both again at every level of the call tree, which makes compiling several times slower.
-    """
-
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            if not function.is_declaration and not function.linkage:
-                function.linkage = "linkonce_odr"
-        module.data_layout = self._codegen._data_layout
-        self._final_module = self._shared_module = binding.parse_assembly(cgutils.normalize_ir_text(str(module)))
-
-    def finalize(self) -> None:
-        self._finalized = True
-
-    @functools.cached_property
-    def with_callees(self) -> list[Any]:
-        """This library and all that it needs, each after one that calls it, as the linker requires."""
-        needed = (getattr(library, "with_callees", [library]) for library in self._linking_libraries)
-        return list(dict.fromkeys(itertools.chain([self], *needed)))
-
-
 def linkable(module: Any) -> Any:
     """A module of LLVM functions, as a library that kernels can link."""
-    library = _LinkOnly(registry.cpu_target.target_context.codegen(), module.name)
+    library = chosen_frontend().new_library(registry.cpu_target.target_context.codegen(), module.name)
     library.add_ir_module(module)
     library.finalize()
     return library
@@ -122,25 +118,26 @@ def _emit_call(context: Any, builder: Any, function: Any, signature: Any, values
 _VARIANTS: dict[Any, list[tuple[Callable[..., bool], Any]]] = {}
 
 
-def _internal(function: F, *attributes: str) -> F:
+def _internal(function: F, *attributes: str, frontend: Callable[[], Frontend] = chosen_frontend) -> F:
     variants = _VARIANTS[function] = []
 
     @functools.cache
     def compiled(*args: Any) -> Any:
+        allow_interrupt()
         chosen = next((variant for applies, variant in variants if applies(*args)), function)
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt, flags.forceinline, flags.error_model = False, "alwaysinline" in attributes, "numpy"
         flags.fastmath = cpu_options.FastMathOptions(_FASTMATH)
         typing, target = registry.cpu_target.typing_context, registry.cpu_target.target_context
-        library = _LinkOnly(target.codegen(), chosen.__name__)
+        library = frontend().new_library(target.codegen(), chosen.__name__)
         return compiler.compile_extra(
-            typing, target, chosen, args, None, flags, {}, library=library, pipeline_class=Pipeline
+            typing, target, chosen, args, None, flags, {}, library=library, pipeline_class=frontend().routine_pipeline
         )
 
     def lowering(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = compiled(*signature.args)
-        context.add_linking_libs(callee.library.with_callees)
+        context.add_linking_libs(frontend().to_link(callee.library))
         declared = context.declare_function(builder.module, callee.fndesc)
         return _emit_call(context, builder, declared, signature, values, attributes)
 
@@ -158,9 +155,12 @@ def inline(function: F) -> F:
     return _internal(function, "alwaysinline")
 
 
-def rare(function: F) -> F:
+def cold(function: F) -> F:
     """A function that the hot loop seldom calls: never inlined, so that it takes no registers from the usual path."""
     return _internal(function, "noinline")
+
+
+rare = cold
 
 
 def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:
@@ -179,6 +179,7 @@ def address_of(entry: Any, *records: Any) -> int:
 
 
 @functools.cache
+@uninterrupted()
 def _address(entry: Any, signature: tuple[Any, ...]) -> int:
     if signature not in entry.overloads:
         entry.compile(signature)

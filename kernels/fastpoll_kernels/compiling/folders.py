@@ -8,6 +8,7 @@ another's name is never used, and two processes that write the same name write e
 import functools
 import hashlib
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,6 +24,7 @@ _DAY = 24 * 3600
 _IDLE_SECONDS = 30 * _DAY  # longer than a holiday, and wrongly pruned code costs only the time to compile it again
 _STAMP_SECONDS = _DAY  # a use is recorded no more often, so that most runs write nothing
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_OWN_NAME = re.compile(r"(.+-[0-9a-f]{12}-)?[0-9a-f]{16}\.kernel")  # of an entry or a draft. No other file is pruned
 
 
 @functools.cache
@@ -104,7 +106,7 @@ def _prune(folder: Path, sources: str) -> None:
     Those who can only read a folder leave no mark but the time of access, which some file systems do not keep. So the
     code of these same sources stays, whatever processor it is for.
     """
-    files: Iterator[Path] = folder.glob("*.kernel")
+    files: Iterator[Path] = (file for file in folder.glob("*.kernel") if _OWN_NAME.fullmatch(file.name))
     if folder.parent == PACKAGE:  # where earlier releases left files in Numba's own format
         files = chain(files, PACKAGE.glob("**/__pycache__/*.nb[ic]"))
     with suppress(OSError):

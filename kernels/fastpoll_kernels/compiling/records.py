@@ -133,11 +133,11 @@ class Record:
 
     def copy(self, **changes: Any) -> Self:
         """A record with its own numbers, pointing to the same arrays."""
-        twin = object.__new__(type(self))
+        copied = object.__new__(type(self))
         header = self._header.copy()
-        vars(twin).update(vars(self), _header=header, _address=header.ctypes.data)
-        twin._fill(changes)
-        return twin
+        vars(copied).update(vars(self), _header=header, _address=header.ctypes.data)
+        copied._fill(changes)
+        return copied
 
 
 @unbox(RecordType)
