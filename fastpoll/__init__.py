@@ -1,6 +1,5 @@
 """Exact waiting-time distributions for queueing networks with one cycling server."""
 
-from fastpoll import _pictures as _pictures
 from fastpoll._errors import AccuracyWarning, ConvergenceError, ModelError, UnstableError
 from fastpoll._model.distributions import (
     Deterministic,

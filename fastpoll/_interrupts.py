@@ -1,7 +1,7 @@
 """Calls of kernels that may take long: Ctrl-C stops them, and they show their progress.
 
 Python notices a signal only in its main thread, and only between its own instructions. So the main thread hands such a
-call to an attendant thread and waits. If it is interrupted, it raises a flag that the kernels watch.
+call to a background thread and waits. If it is interrupted, it raises a flag that the kernels watch.
 """
 
 import os
@@ -29,7 +29,7 @@ class Watch:
 
 UNWATCHED = Watch()
 _local = threading.local()
-_attendants: dict[int, SimpleQueue[tuple[Callable[[], Any], Future[Any]]]] = {}  # by process, since a fork has none
+_call_queues: dict[int, SimpleQueue[tuple[Callable[[], Any], Future[Any]]]] = {}  # by process, since a fork has none
 
 
 def adopt(watch: Watch) -> None:
@@ -38,20 +38,20 @@ def adopt(watch: Watch) -> None:
 
 
 def watch_for(may_be_long: bool) -> Watch:
-    """The watch that the next call of a kernel should be given, before it is passed to `attend`."""
+    """The watch that the next call of a kernel should be given, before it is passed to `call_interruptibly`."""
     if may_be_long and threading.current_thread() is threading.main_thread():
         return Watch()
     return getattr(_local, "watch", UNWATCHED)
 
 
-def attend(watch: Watch, kernel: Callable[..., R], *arguments: Any) -> R:
+def call_interruptibly(watch: Watch, kernel: Callable[..., R], *arguments: Any) -> R:
     """Call a kernel whose records hold the watch."""
     if watch is UNWATCHED or threading.current_thread() is not threading.main_thread():
         return kernel(*arguments)
     _compile_for(kernel, arguments)
     result: Future[R] = Future()
     try:
-        _attendant().put((lambda: kernel(*arguments), result))
+        _background_calls().put((lambda: kernel(*arguments), result))
         try:
             return result.result(REFRESH_SECONDS)
         except TimeoutError:
@@ -63,10 +63,13 @@ def attend(watch: Watch, kernel: Callable[..., R], *arguments: Any) -> R:
         raise
 
 
+attend = call_interruptibly
+
+
 def _outlast(result: Future[Any]) -> None:
     """Wait for an interrupted kernel. It knows some of its records only by address, so its callers must keep them.
 
-    If the wait is interrupted too, they live on in that error's frames, which the attendant then keeps with the result.
+    If the wait is interrupted too, they live on in that error's frames, which are then kept with the result.
     """
     if not result.cancel():
         try:
@@ -90,11 +93,11 @@ def _show_progress(watch: Watch, result: Future[Any]) -> None:
             bar.refresh()
 
 
-def _attendant() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
-    if os.getpid() not in _attendants:
-        calls = _attendants[os.getpid()] = SimpleQueue()
-        threading.Thread(target=_serve, args=(calls,), name="attendant of fastpoll", daemon=True).start()
-    return _attendants[os.getpid()]
+def _background_calls() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
+    if os.getpid() not in _call_queues:
+        calls = _call_queues[os.getpid()] = SimpleQueue()
+        threading.Thread(target=_serve, args=(calls,), name="fastpoll kernels", daemon=True).start()
+    return _call_queues[os.getpid()]
 
 
 def _serve(calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]]]) -> None:

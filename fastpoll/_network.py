@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fastpoll._caching import cached_property
 from fastpoll._engine.system import System
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of
 from fastpoll._model.bundled import example_text
@@ -41,7 +42,8 @@ class Network(System):
 
     @cached_property
     def _results(self) -> "Results":
-        from fastpoll._engine.results import Results
+        with uninterrupted():
+            from fastpoll._engine.results import Results
 
         return Results(self)
 
@@ -170,7 +172,8 @@ class Network(System):
         Args:
             start: How many customers have just arrived at each queue when the first cycle begins. By default, none.
         """
-        from fastpoll._engine.transient import Transient
+        with uninterrupted():
+            from fastpoll._engine.transient import Transient
 
         return Transient(self, start)
 
@@ -184,7 +187,8 @@ class Network(System):
             percentiles: In percent, or as probabilities if all are below 1. Both 95 and 0.95 give the column `p95`.
             tol: The tolerance of the percentiles, as for `ppf`.
         """
-        import pandas as pd
+        with uninterrupted():
+            import pandas as pd
 
         queues = self._results.queues_of(customer_class)
         columns = self._summary_columns(queues, customer_class, levels_of(percentiles), tol)
@@ -207,19 +211,22 @@ class Network(System):
 
     def heavy_traffic(self) -> "HeavyTraffic":
         """The limit laws of (1 − ρ)X as the arrival rates grow until the load ρ is 1."""
-        from fastpoll._limits.heavy_traffic import HeavyTraffic
+        with uninterrupted():
+            from fastpoll._limits.heavy_traffic import HeavyTraffic
 
         return HeavyTraffic(self)
 
     def light_traffic(self) -> "LightTraffic":
         """The limit laws of X as the arrival rates fall to 0."""
-        from fastpoll._limits.light_traffic import LightTraffic
+        with uninterrupted():
+            from fastpoll._limits.light_traffic import LightTraffic
 
         return LightTraffic(self)
 
     def approximation(self) -> "Approximation":
         """Closed-form waits at the network's load: the heavy-traffic laws, scaled to a mean between the two limits."""
-        from fastpoll._limits.approximation import Approximation
+        with uninterrupted():
+            from fastpoll._limits.approximation import Approximation
 
         return Approximation(self)
 
@@ -245,8 +252,9 @@ class Network(System):
                 optimizers that try points outside their constraints, such as COBYLA and trust-constr. Derivatives are
                 then 0 wherever the value is `inf`, in overload too.
         """
-        from fastpoll._evaluator.evaluator import Evaluator
-        from fastpoll._scenarios.plan import Plan
+        with uninterrupted():
+            from fastpoll._evaluator.evaluator import Evaluator
+            from fastpoll._scenarios.plan import Plan
 
         return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class), invalid)
 
@@ -266,13 +274,15 @@ class Network(System):
             queues: The queues to report on, as for `evaluator`.
             customer_class: Report on this class only.
         """
-        from fastpoll._evaluator.sensitivity import elasticities
+        with uninterrupted():
+            from fastpoll._evaluator.sensitivity import elasticities
 
         return elasticities(self, metric, paths, queues, customer_class)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a diagram of the network on Matplotlib axes, and return the axes. Needs the `plot` extra."""
-        from fastpoll._plots.network import plot_network
+        with uninterrupted():
+            from fastpoll._plots.network import plot_network
 
         return plot_network(self, ax)
 

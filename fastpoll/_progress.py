@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.words import show
 
 if TYPE_CHECKING:
@@ -92,7 +93,8 @@ def _in_notebook() -> bool:
 
 
 def _new_bar(things: str, *, transient: bool) -> "rich.progress.Progress":
-    from rich import console, progress
+    with uninterrupted():
+        from rich import console, progress
 
     if _in_notebook() and find_spec("ipywidgets") is None:  # rich cannot draw a widget, but can redraw a line
         screen = console.Console(stderr=True, force_jupyter=False, force_terminal=True)

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from threading import current_thread, main_thread
+from threading import Lock, current_thread, main_thread
 from typing import TypeVar
 
 from fastpoll._errors import ModelError
@@ -16,8 +16,22 @@ R = TypeVar("R")
 
 MAX_WORKERS = 4096
 _AHEAD = 3  # items under way for each thread
-_MANY_HANDOVERS = 8  # to the attendant: from so many, it costs less to do all the work on one new thread
+_MANY_HANDOVERS = 8  # to the background thread: from so many, it costs less to do all the work on one new thread
 _chosen: int | None = None
+
+
+class ForkSafeLock:
+    """A lock that is free in the child of a fork, where the thread that held it does not exist.
+
+    What it guards must be in order at every moment, as a cache is that lacks an entry.
+    """
+
+    def __init__(self) -> None:
+        self._by_process: dict[int, Lock] = {}
+
+    def __call__(self) -> "Lock":
+        """The lock of this process, for a `with` block."""
+        return self._by_process.setdefault(os.getpid(), Lock())
 
 
 def checked_workers(given: object, name: str = "workers") -> int:
@@ -44,13 +58,13 @@ def workers() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(function: Callable[[T], R], items: Sequence[T], things: str = "", attended: bool = False) -> list[R]:
+def spread(function: Callable[[T], R], items: Sequence[T], things: str = "", hands_over: bool = False) -> list[R]:
     """`map` on threads. Ctrl-C stops their kernels, and long work shows how many of the `things` are done.
 
-    `attended` says that on the main thread each item would hand a kernel to the attendant.
+    `hands_over` says that on the main thread each item would hand a kernel to the background thread.
     """
     threads, watch, on_main = min(workers(), len(items)), Watch(), current_thread() is main_thread()
-    pooled = threads > 1 or (attended and on_main and len(items) >= _MANY_HANDOVERS)
+    pooled = threads > 1 or (hands_over and on_main and len(items) >= _MANY_HANDOVERS)
     results: list[R] = []
     with Progress(len(items), None if on_main else False, things) as bar:
         if not pooled or watch_for(False) is not UNWATCHED:  # that is within another call's threads

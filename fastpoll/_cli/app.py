@@ -8,6 +8,7 @@ from typer import Argument, Option
 from fastpoll._cli import options
 from fastpoll._cli.output.reporting import reporting
 from fastpoll._cli.output.tables import Format
+from fastpoll._extras import uninterrupted
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +20,8 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from fastpoll import __version__
+        with uninterrupted():
+            from fastpoll import __version__
 
         with reporting():
             print("fastpoll", __version__)
@@ -54,10 +56,11 @@ def analyze(
 ) -> None:
     """Compute the mean, spread and percentiles of each queue's wait."""
     with reporting():
-        from fastpoll._cli.commands import analysis
-        from fastpoll._cli.commands.pictures import Pictures
-        from fastpoll._cli.commands.selection import Selection
-        from fastpoll._cli.input import inputs
+        with uninterrupted():
+            from fastpoll._cli.commands import analysis
+            from fastpoll._cli.commands.pictures import Pictures
+            from fastpoll._cli.commands.selection import Selection
+            from fastpoll._cli.input import inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -107,8 +110,9 @@ def sweep(
 ) -> None:
     """Compute results for many values of the parameters."""
     with reporting():
-        from fastpoll._cli.commands import sweeps
-        from fastpoll._cli.input import designs, inputs
+        with uninterrupted():
+            from fastpoll._cli.commands import sweeps
+            from fastpoll._cli.input import designs, inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -139,8 +143,9 @@ def sensitivity(
 ) -> None:
     """Compute how much a result moves with each parameter."""
     with reporting():
-        from fastpoll._cli.commands import sensitivities
-        from fastpoll._cli.input import inputs
+        with uninterrupted():
+            from fastpoll._cli.commands import sensitivities
+            from fastpoll._cli.input import inputs
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
@@ -169,10 +174,11 @@ def simulate(
 ) -> None:
     """Estimate the waits by simulation, with confidence intervals."""
     with reporting():
-        from fastpoll._cli.commands import simulation
-        from fastpoll._cli.commands.pictures import Pictures
-        from fastpoll._cli.commands.selection import Selection
-        from fastpoll._cli.input import inputs
+        with uninterrupted():
+            from fastpoll._cli.commands import simulation
+            from fastpoll._cli.commands.pictures import Pictures
+            from fastpoll._cli.commands.selection import Selection
+            from fastpoll._cli.input import inputs
 
         net = inputs.network(model, changes, load, encoding)
         selection, levels = Selection(net, queues, classes, by_class, time_in_system), inputs.levels(percentiles)
@@ -186,9 +192,10 @@ def example(
 ) -> None:
     """List the bundled models, or print one as TOML."""
     with reporting():
-        from fastpoll._cli.output.streams import data_stream
-        from fastpoll._cli.output.tables import print_table
-        from fastpoll._model.bundled import example_names, example_text
+        with uninterrupted():
+            from fastpoll._cli.output.streams import data_stream
+            from fastpoll._cli.output.tables import print_table
+            from fastpoll._model.bundled import example_names, example_text
 
         if name is None:
             print_table(["name", "description"], lambda: example_names().items(), left={0, 1})
@@ -200,6 +207,7 @@ def example(
 def compile_kernels() -> None:
     """Compile every kernel now, for an image or a cluster."""
     with reporting():
-        from fastpoll._cli.commands.warming import warm_cache
+        with uninterrupted():
+            from fastpoll._cli.commands.warming import warm_cache
 
         warm_cache()

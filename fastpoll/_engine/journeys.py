@@ -22,7 +22,7 @@ from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.transforms.branching.rows import row_length
 from fastpoll_kernels.transforms.query import Query
 
-MERGED_TOLERANCE = Tolerance(aim=1e-7, alarm=1e-5)
+MERGED_TOLERANCE = Tolerance(target=1e-7, threshold=1e-5)
 _PRECISION = 1e-5  # what the infinite products may add to the transform, beside the tolerance: inversion magnifies it
 _FINEST_PRECISION = 1e-15
 _PARTICLE_BYTES = 200_000_000  # for one thread, of which only the part that is used is ever touched

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError, UnstableError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.description import build
 from fastpoll._model.model import Model
 from fastpoll._model.paths.changes import apply_changes
@@ -25,7 +26,8 @@ class System(Model):
 
     @cached_property
     def _traffic(self) -> "Traffic":
-        from fastpoll._engine.traffic import measure
+        with uninterrupted():
+            from fastpoll._engine.traffic import measure
 
         return measure(self)
 
@@ -89,15 +91,17 @@ class System(Model):
             path: The file.
             encoding: Its text encoding, such as `"cp1251"`. It is needed only where the error message asks for it.
         """
-        from fastpoll._files.files import read_description
-        from fastpoll._files.text import naming_file
+        with uninterrupted():
+            from fastpoll._files.files import read_description
+            from fastpoll._files.text import naming_file
 
         with naming_file(path):
             return cls.from_dict(read_description(path, encoding))
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file whose name ends in `.toml` or `.json`, whole or not at all."""
-        from fastpoll._files.files import write_description
+        with uninterrupted():
+            from fastpoll._files.files import write_description
 
         write_description(self.to_dict(), path)
 

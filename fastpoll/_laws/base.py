@@ -3,13 +3,13 @@
 import math
 import operator
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.arguments import Complexes, Floats, also_named, numbers, shaped
 from fastpoll._laws.derived import DerivedMethods
 
@@ -18,10 +18,20 @@ Method = Literal["auto", "euler", "talbot"]
 
 
 class Tolerance(NamedTuple):
-    aim: float = 1e-9
-    alarm: float = 1e-6  # the error beyond which to warn
+    target: float = 1e-9  # the error to reach
+    threshold: float = 1e-6  # the error beyond which to warn
     rtol: float = 1e-4  # but a quantile is also good enough if it is right to this share
-    quick: bool = False  # whether a quantile may stop at the aim, without the digits that are cheap to add
+    quick: bool = False  # whether a quantile may stop at the target, without the digits that are cheap to add
+
+    @property
+    def aim(self) -> float:
+        """Another name for `target`."""
+        return self.target
+
+    @property
+    def alarm(self) -> float:
+        """Another name for `threshold`."""
+        return self.threshold
 
 
 USUAL = Tolerance()
@@ -38,7 +48,7 @@ def checked_tolerance(tol: float | None, usual: Tolerance = USUAL, rtol: float |
     tolerance = usual
     if tol is not None:
         tol = _positive("tol", tol, "1e-9")
-        tolerance = Tolerance(tol, tol, usual.rtol * (tol >= usual.alarm))
+        tolerance = Tolerance(tol, tol, usual.rtol * (tol >= usual.threshold))
     return tolerance if rtol is None else tolerance._replace(rtol=_positive("rtol", rtol, "1e-4"))
 
 
@@ -48,8 +58,6 @@ class Law(DerivedMethods):
     Every method takes a scalar or an array of any shape. NaN gives NaN. As in SciPy, a time `t` may also be
     passed as `x`, and the order `k` of a moment as `order`.
     """
-
-    _draw: ClassVar[Callable[..., Any]]  # pictures depend on laws, so `fastpoll._pictures` supplies this
 
     _usual = USUAL
 
@@ -179,7 +187,10 @@ class Law(DerivedMethods):
             ax: The axes. By default, new ones.
             **style: Properties of the line, such as `label`, `color` or `linestyle`.
         """
-        return self._draw(ax, **style)
+        with uninterrupted():
+            from fastpoll._plots.laws import plot_cdf
+
+        return plot_cdf(self, ax, **style)
 
     def __repr__(self) -> str:
         return f"<law of the {self._title}>"
@@ -196,10 +207,10 @@ class Law(DerivedMethods):
         found, errors[inside] = self._curve(curve, flat[inside], method, tolerance)
         values[inside] = np.clip(found, 0.0, math.inf if curve == "pdf" else 1.0)
         # A density's default tolerance holds in any time unit.
-        if curve == "pdf" and tol is None and (errors > tolerance.alarm).any() and self.mean() > 0:
-            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), tolerance.alarm)
+        if curve == "pdf" and tol is None and (errors > tolerance.threshold).any() and self.mean() > 0:
+            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), tolerance.threshold)
         else:
-            self._check(curve, flat, errors, tolerance.alarm)
+            self._check(curve, flat, errors, tolerance.threshold)
         result = shaped(values, times.shape)
         return (result, shaped(errors, times.shape)) if return_error else result
 
@@ -215,22 +226,22 @@ class Law(DerivedMethods):
         inside = (flat > 0) & (flat < 1)
         values[inside], errors[inside], spreads[inside] = self._quantile(flat[inside], upper, tolerance)
         with np.errstate(invalid="ignore"):
-            missed = (errors > tolerance.alarm) & ~(spreads <= tolerance.rtol * values)
+            missed = (errors > tolerance.threshold) & ~(spreads <= tolerance.rtol * values)
         if missed.any():
             worst = int(np.argmax(np.where(missed, spreads, -1.0)))
             warn_inaccurate(
-                f"{name} of the {self._title} misses the tolerance {tolerance.alarm:g} at {missed.sum()} of "
+                f"{name} of the {self._title} misses the tolerance {tolerance.threshold:g} at {missed.sum()} of "
                 f"{len(flat)} points: at {flat[worst]:.9g} it is {values[worst]:.9g}, but may be off by "
                 f"{spreads[worst]:.1e} in time and {errors[worst]:.1e} in probability. {self._remedy(values[worst])}"
             )
         result = shaped(values, levels.shape)
         return (result, shaped(spreads, levels.shape)) if return_error else result
 
-    def _check(self, name: str, arguments: Floats, errors: Floats, alarm: float) -> None:
-        if (missed := errors > alarm).any():
+    def _check(self, name: str, arguments: Floats, errors: Floats, threshold: float) -> None:
+        if (missed := errors > threshold).any():
             worst = int(np.nanargmax(errors))
             warn_inaccurate(
-                f"{name} of the {self._title} misses the tolerance {alarm:g} at {missed.sum()} of {len(errors)} "
+                f"{name} of the {self._title} misses the tolerance {threshold:g} at {missed.sum()} of {len(errors)} "
                 f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. "
                 f"{self._remedy(arguments[worst])}"
             )

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._laws.arguments import Floats, also_named, numbers, shaped
-from fastpoll._laws.expectation import AIM, expectation
+from fastpoll._laws.expectation import TOLERANCE, expectation
 from fastpoll._laws.sampling import quantiles_of_many
 
-_LOGARITHM_ALARM = 1e-3  # the relative error of a probability, which is the absolute error of its logarithm
+_LOGARITHM_THRESHOLD = 1e-3  # the relative error of a probability, which is the absolute error of its logarithm
 _MOMENT_ROUNDING = 1e-15  # relative, in a raw moment
-_SHAPE_ALARM = 1e-6  # the error of a skewness or a kurtosis beyond which to warn
-_DRAWS_ALARM = 1e-4  # an error in probability that it would take 10**8 draws to notice
+_SHAPE_THRESHOLD = 1e-6  # the error of a skewness or a kurtosis beyond which to warn
+_DRAWS_THRESHOLD = 1e-4  # an error in probability that it would take 10**8 draws to notice
 _SURVEYED_LEVELS = (1e-6, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1 - 1e-4)  # where `expect` first cuts the law
 
 
@@ -87,7 +87,7 @@ class DerivedMethods(ABC):
             for k in range(order + 1)
         ]
         value, error = math.fsum(terms), _MOMENT_ROUNDING * sum(map(abs, terms))
-        if error > _SHAPE_ALARM * max(1.0, abs(value)):
+        if error > _SHAPE_THRESHOLD * max(1.0, abs(value)):
             warn_inaccurate(
                 f"The {'skewness' if order == 3 else 'kurtosis'} of the {self._title} may be off by {error:.1e}, "
                 "because its spread is tiny beside its mean. Use percentiles to describe its shape."
@@ -111,7 +111,7 @@ class DerivedMethods(ABC):
         except (TypeError, ValueError):
             raise ModelError(f"size = {size!r}: give a whole number from 0 up, or a tuple of them.") from None
         draws, error = quantiles_of_many(self._levels, levels.ravel(), smooth=not self._discrete)
-        if error > _DRAWS_ALARM:
+        if error > _DRAWS_THRESHOLD:
             warn_inaccurate(
                 f"rvs of the {self._title} follows a CDF that may be off by {error:.1e}, as its percentiles are "
                 "known no better. For exact draws, use simulate."
@@ -141,7 +141,7 @@ class DerivedMethods(ABC):
         found = expectation(func or float, self._tail, marks, low, high, self._discrete)
         if conditional and found.probability <= 0:
             raise ModelError(f"The {self._title} never lies between lb = {lb} and ub = {ub}. Widen that range.")
-        if not found.error <= AIM * found.size:
+        if not found.error <= TOLERANCE * found.size:
             warn_inaccurate(
                 f"expect of the {self._title} may be off by {found.error:.1e} in {found.value:.6g}: the function "
                 "is too rough or grows too fast, or the CDF is not known well enough. Give lb and ub to narrow it down."
@@ -179,7 +179,7 @@ class DerivedMethods(ABC):
         return self._logarithm("logpmf", k, *pmf(k, return_error=True))
 
     def _logarithm(self, name: str, arguments: ArrayLike, values: Floats, errors: Floats) -> Any:
-        if (vague := np.ravel(errors > _LOGARITHM_ALARM * values)).any():
+        if (vague := np.ravel(errors > _LOGARITHM_THRESHOLD * values)).any():
             first = vague.argmax()
             warn_inaccurate(
                 f"{name} of the {self._title} has few right digits at {np.ravel(arguments)[first]:.9g}, where "

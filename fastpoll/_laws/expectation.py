@@ -11,7 +11,7 @@ from fastpoll._laws.arguments import Floats
 
 Tail = Callable[[Floats], tuple[Floats, Floats]]
 
-AIM = 1e-6  # relative to the expectation of the function's absolute value
+TOLERANCE = 1e-6  # relative to the expectation of the function's absolute value
 _INSTANT = 1e-9  # a cell shorter than this share of its end is a jump at that end
 _FIRST_CELLS = 64  # of equal length, so that no feature of the function is stepped over
 _MOST_CELLS = 20_000  # a few seconds of inversion
@@ -83,7 +83,7 @@ def _follow_tail(cells: _Cells, points: Floats, high: float, size: float, discre
         end, rest, error, value = points[:, -1]
         known = size + abs(cells.sums(points[:, :-1], points[:, 1:])).sum()
         beyond = rest * abs(value)
-        if rest < _FARTHEST or rest < error or (rest < AIM**2 * points[1, 0] and beyond < AIM**2 * known):
+        if rest < _FARTHEST or rest < error or (rest < TOLERANCE**2 * points[1, 0] and beyond < TOLERANCE**2 * known):
             return points, beyond
         further = min(math.ceil(_STRETCH * end + 1) if discrete else _STRETCH * end, high)
         t = [further] if discrete else [further * (1 - _INSTANT), further]
@@ -101,9 +101,9 @@ def _refined(cells: _Cells, points: Floats, size: float) -> tuple[float, float, 
         total = size + abs(halves).sum()
         settled = cells.is_jump(a[0], middle[0]) & cells.is_jump(middle[0], b[0])
         change[settled] = 0.0
-        split = abs(change) > AIM * total / (2 * max(len(change), 1))
+        split = abs(change) > TOLERANCE * total / (2 * max(len(change), 1))
         of_the_tail = middle[2] @ abs(b[3] - a[3])  # shorter cells cannot mend this part of the error
-        if abs(change).sum() <= max(AIM * total / 2, of_the_tail) or not split.any() or len(change) > _MOST_CELLS:
+        if abs(change).sum() <= max(TOLERANCE * total / 2, of_the_tail) or not split.any() or len(change) > _MOST_CELLS:
             break
         left, right = np.hstack([a[:, split], middle[:, split]]), np.hstack([middle[:, split], b[:, split]])
         a, b = np.hstack([a[:, ~split], left]), np.hstack([b[:, ~split], right])

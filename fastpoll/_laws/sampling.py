@@ -6,7 +6,7 @@ import numpy as np
 
 from fastpoll._laws.arguments import Floats
 
-_AIM = 1e-6  # the error in probability of a quantile that is interpolated
+_TOLERANCE = 1e-6  # the error in probability of a quantile that is interpolated
 
 
 def quantiles_of_many(
@@ -29,7 +29,7 @@ def quantiles_of_many(
         middle = (first + last) // 2
         t[middle], errors[middle] = ppf(p[middle])
         share = (t[middle] - t[first]) / (t[last] - t[first])
-        straight = abs(p[first] + share * (p[last] - p[first]) - p[middle]) < _AIM
+        straight = abs(p[first] + share * (p[last] - p[first]) - p[middle]) < _TOLERANCE
         bent = ~(straight & (share > 0) & (share < 1) & smooth)
         first, last = np.concatenate([first[bent], middle[bent]]), np.concatenate([middle[bent], last[bent]])
     known = ~np.isnan(t)

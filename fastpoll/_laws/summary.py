@@ -32,5 +32,5 @@ def columns_of(laws: Sequence[Law], levels: Levels, tol: float | None) -> dict[s
         return [law.mean(), law.std(), *law.ppf(list(levels.values()), tol=tol)]
 
     first = row(laws[0])  # Ctrl-C must reach it, if it compiles
-    rows = np.array([first, *spread(row, laws[1:], "laws", attended=True)])
+    rows = np.array([first, *spread(row, laws[1:], "laws", hands_over=True)])
     return dict(zip(["mean", "std", *levels], rows.T, strict=True))

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from fastpoll._extras import uninterrupted
 from fastpoll._files.output import whole_file
 from fastpoll._plots.lettering import fitted, write
 
@@ -19,7 +20,8 @@ _DASHES = ("-", (0, (5, 1.5)), (0, (3, 1, 1, 1)), (0, (1.5, 1)))
 
 def new_axes(size: tuple[float, float] | None = None) -> Axes:
     """Axes that pyplot knows, so that a notebook or `show` displays them."""
-    from matplotlib import pyplot
+    with uninterrupted():
+        from matplotlib import pyplot
 
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 

@@ -30,12 +30,12 @@ def about_limits(net: System, lines: Lines, oldest: Floats, duration: float) -> 
 def about_waits(net: System, lines: Lines, count: int, series: Sequence[Series], flows: Floats, whose: str = "") -> str:
     """`series` and `flows` have the waits and the throughput of each queue, for everyone or for one class."""
     entered = np.flatnonzero(flows).tolist()
-    if rare := [i for i in entered if len(series[i].values) < FEW]:
-        rarest = min(rare, key=flows.__getitem__)
-        needed = max(2 * FEW * net.throughputs.sum() / flows[rarest], 2 * count)
-        others = f" and {len(rare) - 1:,} more" if len(rare) > 1 else ""
+    if sparse := [i for i in entered if len(series[i].values) < FEW]:
+        sparsest = min(sparse, key=flows.__getitem__)
+        needed = max(2 * FEW * net.throughputs.sum() / flows[sparsest], 2 * count)
+        others = f" and {len(sparse) - 1:,} more" if len(sparse) > 1 else ""
         return (
-            f"The simulation recorded fewer than {FEW} waits{whose} at {net.names[rarest]!r}{others}, too few for "
+            f"The simulation recorded fewer than {FEW} waits{whose} at {net.names[sparsest]!r}{others}, too few for "
             f"confidence intervals. Raise customers to {needed:.1g} or more{or_exact(net)}"
         )
     if count < (needed := _MEMORIES * _memory(net, lines)):

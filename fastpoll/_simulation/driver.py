@@ -88,7 +88,7 @@ class _Simulator:
         if counted is not None:
             layout.lines["counted"] = counted
         stops = bits_of(self._visits["always"] > 0)
-        self._floor = state.Floor(layout.queues, layout.lines, np.empty(0, state.CUSTOMER), stops)
+        self._population = state.Population(layout.queues, layout.lines, np.empty(0, state.CUSTOMER), stops)
         self._extras = state.Extras(
             layout.groups,
             layout.regimes,
@@ -104,14 +104,14 @@ class _Simulator:
 
     def record(self) -> Waits:
         """Warm up, and run."""
-        run, lines = self._run, self._floor.lines
+        run, lines = self._run, self._population.lines
         waits, places = np.empty(self._count), np.empty(self._count, np.int32)
         warm_up = self._count // _WARM_UP
         self._fill(waits[:warm_up], places[:warm_up])
         run["served"], run["logged"], run["origin"], run["changed"] = 0, 0, -run["now"], run["now"]
         lines["busy"], self._extras.levels[:] = 0.0, 0.0
         self._fill(waits, places)
-        oldest = np.where(lines["head"] == NONE, 0.0, run["now"] - self._floor.customers["arrived"][lines["head"]])
+        oldest = np.where(lines["head"] == NONE, 0.0, run["now"] - self._population.customers["arrived"][lines["head"]])
         samples = Samples(waits[: run["served"]], places[: run["served"]])
         return Waits(samples, float(run["origin"] + run["now"]), lines["busy"].copy(), oldest)
 
@@ -130,19 +130,19 @@ class _Simulator:
             if run["unused"] == NONE:
                 self._grow()
             extras = None if self._basic else self._extras._replace(times=self._extras.times[:room])
-            advance(self._runs, self._visits, self._floor, extras, self._source, waits, places, self._steps)
+            advance(self._runs, self._visits, self._population, extras, self._source, waits, places, self._steps)
 
     def _grow(self) -> None:
-        old = len(self._floor.customers)
+        old = len(self._population.customers)
         if old >= _MOST_PRESENT:
             raise ModelError(
                 f"The simulation has {_MOST_PRESENT:,} customers in the network at once, which is all that it takes. "
                 "Lower the load, the batches or the populations."
             )
         customers = np.zeros(min(2 * old + 256, _MOST_PRESENT), state.CUSTOMER)
-        customers[:old] = self._floor.customers
+        customers[:old] = self._population.customers
         customers["next"][old:-1], customers["next"][-1] = np.arange(old + 1, len(customers)), NONE
-        self._floor, self._run["unused"] = self._floor._replace(customers=customers), old
+        self._population, self._run["unused"] = self._population._replace(customers=customers), old
         # A line can hold all the customers, and one more who is about to leave.
         levels = np.pad(self._extras.levels, (0, len(customers) + 2 - len(self._extras.levels)))
         self._extras = self._extras._replace(levels=levels)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.arguments import Floats
 from fastpoll._laws.summary import PERCENTILES, levels_of
 
@@ -75,7 +76,8 @@ class Samples(NamedTuple):
 
     def split(self, rows: Ints, count: int) -> list[Series]:
         """A series for each of `count` rows. `rows` has the row of each label, or -1 if it belongs to none."""
-        from fastpoll_kernels.simulation.simulator import gather
+        with uninterrupted():
+            from fastpoll_kernels.simulation.simulator import gather
 
         slices = list(zip(np.array_split(self.values, _SLICES), np.array_split(self.labels, _SLICES), strict=True))
         totals = sum((np.bincount(labels, minlength=len(rows)) for _, labels in slices), np.zeros(len(rows), np.int64))

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from fastpoll._caching import cached_property
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.names import is_every
-from fastpoll._simulation import doubts
+from fastpoll._simulation import diagnostics
 from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Samples, Series, columns_of
 from fastpoll._simulation.lines import switchovers
 from fastpoll._simulation.refusals import timeless
@@ -38,8 +39,8 @@ class Simulation:
         self._by_queue = waits.split(self._lines.queues, len(net))
         self._places = waits.labels.astype(np.min_scalar_type(len(self._lines.queues)))
         self._doubted = _warn(
-            doubts.about_limits(net, self._lines, oldest, self._duration)
-            or doubts.about_waits(net, self._lines, self._count, self._by_queue, net.throughputs)
+            diagnostics.about_limits(net, self._lines, oldest, self._duration)
+            or diagnostics.about_waits(net, self._lines, self._count, self._by_queue, net.throughputs)
         )
 
     def waiting_times(self, q: Name, customer_class: Name | None = None) -> Floats:
@@ -60,7 +61,8 @@ class Simulation:
         limits, from 32 batches; they are 0 or `inf` where there are too few waits to bound an estimate. `customers`
         is the number of waits. `note` is empty, or says why a queue has no estimates (NaN) or no limits.
         """
-        import pandas as pd
+        with uninterrupted():
+            import pandas as pd
 
         return pd.DataFrame(self._columns(customer_class), index=pd.Index(self._net.names, name="queue"))
 
@@ -94,7 +96,8 @@ class Simulation:
         `kind` says which of the three a row is. The estimates, their limits and `note` are as in `summary`, and
         `customers` is the number of times.
         """
-        import pandas as pd
+        with uninterrupted():
+            import pandas as pd
 
         return pd.DataFrame(self._time_in_system_columns()).set_index("name")
 
@@ -110,7 +113,7 @@ class Simulation:
                 "cycle times to record. Give some queue a switch-over time."
             )
         cycles, served = self._cycles
-        _warn(doubts.about_cycles(self._net, self._count, served))
+        _warn(diagnostics.about_cycles(self._net, self._count, served))
         return cycles.values[cycles.labels == i]
 
     def queue_length_pmf(self, q: Name, customer_class: Name | None = None) -> Floats:
@@ -148,7 +151,7 @@ class Simulation:
             series = self._waits().split(np.where(chosen, lines.queues, -1), len(net))
             flows, whose = net._traffic.served[c], " of this class"
             if not self._doubted:
-                _warn(doubts.about_waits(net, lines, self._count, series, flows, f" of {net.classes[c].name!r}"))
+                _warn(diagnostics.about_waits(net, lines, self._count, series, flows, f" of {net.classes[c].name!r}"))
         found, counts = columns_of(series), np.array([len(one.values) for one in series])
         busy = np.bincount(lines.queues, self._busy * chosen)
         waited = np.where(counts > 0, counts * found["mean"], 0.0)
@@ -177,7 +180,7 @@ class Simulation:
         if not self._doubted:
             whose = ["of all customers", *(f"of {name!r}" for name in names[1:])]
             expected = {text: one for text, one, absence in zip(whose, series, absences, strict=True) if not absence}
-            _warn(doubts.about_times(net, self._count, self._duration, expected))
+            _warn(diagnostics.about_times(net, self._count, self._duration, expected))
         counts = np.array([len(one.values) for one in series])
         shortages = np.select([counts == 0, counts < FEW], ["no one left in this run", "too few for intervals"], "")
         return {
@@ -228,10 +231,10 @@ class Simulation:
         return self._departures.select(np.arange(first + len(self._net.arrivals)) == first + k)
 
 
-def _warn(doubt: str) -> bool:
-    if doubt:
-        warn_inaccurate(doubt)
-    return bool(doubt)
+def _warn(reason: str) -> bool:
+    if reason:
+        warn_inaccurate(reason)
+    return bool(reason)
 
 
 def note_on(waits: Series, flow: float, whose: str = "") -> str:

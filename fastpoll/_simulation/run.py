@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.words import show
 from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.refusals import MOST_CUSTOMERS, require_runnable
@@ -39,7 +40,8 @@ def simulate(net: System, customers: int = 10**6, seed: Any = None) -> Simulatio
     lines = Lines(net)
     require_runnable(net, lines, count)
 
-    from fastpoll._simulation.driver import Experiment  # it imports Numba
+    with uninterrupted():
+        from fastpoll._simulation.driver import Experiment  # it imports Numba
 
     return Simulation(net, Experiment(net, lines, bits, count))
 

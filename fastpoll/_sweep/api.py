@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from fastpoll import _threads
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.limits import require_at_most
 from fastpoll._model.validation.words import show
 
@@ -61,26 +62,27 @@ def sweep(
     Warns:
         AccuracyWarning: Some cells missed their tolerance or did not converge.
     """
-    from fastpoll._progress import Progress
-    from fastpoll._scenarios.plan import Plan
-    from fastpoll._sweep import capacity, driver
-    from fastpoll._sweep.design import Request
-    from fastpoll._sweep.runners.cluster import Cluster
-    from fastpoll._sweep.runners.local import Local
-    from fastpoll._sweep.store.identity import Job
-    from fastpoll._sweep.store.store import Store
+    with uninterrupted():
+        from fastpoll._progress import Progress
+        from fastpoll._scenarios.plan import Plan
+        from fastpoll._sweep import capacity, driver
+        from fastpoll._sweep.design import DesignArguments
+        from fastpoll._sweep.runners.cluster import Cluster
+        from fastpoll._sweep.runners.local import Local
+        from fastpoll._sweep.store.identity import Identity
+        from fastpoll._sweep.store.store import Store
 
     if not isinstance(net, System):
         raise ModelError(f"net: {show(net)} is not a Network. Make one, with Network.from_file or Network.from_dict.")
     if client is not None and workers is not None:
         raise ModelError(f"workers = {show(workers)}: a cluster has threads of its own. Leave workers out.")
-    request = Request(grid, points)
-    plan = Plan(net, request.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol, customer_class)
-    results = request.size * len(plan.metrics) * len(plan.queues)
+    given = DesignArguments(grid, points)
+    plan = Plan(net, given.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol, customer_class)
+    results = given.size * len(plan.metrics) * len(plan.queues)
     require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
     if store is None:
-        capacity.require_memory(request.size, driver.result_bytes(plan, request.size) + 8 * request.value_count)
-    design, bar = request.design(plan), Progress(request.size, progress)
+        capacity.require_memory(given.size, driver.result_bytes(plan, given.size) + 8 * given.value_count)
+    design, bar = given.design(plan), Progress(given.size, progress)
 
     runner: Local | Cluster
     if client is None:
@@ -89,4 +91,4 @@ def sweep(
         runner = Cluster(plan, client, bar, stored=store is not None)
     if store is None:
         return driver.into_memory(plan, design, runner, bar)
-    return driver.into_store(plan, design, runner, bar, Store(store, Job(net, plan, design, tol), plan, design))
+    return driver.into_store(plan, design, runner, bar, Store(store, Identity(net, plan, design, tol), plan, design))

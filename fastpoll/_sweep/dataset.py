@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import warn_inaccurate
+from fastpoll._extras import uninterrupted
 from fastpoll._sweep.design import Design
 from fastpoll_kernels.status import Status
 
@@ -31,7 +32,8 @@ def queue_labels(plan: "Plan") -> NDArray[np.object_]:
 
 
 def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: NDArray[np.int8]) -> "xarray.Dataset":
-    import xarray
+    with uninterrupted():
+        import xarray
 
     dims = (*design.dims, "queue")
     variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
@@ -41,20 +43,20 @@ def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: 
     return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})
 
 
-def warn_of_doubts(statuses: Iterable[NDArray[np.int8]]) -> None:
+def warn_of_statuses(statuses: Iterable[NDArray[np.int8]]) -> None:
     """Warn once if any cell, in the parts of a status array, missed its tolerance or did not converge."""
     cells = inaccurate = unconverged = 0
     for part in statuses:
         cells += part.size
         inaccurate += int(np.count_nonzero(part == np.int8(Status.INACCURATE)))
         unconverged += int(np.count_nonzero(part == np.int8(Status.NOT_CONVERGED)))
-    doubts = []
+    problems = []
     if inaccurate:
-        doubts.append(f"{inaccurate:,} may miss the tolerance (status {Status.INACCURATE:d})")
+        problems.append(f"{inaccurate:,} may miss the tolerance (status {Status.INACCURATE:d})")
     if unconverged:
-        doubts.append(f"{unconverged:,} did not converge and hold NaN (status {Status.NOT_CONVERGED:d})")
-    if doubts:
+        problems.append(f"{unconverged:,} did not converge and hold NaN (status {Status.NOT_CONVERGED:d})")
+    if problems:
         warn_inaccurate(
-            f"Of the sweep's {cells:,} cells, {' and '.join(doubts)}. "
+            f"Of the sweep's {cells:,} cells, {' and '.join(problems)}. "
             "Find them with the status variable, and leave them out or give a larger tol."
         )

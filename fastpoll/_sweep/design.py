@@ -86,7 +86,7 @@ class Design:
         return rows.reshape(-1, width)
 
 
-class Request:
+class DesignArguments:
     """The `grid` or `points` argument. Its form and size are checked without reading any of its values."""
 
     def __init__(self, grid: Any, points: Any) -> None:

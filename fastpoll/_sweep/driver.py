@@ -7,12 +7,12 @@ import numpy as np
 from fastpoll._progress import Progress
 from fastpoll._sweep import capacity
 from fastpoll._sweep.blocks import Block, count
-from fastpoll._sweep.dataset import labelled, warn_of_doubts
+from fastpoll._sweep.dataset import labelled, warn_of_statuses
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.pacing import Batches, largest_block, store_chunk
 from fastpoll._sweep.runners.cluster import Cluster
 from fastpoll._sweep.runners.local import Local
-from fastpoll._sweep.runners.work import Results
+from fastpoll._sweep.runners.work import BlockResults
 from fastpoll._sweep.store.store import Store
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress:
         raise capacity.too_big(design.size, result_bytes(plan, design.size), "more than is free") from None
     batches = Batches(plan, design, runner.batch_seconds, runner.threads)
 
-    def keep(block: Block, results: Results) -> None:
+    def keep(block: Block, results: BlockResults) -> None:
         values[:, *block] = results.values
         status[block] = results.status
         batches.threads = runner.threads  # a cluster may have grown
@@ -40,7 +40,7 @@ def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress:
 
     with progress:
         runner.run(design, batches, design.size, keep)
-    warn_of_doubts([status])
+    warn_of_statuses([status])
     return labelled(plan, design, values, status)
 
 
@@ -51,7 +51,7 @@ def result_bytes(plan: "Plan", scenarios: int) -> int:
 def into_store(
     plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress, store: Store
 ) -> "xarray.Dataset":
-    def keep(block: Block, results: Results) -> None:
+    def keep(block: Block, results: BlockResults) -> None:
         store.write(block, results)
         progress.advance(count(block))
 
@@ -63,5 +63,5 @@ def into_store(
         if left:
             store.record_release()
             runner.run(design, chunks, left, keep)
-    warn_of_doubts(store.statuses())
+    warn_of_statuses(store.statuses())
     return store.dataset(remote=isinstance(runner, Cluster))

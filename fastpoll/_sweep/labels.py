@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._extras import uninterrupted
+
 Labels = dict[str, NDArray[Any]]
 
 
 def of_index(index: Any) -> list[tuple[str, Any]]:
     """The names and values of a DataFrame's index, unless that only counts the rows. A single one is also `point`."""
-    import pandas
+    with uninterrupted():
+        import pandas
 
     if index.nlevels > 1:
         names = [f"level_{k}" if name is None else str(name) for k, name in enumerate(index.names)]
@@ -36,7 +39,8 @@ def as_coordinates(labels: Iterable[tuple[str, Any]], taken: Collection[str]) ->
 
 def _plain(values: Any) -> NDArray[Any]:
     """A new array of numbers or of dates, or else of text, since files hold no other objects."""
-    import pandas
+    with uninterrupted():
+        import pandas
 
     series = pandas.Series(values)
     array = np.array(series)

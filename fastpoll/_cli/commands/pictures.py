@@ -6,6 +6,7 @@ from typing import NamedTuple
 from fastpoll._cli.commands.selection import Row
 from fastpoll._cli.output import outputs
 from fastpoll._cli.output.summaries import Summary
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats, Law
 from fastpoll._network import Network
 
@@ -26,9 +27,10 @@ class Pictures(NamedTuple):
     def draw_waits(self, summary: Summary, rows: list[Row], source: Source) -> None:
         if self.plot is None:
             return
-        from fastpoll._plots.figures import save
-        from fastpoll._plots.lettering import queue_labels
-        from fastpoll._plots.times import times_figure
+        with uninterrupted():
+            from fastpoll._plots.figures import save
+            from fastpoll._plots.lettering import queue_labels
+            from fastpoll._plots.times import times_figure
 
         def labels(shown: list[int]) -> list[str]:
             names = queue_labels(summary.labels["queue"][shown], [rows[k].queue for k in shown])
@@ -43,8 +45,9 @@ class Pictures(NamedTuple):
     def draw_journeys(self, summary: Summary, source: Source) -> None:
         if self.plot is None:
             return
-        from fastpoll._plots.figures import save
-        from fastpoll._plots.times import times_figure
+        with uninterrupted():
+            from fastpoll._plots.figures import save
+            from fastpoll._plots.times import times_figure
 
         def labels(shown: list[int]) -> list[str]:
             rows = zip(summary.labels["name"][shown], summary.labels["kind"][shown], strict=True)
@@ -54,7 +57,8 @@ class Pictures(NamedTuple):
 
     def draw_network(self, net: Network) -> None:
         if self.diagram is not None:
-            from fastpoll._plots.figures import save
-            from fastpoll._plots.network import network_figure
+            with uninterrupted():
+                from fastpoll._plots.figures import save
+                from fastpoll._plots.network import network_figure
 
             save(network_figure(net), self.diagram)

@@ -13,7 +13,7 @@ from fastpoll._cli.output.streams import data_stream, is_terminal, tell
 from fastpoll._cli.output.sweep_rows import SweepRows
 from fastpoll._cli.output.tables import Format
 from fastpoll._errors import ModelError
-from fastpoll._extras import require
+from fastpoll._extras import require, uninterrupted
 from fastpoll._files.output import whole_file
 from fastpoll._network import Network
 
@@ -36,11 +36,13 @@ def sweep(
     store = _checked_store(out, form, design)
     outputs.require_picture("--plot", plot)
     if plot is not None:
-        from fastpoll._plots.sweeps import plotted_paths
+        with uninterrupted():
+            from fastpoll._plots.sweeps import plotted_paths
 
         plotted_paths(design.values)
 
-    from fastpoll._sweep import api
+    with uninterrupted():
+        from fastpoll._sweep import api
 
     with _client(scheduler) as client:
         result = api.sweep(
@@ -59,8 +61,9 @@ def sweep(
         with whole_file(out) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
             rows.write_csv(file)
     if plot is not None:
-        from fastpoll._plots.figures import save
-        from fastpoll._plots.sweeps import sweep_figure
+        with uninterrupted():
+            from fastpoll._plots.figures import save
+            from fastpoll._plots.sweeps import sweep_figure
 
         shown = inputs.positions(net, result["queue"].values.tolist())
         whose = None if customer_class is None else net.classes[customer_class].name

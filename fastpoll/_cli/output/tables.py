@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fastpoll._cli.output.streams import is_terminal, printable
+from fastpoll._extras import uninterrupted
 
 Columns = dict[str, NDArray[Any]]
 
@@ -33,7 +34,8 @@ def rounded(number: float, digits: int = 6) -> str:
 
 def print_table(header: Sequence[str], rows: Callable[[], Iterable[Sequence[str]]], left: Container[int]) -> None:
     """Print aligned columns, which are never cut to fit a terminal. `rows` is called twice: to measure and to print."""
-    from rich.cells import cell_len
+    with uninterrupted():
+        from rich.cells import cell_len
 
     def measured(row: Sequence[str]) -> list[tuple[str, int]]:
         cells = [printable(cell, sys.stdout) for cell in row]
@@ -47,7 +49,8 @@ def print_table(header: Sequence[str], rows: Callable[[], Iterable[Sequence[str]
     for row in rows():
         widths = [max(width, size) for width, (_, size) in zip(widths, measured(row), strict=True)]
     if is_terminal(sys.stdout):
-        from rich.console import Console
+        with uninterrupted():
+            from rich.console import Console
 
         Console().out(line(header), style="bold", highlight=False)
     else:

@@ -6,7 +6,6 @@ band, and differentiate in it, as they do for a gamma time.
 
 import math
 from functools import cache
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from fastpoll._engine.fitting import densities, rational
 from fastpoll._errors import ConvergenceError
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted, Weibull
 from fastpoll._model.validation.frozen import read_only
+from fastpoll._threads import ForkSafeLock
 from fastpoll_kernels.inversion.curves.fits import FIT_ERROR, FIT_FLOOR, TILTED_FIT_ERROR
 from fastpoll_kernels.network.times import FIT_ORDERS, FIT_TERMS, NO_DECAY, Fit
 
@@ -30,7 +31,7 @@ _FAR = 1e9  # beyond the other samples: a point that stands for 0, and one for i
 _TILTS = np.geomspace(0.5, 16, 71)
 _CLEAR_OF_POLE = 1e-30  # the last term of the rule. Near a shape of 1, this stops at 0.85 of the way to the pole
 _LARGEST_TILTED = 1e3  # a light tail's transform is followed along the negative real axis until it is this large
-_ONE_AT_A_TIME = Lock()  # so that no band is fitted twice
+_ONE_AT_A_TIME = ForkSafeLock()  # so that no band is fitted twice
 
 
 def band_of(scv: ArrayLike) -> Any:
@@ -99,7 +100,8 @@ def _fit_band(family: type[Fitted], top: float) -> Floats:
 
 @cache
 def _band_table(family: type[Fitted], top: float) -> Floats:
-    from threadpoolctl import threadpool_limits
+    with uninterrupted():
+        from threadpoolctl import threadpool_limits
 
     with threadpool_limits(1, "blas"):  # on a busy machine, threads make such small problems a hundred times slower
         return _fit_band(family, top)
@@ -107,5 +109,5 @@ def _band_table(family: type[Fitted], top: float) -> Floats:
 
 def table(time: Fitted) -> Floats:
     """The table that `Fit` describes. Times of one family and band get the same array."""
-    with _ONE_AT_A_TIME:
+    with _ONE_AT_A_TIME():
         return _band_table(type(time), float(band_of(time.scv)))  # type: ignore[arg-type]

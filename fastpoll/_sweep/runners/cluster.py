@@ -1,4 +1,4 @@
-"""Running a sweep on a Dask cluster. Results come back to the client, so workers need no shared file system."""
+"""Running a sweep on a Dask cluster. BlockResults come back to the client, so workers need no shared file system."""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
 
 from fastpoll._errors import ModelError
-from fastpoll._extras import require
+from fastpoll._extras import require, uninterrupted
 from fastpoll._model.validation.words import show
 from fastpoll._progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.blocks import Block, count
@@ -17,7 +17,7 @@ from fastpoll._sweep.design import Design
 from fastpoll._sweep.pacing import Backlog
 from fastpoll._sweep.runners import remote
 from fastpoll._sweep.runners.roster import Roster
-from fastpoll._sweep.runners.work import Results, compute, seconds_each, warm_up
+from fastpoll._sweep.runners.work import BlockResults, compute, seconds_each, warm_up
 
 if TYPE_CHECKING:
     import distributed
@@ -71,7 +71,9 @@ class Cluster:
             finally:
                 future.release()
 
-    def run(self, design: Design, blocks: Iterator[Block], left: int, keep: Callable[[Block, Results], None]) -> None:
+    def run(
+        self, design: Design, blocks: Iterator[Block], left: int, keep: Callable[[Block, BlockResults], None]
+    ) -> None:
         """Compute the blocks, which hold `left` scenarios."""
         flying: dict[distributed.Future, Block] = {}
         landed: SimpleQueue[distributed.Future] = SimpleQueue()
@@ -105,7 +107,7 @@ class Cluster:
         future.add_done_callback(landed.put)
         return future
 
-    def _collect(self, ready: "list[distributed.Future]") -> "Iterator[tuple[distributed.Future, Results]]":
+    def _collect(self, ready: "list[distributed.Future]") -> "Iterator[tuple[distributed.Future, BlockResults]]":
         """The results of these tasks. Those that succeeded come first, so that a failure does not lose them."""
         failed = [future for future in ready if future.status in ("error", "cancelled")]
         for futures in [future for future in ready if future not in failed], failed:
@@ -122,7 +124,8 @@ class Cluster:
     @contextmanager
     def _explained(self) -> Iterator[None]:
         """Turn what Dask raises, when a cluster fails, into one sentence and a remedy."""
-        import distributed
+        with uninterrupted():
+            import distributed
 
         try:
             yield
@@ -151,7 +154,8 @@ class Cluster:
 
 def _target_seconds(client: "distributed.Client") -> float:
     """The work that an adaptive cluster wants for each thread. Only a cluster made in this process tells its own."""
-    import dask
+    with uninterrupted():
+        import dask
 
     chosen = getattr(getattr(client.cluster, "_adaptive", None), "target_duration", None)
     return float(dask.utils.parse_timedelta(chosen or dask.config.get("distributed.adaptive.target-duration")))

@@ -10,7 +10,7 @@ import numpy as np
 from fastpoll._progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.blocks import Block
 from fastpoll._sweep.design import Design
-from fastpoll._sweep.runners.work import Flag, Results, compute, seconds_each, warm_up
+from fastpoll._sweep.runners.work import BlockResults, Flag, compute, seconds_each, warm_up
 
 if TYPE_CHECKING:
     from fastpoll._scenarios.plan import Plan
@@ -31,7 +31,9 @@ class Local:
         warm_up(self._plan, sample)
         return self._on_threads(lambda cancel: seconds_each(self._plan, sample, cancel), 1)[0]
 
-    def run(self, design: Design, blocks: Iterator[Block], left: int, keep: Callable[[Block, Results], None]) -> None:
+    def run(
+        self, design: Design, blocks: Iterator[Block], left: int, keep: Callable[[Block, BlockResults], None]
+    ) -> None:
         """Compute the blocks, which hold `left` scenarios. `keep` is called in several threads at once."""
         lock = Lock()
 

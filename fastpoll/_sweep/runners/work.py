@@ -16,7 +16,7 @@ Flag = NDArray[np.int64]  # one element, which the kernels watch: 1 tells them t
 _TRIAL_SECONDS = 0.03
 
 
-class Results(NamedTuple):
+class BlockResults(NamedTuple):
     values: NDArray[np.float64]  # (metrics, *the design's shape, queues)
     status: NDArray[np.int8]  # (*the design's shape, queues): the worst over the metrics
     seconds: float
@@ -27,7 +27,7 @@ def warm_up(plan: "Plan", design: Design) -> None:
     plan.run(design[(slice(0, 1),) * len(design.shape)].rows(), np.ones(1, np.int64))
 
 
-def compute(plan: "Plan", design: Design, cancel: Flag | None = None) -> Results:
+def compute(plan: "Plan", design: Design, cancel: Flag | None = None) -> BlockResults:
     began = perf_counter()
     values, statuses = plan.run(design.rows(), cancel)
     _, metrics, queues = values.shape
@@ -35,7 +35,7 @@ def compute(plan: "Plan", design: Design, cancel: Flag | None = None) -> Results
     for metric in range(1, metrics):  # far quicker than a reduction along a short axis
         worst = np.maximum(worst, statuses[:, metric])
     shape = (*design.shape, queues)
-    return Results(values.swapaxes(0, 1).reshape(metrics, *shape), worst.reshape(shape), perf_counter() - began)
+    return BlockResults(values.swapaxes(0, 1).reshape(metrics, *shape), worst.reshape(shape), perf_counter() - began)
 
 
 def seconds_each(plan: "Plan", sample: Design, cancel: Flag | None = None) -> float:

@@ -29,7 +29,7 @@ _DIFFERENCES = {
 }
 
 
-class Job:
+class Identity:
     def __init__(self, model: System, plan: "Plan", design: Design, tol: float | None) -> None:
         self.model = model.to_dict()
         self.description = {

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._extras import uninterrupted
 from fastpoll._sweep.labels import Labels
 from fastpoll._sweep.store import durable, template
 
@@ -50,7 +51,8 @@ def _storable(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _holds(path: Path, values: NDArray[Any]) -> bool:
-    import zarr
+    with uninterrupted():
+        import zarr
 
     with suppress(FileNotFoundError, TypeError, *template.UNDECODABLE):
         found = np.asarray(zarr.open_array(zarr.storage.LocalStore(path, read_only=True), mode="r")[:])
@@ -59,8 +61,9 @@ def _holds(path: Path, values: NDArray[Any]) -> bool:
 
 
 def _write(path: Path, name: str, values: NDArray[Any]) -> None:
-    import zarr
-    from zarr.codecs import ZstdCodec
+    with uninterrupted():
+        import zarr
+        from zarr.codecs import ZstdCodec
 
     shutil.rmtree(path, ignore_errors=True)
     array = zarr.create_array(

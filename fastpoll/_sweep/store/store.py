@@ -16,15 +16,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._extras import require
+from fastpoll._extras import require, uninterrupted
 from fastpoll._model.validation.words import show
 from fastpoll._progress import Progress
 from fastpoll._sweep.blocks import Block, Shape, count, tiles
 from fastpoll._sweep.design import Design
-from fastpoll._sweep.runners.work import Results
+from fastpoll._sweep.runners.work import BlockResults
 from fastpoll._sweep.store import durable, template
 from fastpoll._sweep.store import labels as stored_labels
-from fastpoll._sweep.store.identity import Job
+from fastpoll._sweep.store.identity import Identity
 from fastpoll._version import release
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ _FIRST_RELEASE = "0.1.0"  # which did not put its name in its stores
 class Store:
     """The store of one job. Whatever else is found at its path is refused before anything is written."""
 
-    def __init__(self, path: Any, job: Job, plan: "Plan", design: Design) -> None:
+    def __init__(self, path: Any, identity: Identity, plan: "Plan", design: Design) -> None:
         text = os.fspath(path) if isinstance(path, os.PathLike) else path
         if not isinstance(text, str) or not text or "://" in text or "\0" in text:
             raise ModelError(f"store: {show(path)} is not a local path. Give a folder to create, such as 'run.zarr'.")
@@ -47,7 +47,7 @@ class Store:
         require("dask", "cluster")
         self._zstd = require("numcodecs", "cluster").Zstd()
         self._place, self._folder = f"store: {text!r}", Path(os.path.realpath(os.path.expanduser(text)))
-        self._job, self._plan, self._design = job, plan, design
+        self._identity, self._plan, self._design = identity, plan, design
         self.exists = not self._is_vacant()
         if self.exists:
             self._open()
@@ -55,7 +55,7 @@ class Store:
             stored_labels.keep(self._folder, design.labels)
 
     def create(self, chunk: Shape) -> None:
-        template.create(self._folder, self._job, self._plan, self._design, chunk)
+        template.create(self._folder, self._identity, self._plan, self._design, chunk)
         self._open()
         stored_labels.keep(self._folder, self._design.labels)
         self.exists = True
@@ -83,7 +83,7 @@ class Store:
             metadata["attributes"]["fastpoll_release"] = " ".join([*releases, release()])
             template.rewrite_metadata(self._folder, metadata)
 
-    def write(self, block: Block, results: Results) -> None:
+    def write(self, block: Block, results: BlockResults) -> None:
         """Return only once the chunk would survive a power cut."""
         file = self._file(block)
         for array, values in zip((*self._metrics, self._status), (*results.values, results.status), strict=True):
@@ -93,7 +93,8 @@ class Store:
         return (self._status[block] for block in tiles(self._design.shape, self._chunk))
 
     def dataset(self, *, remote: bool) -> "xarray.Dataset":
-        from fastpoll._sweep.store.reading import open_finished
+        with uninterrupted():
+            from fastpoll._sweep.store.reading import open_finished
 
         unread = stored_labels.arrays_of(self._attributes()).values()
         return open_finished(self._folder, self._names, unread, self._plan, self._design, remote=remote)
@@ -134,8 +135,8 @@ class Store:
     def _open(self) -> None:
         attributes = self._attributes()
         try:
-            if attributes["fingerprint"] != self._job.fingerprint:
-                differences = ", ".join(self._job.differences(attributes)) or "fingerprint"
+            if attributes["fingerprint"] != self._identity.fingerprint:
+                differences = ", ".join(self._identity.differences(attributes)) or "fingerprint"
                 raise ModelError(f"{self._place} holds another sweep, which differs in its {differences}. {_ELSEWHERE}")
             self._names: dict[str, str] = json.loads(attributes["arrays"])
             self._status = self._array("status")

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._extras import uninterrupted
 from fastpoll._files.output import whole_file
 from fastpoll._sweep.blocks import Shape
 from fastpoll._sweep.dataset import queue_labels, status_attributes
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.store import durable
-from fastpoll._sweep.store.identity import Job
+from fastpoll._sweep.store.identity import Identity
 from fastpoll._version import release
 from fastpoll_kernels.status import Status
 
@@ -68,14 +69,14 @@ def coordinate_chunks(plan: "Plan", design: Design) -> Iterator[tuple[str, int, 
             yield column.path, number, piece, column[piece].labels()
 
 
-def create(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -> None:
+def create(folder: Path, identity: Identity, plan: "Plan", design: Design, chunk: Shape) -> None:
     """Make the store, whole or not at all. If another process fills the folder first, its work stays."""
     new_parents = [parent for parent in folder.parents if not parent.exists()]
     folder.parent.mkdir(parents=True, exist_ok=True)
     draft = folder.parent / f".fastpoll-{os.urandom(8).hex()}.zarr"
     try:
         draft.mkdir()
-        _write(draft, job, plan, design, chunk)
+        _write(draft, identity, plan, design, chunk)
         durable.flush_tree(draft)
         with suppress(OSError):
             shutil.copymode(folder, draft)
@@ -97,15 +98,16 @@ def rewrite_metadata(folder: Path, metadata: dict[str, Any]) -> None:
         temporary.write_text(json.dumps(metadata, indent=2), encoding="utf-8")
 
 
-def _write(folder: Path, job: Job, plan: "Plan", design: Design, chunk: Shape) -> None:
-    import zarr
-    from zarr.codecs import ZstdCodec
+def _write(folder: Path, identity: Identity, plan: "Plan", design: Design, chunk: Shape) -> None:
+    with uninterrupted():
+        import zarr
+        from zarr.codecs import ZstdCodec
 
     names = array_names(["queue", "status", *plan.metrics, *plan.paths])
     attributes = {
         "fastpoll_format": FORMAT,
         "fastpoll_release": release(),
-        **job.attributes(),
+        **identity.attributes(),
         "arrays": json.dumps(names),
     }
     if not design.crossed:  # xarray splits this list at spaces

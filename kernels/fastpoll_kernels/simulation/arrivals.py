@@ -5,7 +5,7 @@ import numpy as np
 from fastpoll_kernels.compiling.compiler import inline
 from fastpoll_kernels.simulation.lines import join, newcomer
 from fastpoll_kernels.simulation.sampling import NONE, Source, choose, draw, exponential
-from fastpoll_kernels.simulation.state import Extras, Floor, Row
+from fastpoll_kernels.simulation.state import Extras, Population, Row
 
 
 @inline
@@ -58,23 +58,23 @@ def arrive(run: Row, extras: Extras, source: Source) -> None:
 
 
 @inline
-def admit(run: Row, floor: Floor, extras: Extras, source: Source) -> None:
+def admit(run: Row, population: Population, extras: Extras, source: Source) -> None:
     """Let one more of the announced customers join: a large batch may need more memory before it is all in."""
     group = extras.groups[run["group"]]
     if run["pending"] == NONE:
         run["pending"] = int(draw(source, group["count"]))
     if run["pending"] > 0:
         run["pending"] -= 1
-        index = newcomer(run, floor)
-        customer = floor.customers[index]
+        index = newcomer(run, population)
+        customer = population.customers[index]
         customer["entered"], customer["group"] = run["moment"], run["group"]
         customer["left"], customer["right"] = index, index
         if group["order"] != NONE and run["companion"] != NONE:
-            companion = floor.customers[run["companion"]]
+            companion = population.customers[run["companion"]]
             customer["left"], customer["right"] = run["companion"], companion["right"]
-            floor.customers[companion["right"]]["left"] = index
+            population.customers[companion["right"]]["left"] = index
             companion["right"] = index
         run["companion"] = index
-        join(run, floor, extras, index, group["line"], run["moment"])
+        join(run, population, extras, index, group["line"], run["moment"])
     if run["pending"] == 0:
         run["group"], run["pending"] = group["next"], NONE

@@ -6,7 +6,7 @@ from fastpoll_kernels.compiling.compiler import inline, routine
 from fastpoll_kernels.simulation.arrivals import adopt
 from fastpoll_kernels.simulation.measuring import restart_clock
 from fastpoll_kernels.simulation.sampling import NONE, Source, choose, draw, exponential, split
-from fastpoll_kernels.simulation.state import Extras, Floor, Row, Rows
+from fastpoll_kernels.simulation.state import Extras, Population, Row, Rows
 
 
 @inline
@@ -34,7 +34,7 @@ def _random_moment(run: Row, visits: Rows, source: Source, table: int) -> tuple[
 
 
 @inline
-def skip_empty_cycles(run: Row, visits: Rows, floor: Floor, extras: Extras | None, source: Source) -> None:
+def skip_empty_cycles(run: Row, visits: Rows, population: Population, extras: Extras | None, source: Source) -> None:
     """Try once to move an empty network to the end of the switch-over during which the next arrival comes.
 
     Every empty cycle starts afresh, so the arrival finds the server as if it fell in the first one. That is a random
@@ -54,7 +54,7 @@ def skip_empty_cycles(run: Row, visits: Rows, floor: Floor, extras: Extras | Non
             return
         run["previous"], run["position"] = interrupted, following(visits, interrupted)
         if extras is not None and run["by_time"] != NONE:
-            adopt(run, extras, source, floor.queues[visits[interrupted]["queue"]]["switchover_regime"])
+            adopt(run, extras, source, population.queues[visits[interrupted]["queue"]]["switchover_regime"])
             run["arrival"] = 0.0
     restart_clock(run, run["arrival"])
     run["now"] = rest

@@ -1,12 +1,12 @@
 """Customers joining and leaving lines."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from fastpoll_kernels.compiling.bits import trailing_zeros
 from fastpoll_kernels.compiling.compiler import inline
 from fastpoll_kernels.simulation.measuring import tally
 from fastpoll_kernels.simulation.sampling import NONE
-from fastpoll_kernels.simulation.state import Bits, Extras, Floor, Row
+from fastpoll_kernels.simulation.state import Bits, Extras, Population, Row
 
 
 @inline
@@ -22,74 +22,74 @@ def next_set(words: Bits, i: int) -> int:
     while word == 0:
         index = index + 1 if index + 1 < len(words) else 0
         word = words[index]
-    return 64 * index + int(np.int64(trailing_zeros(word)))
+    return 64 * index + trailing_zeros(word)
 
 
 @inline
-def newcomer(run: Row, floor: Floor) -> int:
+def newcomer(run: Row, population: Population) -> int:
     """Take an unused customer."""
     customer = run["unused"]
-    run["unused"] = floor.customers[customer]["next"]
+    run["unused"] = population.customers[customer]["next"]
     run["present"] += 1
     return customer
 
 
 @inline
-def join(run: Row, floor: Floor, extras: Extras | None, index: int, k: int, time: float) -> None:
+def join(run: Row, population: Population, extras: Extras | None, index: int, k: int, time: float) -> None:
     """Put a customer at the back of line k."""
-    line, customer = floor.lines[k], floor.customers[index]
-    queue = floor.queues[line["queue"]]
+    line, customer = population.lines[k], population.customers[index]
+    queue = population.queues[line["queue"]]
     customer["arrived"], customer["next"] = time, NONE
     customer["ready"] = (run["cycle"] if queue["globally"] else queue["closings"]) + queue["gates"]
     if line["head"] == NONE:
         line["head"] = index
     else:
-        floor.customers[line["tail"]]["next"] = index
+        population.customers[line["tail"]]["next"] = index
     line["tail"] = index
     queue["length"] += 1
     if extras is None:
-        floor.stops[k >> 6] |= bit(k)  # line, queue and visit have the same number
+        population.stops[k >> 6] |= bit(k)  # line, queue and visit have the same number
     else:
         extras.occupied[k >> 6] |= bit(k)
         tally(run, extras, line, time, 1)
         if queue["length"] == 1:
             for m in range(queue["first_mark"], queue["last_mark"] + 1):
-                floor.stops[extras.marks[m]["word"]] |= extras.marks[m]["bits"]
+                population.stops[extras.marks[m]["word"]] |= extras.marks[m]["bits"]
 
 
 @inline
-def next_line(run: Row, floor: Floor, extras: Extras | None, visit: Row) -> int:
+def next_line(run: Row, population: Population, extras: Extras | None, visit: Row) -> int:
     """The first line of the queue that has someone who may be served in this visit, or NONE."""
-    queue = floor.queues[visit["queue"]]
+    queue = population.queues[visit["queue"]]
     if queue["length"] == 0:
         return NONE
     if extras is None:
         k = visit["queue"]
-        return k if floor.customers[floor.lines[k]["head"]]["ready"] <= run["closing"] else NONE
+        return k if population.customers[population.lines[k]["head"]]["ready"] <= run["closing"] else NONE
     else:
         # In a gated visit, a line that has run out of those who may be served gets no more of them.
         k = next_set(extras.occupied, queue["first_line"] if visit["exhaustive"] else run["line"])
         while run["allowance"] > 0 and k <= queue["last_line"]:
-            if floor.customers[floor.lines[k]["head"]]["ready"] <= run["closing"]:
+            if population.customers[population.lines[k]["head"]]["ready"] <= run["closing"]:
                 return k
             k = next_set(extras.occupied, k + 1)
         return NONE
 
 
 @inline
-def take(floor: Floor, extras: Extras | None, k: int) -> int:
+def take(population: Population, extras: Extras | None, k: int) -> int:
     """Remove the first customer of line k, and return him."""
-    line = floor.lines[k]
+    line = population.lines[k]
     index = line["head"]
-    line["head"] = floor.customers[index]["next"]
-    floor.queues[line["queue"]]["length"] -= 1
+    line["head"] = population.customers[index]["next"]
+    population.queues[line["queue"]]["length"] -= 1
     if extras is not None and line["head"] == NONE:
         extras.occupied[k >> 6] &= ~bit(k)
     return index
 
 
 @inline
-def dismiss(run: Row, floor: Floor, index: int) -> None:
+def dismiss(run: Row, population: Population, index: int) -> None:
     """Return a customer to the unused ones."""
-    floor.customers[index]["next"], run["unused"] = run["unused"], index
+    population.customers[index]["next"], run["unused"] = run["unused"], index
     run["present"] -= 1

@@ -1,8 +1,8 @@
 """The clock, and what is measured besides the waits. None of it draws a random number or changes what happens."""
 
-from fastpoll_kernels.compiling.compiler import inline, rare
+from fastpoll_kernels.compiling.compiler import cold, inline
 from fastpoll_kernels.simulation.sampling import NONE
-from fastpoll_kernels.simulation.state import Extras, Floor, Row
+from fastpoll_kernels.simulation.state import Extras, Population, Row
 
 
 @inline
@@ -14,14 +14,14 @@ def restart_clock(run: Row, at: float) -> None:
     run["changed"] -= at
 
 
-@rare
-def rewind_clock(run: Row, floor: Floor) -> None:
+@cold
+def rewind_clock(run: Row, population: Population) -> None:
     """Call the present time 0, in a network that need never be empty."""
-    for k in range(len(floor.customers)):
-        floor.customers[k]["arrived"] -= run["now"]
-        floor.customers[k]["entered"] -= run["now"]
-    for i in range(len(floor.queues)):
-        floor.queues[i]["visited"] -= run["now"]
+    for k in range(len(population.customers)):
+        population.customers[k]["arrived"] -= run["now"]
+        population.customers[k]["entered"] -= run["now"]
+    for i in range(len(population.queues)):
+        population.queues[i]["visited"] -= run["now"]
     restart_clock(run, run["now"])
     run["ticks"] = 0
 
@@ -43,13 +43,13 @@ def tally(run: Row, extras: Extras, line: Row, time: float, change: int) -> None
 
 
 @inline
-def log_departure(run: Row, floor: Floor, extras: Extras, index: int) -> None:
+def log_departure(run: Row, population: Population, extras: Extras, index: int) -> None:
     """Log the time in the system of one who leaves, and that of his order if he is the last of it."""
-    customer = floor.customers[index]
+    customer = population.customers[index]
     time, order = run["now"] - customer["entered"], extras.groups[customer["group"]]["order"]
     log(run, extras, time, customer["group"])
     if order != NONE:
-        floor.customers[customer["left"]]["right"] = customer["right"]
-        floor.customers[customer["right"]]["left"] = customer["left"]
+        population.customers[customer["left"]]["right"] = customer["right"]
+        population.customers[customer["right"]]["left"] = customer["left"]
         if customer["left"] == index:
             log(run, extras, time, len(extras.groups) + order)

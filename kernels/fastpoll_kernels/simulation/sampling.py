@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine
+from fastpoll_kernels.compiling.compiler import cold, inline, routine
 
 NONE = -1  # no table, no stage, no queue or no customer
 
@@ -106,12 +106,12 @@ def _failures(bits: Any, scale: float) -> float:
     return np.floor(scale * exponential(bits))
 
 
-@rare
+@cold
 def _formed(bits: Any, stage: Any, biased: bool) -> float:
     """The time of a stage that is not plain. If `biased`, a value is as much likelier as it is longer."""
     low, width, shape, scale = stage["low"], stage["width"], stage["shape"], stage["scale"]
     if stage["form"] == Form.LOGNORMAL.value:
-        return scale * math.exp(shape * (_normal(bits) + shape * biased))
+        return scale * math.exp(shape * (_normal(bits) + (shape if biased else 0.0)))
     if stage["form"] == Form.WEIBULL.value:
         return scale * (_any_gamma(bits, 1 + shape) if biased else exponential(bits)) ** shape
     while True:

@@ -23,22 +23,23 @@ from fastpoll_kernels.simulation.state import (
     SERVING,
     UNLIMITED,
     Extras,
-    Floor,
+    Population,
     Row,
     Rows,
 )
 
 
 @inline
-def _reach(run: Row, floor: Floor, extras: Extras, visit: Row) -> None:
+def _reach(run: Row, population: Population, extras: Extras, visit: Row) -> None:
     """What happens when the server reaches a queue, before its own gate closes."""
-    queue = floor.queues[visit["queue"]]
+    queue = population.queues[visit["queue"]]
     if run["position"] <= run["previous"]:
         run["cycle"] += 1
     run["previous"], run["allowance"], run["line"] = run["position"], queue["limit"], queue["first_line"]
     run["ticks"] += 1
-    if run["rewinds"] and run["ticks"] > len(floor.customers) + len(floor.queues):  # so it costs little for each tick
-        rewind_clock(run, floor)
+    # Rewinding touches every customer and queue, so it waits for as many ticks.
+    if run["rewinds"] and run["ticks"] > len(population.customers) + len(population.queues):
+        rewind_clock(run, population)
     if run["watch"] == CYCLES:
         if not math.isnan(queue["visited"]):
             log(run, extras, run["now"] - queue["visited"], visit["queue"])
@@ -47,12 +48,12 @@ def _reach(run: Row, floor: Floor, extras: Extras, visit: Row) -> None:
 
 
 @inline
-def _serve(run: Row, floor: Floor, extras: Extras | None, source: Source, k: int) -> float:
+def _serve(run: Row, population: Population, extras: Extras | None, source: Source, k: int) -> float:
     """Serve the first customer of line k, and return his wait."""
-    line, index = floor.lines[k], take(floor, extras, k)
-    wait = run["now"] - floor.customers[index]["arrived"]
+    line, index = population.lines[k], take(population, extras, k)
+    wait = run["now"] - population.customers[index]["arrived"]
     if extras is not None:
-        adopt(run, extras, source, floor.queues[line["queue"]]["visit_regime"])
+        adopt(run, extras, source, population.queues[line["queue"]]["visit_regime"])
         run["line"], run["serving"] = k, k
         run["allowance"] -= 1
         run["ticks"] += 1
@@ -62,23 +63,23 @@ def _serve(run: Row, floor: Floor, extras: Extras | None, source: Source, k: int
     run["routed"], run["held"] = choose(source, line["routes"]), index
     if run["routed"] == NONE:
         if extras is not None and run["watch"] == DEPARTURES:
-            log_departure(run, floor, extras, index)
-        dismiss(run, floor, index)
+            log_departure(run, population, extras, index)
+        dismiss(run, population, index)
     return wait
 
 
 @inline
-def _move_on(run: Row, visits: Rows, floor: Floor, extras: Extras | None, source: Source) -> None:
+def _move_on(run: Row, visits: Rows, population: Population, extras: Extras | None, source: Source) -> None:
     """End a visit, and switch over."""
     position = run["position"]
     visit = visits[position]
-    queue = floor.queues[visit["queue"]]
+    queue = population.queues[visit["queue"]]
     if visit["switchover"] != NONE:
         if extras is not None:
             adopt(run, extras, source, queue["switchover_regime"])
         run["now"] += draw(source, visit["switchover"])
     elif queue["length"] == 0 and not visit["always"]:
-        floor.stops[position >> 6] &= ~bit(position)
+        population.stops[position >> 6] &= ~bit(position)
     run["position"], run["activity"] = following(visits, position), MOVING
 
 
@@ -86,7 +87,7 @@ def _move_on(run: Row, visits: Rows, floor: Floor, extras: Extras | None, source
 def advance(
     runs: Rows,
     visits: Rows,
-    floor: Floor,
+    population: Population,
     extras: Extras | None,
     source: Source,
     waits: NDArray[np.float64],
@@ -102,20 +103,22 @@ def advance(
     while steps > 0 and run["served"] < len(waits) and run["unused"] != NONE:
         steps -= 1
         if extras is not None and run["group"] != NONE:
-            admit(run, floor, extras, source)
+            admit(run, population, extras, source)
             continue
         if run["arrival"] <= run["now"]:
             if extras is None:
-                join(run, floor, extras, newcomer(run, floor), choose(source, run["entrances"]), run["arrival"])
+                join(
+                    run, population, extras, newcomer(run, population), choose(source, run["entrances"]), run["arrival"]
+                )
                 run["arrival"] += exponential(source.bits) / run["hazard"]
             else:
                 arrive(run, extras, source)
             continue
         if extras is not None and run["serving"] != NONE:
-            tally(run, extras, floor.lines[run["serving"]], run["now"], -1)
+            tally(run, extras, population.lines[run["serving"]], run["now"], -1)
             run["serving"] = NONE
         if run["routed"] != NONE:
-            join(run, floor, extras, run["held"], run["routed"], run["now"])
+            join(run, population, extras, run["held"], run["routed"], run["now"])
             run["routed"] = NONE
         if run["activity"] == MOVING:
             if run["watch"] == CYCLES:
@@ -124,25 +127,25 @@ def advance(
             elif run["present"] == 0:
                 restart_clock(run, run["now"])
                 if run["skips"]:
-                    skip_empty_cycles(run, visits, floor, extras, source)
+                    skip_empty_cycles(run, visits, population, extras, source)
                     steps -= run["skip_steps"]
                     continue
-            run["position"], run["activity"] = next_set(floor.stops, run["position"]), ARRIVING
+            run["position"], run["activity"] = next_set(population.stops, run["position"]), ARRIVING
             if extras is not None:
-                _reach(run, floor, extras, visits[run["position"]])
+                _reach(run, population, extras, visits[run["position"]])
                 if run["group"] != NONE:
                     continue
         visit = visits[run["position"]]
         if run["activity"] == ARRIVING:
-            queue = floor.queues[visit["queue"]]
+            queue = population.queues[visit["queue"]]
             queue["closings"] += 1
             closing = run["cycle"] if queue["globally"] else queue["closings"]
             run["closing"], run["activity"] = UNLIMITED if visit["exhaustive"] else closing, SERVING
-        k = next_line(run, floor, extras, visit)
+        k = next_line(run, population, extras, visit)
         if k == NONE:
-            _move_on(run, visits, floor, extras, source)
+            _move_on(run, visits, population, extras, source)
         else:
-            waits[run["served"]], places[run["served"]] = _serve(run, floor, extras, source, k), k
+            waits[run["served"]], places[run["served"]] = _serve(run, population, extras, source, k), k
             run["served"] += 1
 
 

@@ -130,7 +130,7 @@ RUN = _record(
 )
 
 
-class Floor(NamedTuple):
+class Population(NamedTuple):
     """Where the customers are."""
 
     queues: Rows
