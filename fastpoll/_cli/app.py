@@ -107,6 +107,7 @@ def sweep(
     ] = None,
     workers: options.Workers = None,
     encoding: options.Encoding = None,
+    unit: options.Unit = None,
 ) -> None:
     """Compute results for many values of the parameters."""
     with reporting():
@@ -116,7 +117,7 @@ def sweep(
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
-        design = designs.design(net, vary, points, encoding)
+        design = designs.design(net, vary, points, encoding, unit)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sweeps.sweep(
             net, design, metrics or ["mean"], *whose, tol=tol, form=form, out=out, plot=plot, scheduler=scheduler

@@ -43,3 +43,7 @@ Workers = Annotated[int | None, Option("--workers", metavar="N", help="Threads t
 Encoding = Annotated[
     str | None, Option("--encoding", metavar="NAME", help="The encoding of input that is not UTF-8, such as cp1251.")
 ]
+Unit = Annotated[
+    str | None,
+    Option("--unit", metavar="UNIT", help="Read durations in --points as seconds, minutes, hours or days."),
+]

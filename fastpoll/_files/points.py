@@ -11,15 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._files.cells import EMPTY_CELL, CellError, NumberReader, unwrap
-from fastpoll._files.sheets import Header, read_columns, read_sheet
-from fastpoll._files.text import ENCODING_REMEDY, naming_file
+from fastpoll._files.tables.cells import EMPTY_CELL, unwrap
+from fastpoll._files.tables.numbers import NumberReader
+from fastpoll._files.tables.sheets import Sheet, read_sheet, read_table
+from fastpoll._files.tables.summaries import find_summary
+from fastpoll._files.tables.table import Header, Table
+from fastpoll._files.text import naming_file
 from fastpoll._model.model import Model
 from fastpoll._model.parts.queue import DISCIPLINES
 from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
 from fastpoll._model.paths.tables import table_text
+from fastpoll._model.validation import limits
+from fastpoll._model.validation.quantities import quantity_of
 from fastpoll._model.validation.words import Vocabulary, show
 
+_LONGEST_TYPED = 2**20  # the rows of a spreadsheet. A longer file comes from a program, and has no totals
 _NUMBERS = re.compile(r"[\d\s.,;|eE%+-]*")
 REMARKS = Vocabulary(  # headings of columns that are for people; any other might be a misspelt path
     *("case", "comment", "comments", "description", "id", "index", "label", "name"),
@@ -28,10 +34,10 @@ REMARKS = Vocabulary(  # headings of columns that are for people; any other migh
 
 
 def read_points(
-    path: str | os.PathLike[str], model: Model, encoding: str | None = None
+    path: str | os.PathLike[str], model: Model, encoding: str | None = None, unit: str | None = None
 ) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
     """A column for each parameter path in the header, spelt as the network spells it: floats, or else text. And the
-    columns that are for people, as text.
+    columns that are for people, as text. Durations are converted to `unit`.
 
     Whether the numbers make a valid network is left to the sweep, which judges each point by itself.
     """
@@ -40,21 +46,34 @@ def read_points(
         header = sheet.header
         if header is None:
             raise ModelError("there is no header. Start with a row of parameter paths, such as 'load'.")
-        paths = _paths(header, model, sheet.guessed)
-        lines, columns = read_columns(sheet.text, header, starts_with_data=0 in paths)
-        for k, cells in enumerate(columns):
-            if not header.cells[k]:
-                _require_unused(cells, k, lines)
-        textual = {k for k, name in paths.items() if is_textual(resolve(model, name)[0])}
-        numbers = NumberReader((columns[k] for k in paths if k not in textual), header.delimiter)
-        points = {}
+        paths = _paths(sheet, header, model)
+        targets = {k: resolve(model, name)[0] for k, name in paths.items()}
+        numeric = [k for k in paths if not is_textual(targets[k])]
+        table = read_table(sheet, header, numeric, [k for k in paths if k not in numeric])
+        for k, heading in enumerate(header.cells):
+            if not heading:
+                _require_unused(table.columns[k], k, table.lines)
+        numbers = NumberReader(table, numeric, unit, "--unit")
+        columns: dict[int, NDArray[Any]] = {}
         for k, name in paths.items():
-            try:
-                read_text_cell = partial(_table, model) if name == "visits" else _discipline
-                points[name] = _texts(columns[k], read_text_cell) if k in textual else numbers.read(columns[k])
-            except CellError as error:
-                raise ModelError(f"line {lines[error.row]}, column {name!r}: {error}") from None
-        return points, _remarks(header, columns)
+            if k in numeric:
+                columns[k] = numbers.read(k, quantity_of(targets[k].field, model.slotted))
+            else:
+                columns[k] = _texts(table, k, partial(_table, model) if name == "visits" else _discipline)
+        _warn_of_summary(table, {k: columns[k] for k in numeric})
+        return {name: columns[k] for k, name in paths.items()}, _remarks(header, table.columns)
+
+
+def _warn_of_summary(table: Table, columns: dict[int, NDArray[np.float64]]) -> None:
+    """In a design, a value is often the sum or the mean of others. So a row must also stand out, and it is kept."""
+    for k, values in columns.items() if len(table.lines) <= _LONGEST_TYPED else ():
+        summary = find_summary(table, k, values) if np.abs(values).max() <= limits.LARGEST else None
+        if summary and summary.stands_out and summary.is_certain:
+            table.warn(
+                f"{table.places(summary.rows)}, column {table.header.cells[k]!r}: this seems to be {summary.what} of "
+                "the other rows, but is swept like them. Remove a row that is not a point."
+            )
+            return
 
 
 def _remarks(header: Header, columns: list[list[str]]) -> dict[str, NDArray[Any]]:
@@ -62,11 +81,11 @@ def _remarks(header: Header, columns: list[list[str]]) -> dict[str, NDArray[Any]
     found: dict[str, NDArray[Any]] = {}
     for heading, cells in zip(header.cells, columns, strict=True):
         if REMARKS.find(heading) and heading not in found:
-            found[heading] = np.array([unwrap(cell) for cell in cells], object)
+            found[heading] = np.array([str(unwrap(cell)) for cell in cells], object)
     return found
 
 
-def _paths(header: Header, model: Model, guessed: bool) -> dict[int, str]:
+def _paths(sheet: Sheet, header: Header, model: Model) -> dict[int, str]:
     """The path of each column that has a heading."""
     if _NUMBERS.fullmatch("".join(header.cells)):
         raise ModelError(f"line {header.line}: there is no header. Start with a row of paths, such as 'load'.")
@@ -77,8 +96,7 @@ def _paths(header: Header, model: Model, guessed: bool) -> dict[int, str]:
             try:
                 resolve(model, cell)
             except ModelError as error:
-                doubt = f" The file is not UTF-8. {ENCODING_REMEDY}" if guessed and not cell.isascii() else ""
-                raise ModelError(f"{place}: {error}{doubt}") from None
+                raise ModelError(f"{place}: {error}{sheet.encoding_advice(cell)}") from None
             name = spell(model, cell)
             if columns.setdefault(name, k) != k:
                 raise ModelError(f"{place}: {name!r} is also the heading of column {columns[name] + 1}. Remove one.")
@@ -99,14 +117,14 @@ def _require_unused(cells: list[str], column: int, lines: Sequence[int]) -> None
             )
 
 
-def _texts(cells: list[str], read: Callable[[str], str]) -> NDArray[np.str_]:
+def _texts(table: Table, column: int, read: Callable[[str], str]) -> NDArray[np.str_]:
     """A column of text, in which each distinct cell is read once."""
-    spelt = {}
+    cells, spelt = table.columns[column], {}
     for cell in dict.fromkeys(cells):
         try:
             spelt[cell] = read(cell)
         except ModelError as error:
-            raise CellError(str(error).removeprefix("visits: "), cells.index(cell)) from None
+            raise table.error(cells.index(cell), column, str(error).removeprefix("visits: ")) from None
     return np.array([spelt[cell] for cell in cells], np.str_)
 
 

@@ -8,20 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._files.cells import CellError, NumberReader, unwrap
-from fastpoll._files.sheets import Header, Sheet, read_columns, read_sheet
-from fastpoll._files.text import ENCODING_REMEDY, naming_file
+from fastpoll._files.tables.cells import unwrap
+from fastpoll._files.tables.labels import row_named_as_summary
+from fastpoll._files.tables.numbers import NumberReader
+from fastpoll._files.tables.sheets import Sheet, read_sheet, read_table
+from fastpoll._files.tables.summaries import find_summary
+from fastpoll._files.tables.table import Header, Table
+from fastpoll._files.text import naming_file
 from fastpoll._model.description import tables_in
 from fastpoll._model.distributions import Discrete
 from fastpoll._model.distributions.forms import is_table_of
 from fastpoll._model.validation import limits
+from fastpoll._model.validation.durations import SECONDS_IN, checked_unit, is_duration
 from fastpoll._model.validation.names import name_in_table
+from fastpoll._model.validation.quantities import Quantity
 from fastpoll._model.validation.values import magnitude, magnitudes
 from fastpoll._model.validation.words import Vocabulary, fold, inside, show, suggest
 
-_KEYS = Vocabulary("type", "file", "column", "sheet")
-_FOOT = 20  # the last rows, among which a spreadsheet may have its totals
-_SUMMARIES = frozenset(["total", "grand total", "sum", "average", "avg", "mean", "median", "count", "std", "stdev"])
+_KEYS = Vocabulary("type", "file", "column", "sheet", "unit")
 
 
 def fill_in_samples(description: object, folder: Path, encoding: str | None) -> None:
@@ -31,8 +35,8 @@ def fill_in_samples(description: object, folder: Path, encoding: str | None) -> 
     for place, table in tables:
         if is_table_of(Discrete, table) and any(_KEYS.find(key) == "file" for key in table):
             try:
-                file, column, sheet = _reference(table)
-                values = read(folder / Path(file).expanduser(), column, sheet, encoding)
+                file, column, sheet, unit = _reference(table)
+                values = read(folder / Path(file).expanduser(), column, sheet, unit, encoding)
             except ModelError as error:
                 raise inside(place.removeprefix("."), error) from None
             except RuntimeError:
@@ -41,35 +45,53 @@ def fill_in_samples(description: object, folder: Path, encoding: str | None) -> 
             table.update(type="discrete", values=values)
 
 
-def _reference(table: dict[str, Any]) -> tuple[str, str, str | None]:
+def _reference(table: dict[str, Any]) -> tuple[str, str, str | None, str | None]:
     keys = {key: name_in_table(value) for key, value in _KEYS.table(table, ("column",)).items()}
     for key, value in keys.items():
         if not isinstance(value, str) or not value.strip():
             raise ModelError(f"{key}: {show(value)} is not a name. Give the {key}'s name, in quotes.")
-    return keys["file"], keys["column"], keys.get("sheet")
+    return keys["file"], keys["column"], keys.get("sheet"), checked_unit(keys.get("unit"), "unit")
 
 
-def read_samples(path: Path, column: str, title: str | None, encoding: str | None) -> NDArray[np.float64]:
-    """The numbers under a heading, without the empty cells."""
+def read_samples(
+    path: Path, column: str, title: str | None, unit: str | None, encoding: str | None
+) -> NDArray[np.float64]:
+    """The numbers under a heading, without the empty cells and the totals."""
     with naming_file(f"file: {path}"):
         sheet = read_sheet(path, encoding, lambda heading: fold(heading) == fold(column), [column], title)
         header, position = _find_column(sheet, column)
-        lines, columns = read_columns(sheet.text, header, starts_with_data=position == 0)
-        rows = [k for k, cell in enumerate(columns[position]) if unwrap(cell)]
-        limits.require_at_most(len(rows), limits.SAMPLES, f"column {column!r}", "samples", "Use fewer.")
-        if not rows:
+        table = read_table(sheet, header, [position])
+        table = table.only([row for row, cell in enumerate(table.columns[position]) if unwrap(cell)])
+        limits.require_at_most(len(table.lines), limits.SAMPLES, f"column {column!r}", "samples", "Use fewer.")
+        if not table.lines:
             raise ModelError(f"column {column!r}: there are no numbers below the heading. Add the samples there.")
-        for cells in columns[:position]:
-            for k in (k for k in rows[-_FOOT:] if fold(cells[k]).rstrip(" :") in _SUMMARIES):
-                raise ModelError(f"line {lines[k]}: the row {show(cells[k])} is a summary, not a sample. Remove it.")
-        cells = [columns[position][k] for k in rows]
-        try:
-            values = NumberReader([cells], header.delimiter).read(cells)
-        except CellError as error:
-            raise ModelError(f"line {lines[rows[error.row]]}, column {column!r}: {error}") from None
-        for extreme in values.argmin(), values.argmax():
-            magnitude(values[extreme], f"line {lines[rows[extreme]]}, column {column!r}")
-        return magnitudes(values, f"column {column!r}", limits.SAMPLES)
+        values = NumberReader(table, [position], unit, "the key unit").read(position, Quantity.TIME)
+        for extreme in int(values.argmin()), int(values.argmax()):
+            magnitude(values[extreme], table.place(extreme, position))
+        values = magnitudes(values, f"column {column!r}", limits.SAMPLES)
+        # Durations are rounded to seconds, so only in seconds does it show whether a statistic was rounded too.
+        scale = SECONDS_IN[unit] if unit and is_duration(unwrap(table.columns[position][0])) else 1
+        return np.delete(values, _summary_rows(table, position, values * scale))
+
+
+def _summary_rows(table: Table, position: int, values: NDArray[np.float64]) -> list[int]:
+    """The rows to leave out. Those that may be true samples stay, with a warning."""
+    for cells in table.columns[:position]:
+        if (row := row_named_as_summary(cells)) is not None:
+            raise ModelError(
+                f"line {table.lines[row]}: the row {show(cells[row])} is a summary, not a sample. Remove it."
+            )
+    summary = find_summary(table, position, values)
+    if summary:
+        place = f"{table.places(summary.rows)}, column {table.header.cells[position]!r}"
+        table.warn(
+            f"{place}: left out as {summary.what} of the other rows. Remove what is not a sample; "
+            "move a true sample further up, among the others."
+            if summary.is_certain
+            else f"{place}: this may be {summary.what} of the other rows, but is counted with the samples. "
+            "Remove a total or a statistic; move a true sample further up, among the others."
+        )
+    return list(summary.rows) if summary and summary.is_certain else []
 
 
 def _find_column(sheet: Sheet, column: str) -> tuple[Header, int]:
@@ -78,9 +100,8 @@ def _find_column(sheet: Sheet, column: str) -> tuple[Header, int]:
         raise ModelError(f"there is no header. Put the heading {show(column)} above the samples.")
     found = [k for k, heading in enumerate(header.cells) if fold(heading) == fold(column)]
     if not found:
-        doubt = f" The file is not UTF-8. {ENCODING_REMEDY}" if sheet.guessed and not column.isascii() else ""
-        remedy = suggest(column, filter(None, header.cells))
-        raise ModelError(f"line {header.line}: no column has the heading {show(column)}. {remedy}{doubt}")
+        remedy = suggest(column, filter(None, header.cells)) + sheet.encoding_advice(column)
+        raise ModelError(f"line {header.line}: no column has the heading {show(column)}. {remedy}")
     if len(found) > 1:
         raise ModelError(
             f"line {header.line}: columns {found[0] + 1} and {found[1] + 1} both have the heading {show(column)}. "

@@ -190,3 +190,10 @@ def test_a_route_rises_in_a_full_row(run):
         assert float(run(command).csv()[0]["mean"]) == pytest.approx(raised.mean_waiting_times()[0])
     (row,) = run(f"sensitivity {full} --parameter {path.upper()}").csv()
     assert (row["parameter"], float(row["cut"])) == (path, pytest.approx(net.sensitivity("mean", [path]).iloc[0, 0]))
+
+
+def test_durations_in_a_file_of_points(run, tmp_path):
+    (tmp_path / "design.csv").write_text("cut.service.mean\n0:00:45\n")
+    rows = run("sweep rework --points design.csv --unit minutes --metric load").csv()
+    assert {row["cut.service.mean"] for row in rows} == {"0.75"}
+    assert "Give --unit" in run("sweep rework --points design.csv").refusal()

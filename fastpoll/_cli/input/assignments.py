@@ -5,6 +5,7 @@ from typing import Any
 from fastpoll._errors import ModelError
 from fastpoll._model.model import Model
 from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
+from fastpoll._model.validation.quantities import quantity_of, without_percentage
 from fastpoll._model.validation.words import show
 
 
@@ -37,7 +38,7 @@ def changes(model: Model, texts: list[str]) -> dict[str, Any]:
         elif "," in value:  # it could be a decimal comma, or a list as in --vary
             raise ModelError(f"--set {path}: {show(value)} is not one number. Write a decimal point, and no comma.")
         else:
-            found[path] = value
+            found[path] = without_percentage(value, quantity_of(target.field, model.slotted), f"--set {path}")
     return found
 
 

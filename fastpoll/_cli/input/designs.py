@@ -17,6 +17,8 @@ from fastpoll._model.parts.queue import DISCIPLINES
 from fastpoll._model.paths.parameters import resolve, spell
 from fastpoll._model.paths.tables import table_text
 from fastpoll._model.validation import limits
+from fastpoll._model.validation.durations import checked_unit
+from fastpoll._model.validation.quantities import Quantity, quantity_of, without_percentage
 from fastpoll._model.validation.values import real
 from fastpoll._model.validation.words import show
 
@@ -36,12 +38,14 @@ class Design(NamedTuple):
         return self.file is None
 
 
-def design(model: Model, vary: list[str] | None, points: str | None, encoding: str | None) -> Design:
+def design(model: Model, vary: list[str] | None, points: str | None, encoding: str | None, unit: str | None) -> Design:
     if points is not None:
         if vary:
             raise ModelError("--vary and --points cannot be combined. Add a column to the file of points instead.")
         encoding = inputs.encoding_of(os.path.expanduser(points), encoding)
-        return Design(*read_points(points, model, encoding), points)
+        return Design(*read_points(points, model, encoding, checked_unit(unit, "--unit")), points)
+    if unit is not None:
+        raise ModelError("--unit converts the durations in a file of points, but there is no --points. Remove it.")
     if not vary:
         raise ModelError("There is nothing to sweep. Add --vary, as in --vary load=0.1:0.9:9, or --points FILE.")
     grid: dict[str, NDArray[Any]] = {}
@@ -62,11 +66,12 @@ def _axis(model: Model, text: str) -> tuple[str, NDArray[Any]]:
         return path, np.array(list(dict.fromkeys(table_text(model, table) for table in _TABLE.findall(values) or [""])))
     if field == "discipline":
         return path, np.array(list(dict.fromkeys(DISCIPLINES.choose(item, place) for item in items)))
+    quantity = quantity_of(field, model.slotted)
     if ":" not in values:
-        return path, np.array(list(dict.fromkeys(_finite(item, place) for item in items)))
+        return path, np.array(list(dict.fromkeys(_finite(item, quantity, place) for item in items)))
     if len(parts := values.split(":")) != 3:
         raise ModelError(f"{place}: {show(values)} is not a range. {_FORMS}")
-    start, stop = _finite(parts[0], place), _finite(parts[1], place)
+    start, stop = _finite(parts[0], quantity, place), _finite(parts[1], quantity, place)
     try:
         count = inputs.count(parts[2], place)
     except ModelError:
@@ -79,8 +84,8 @@ def _axis(model: Model, text: str) -> tuple[str, NDArray[Any]]:
     return path, _evenly_spaced(start, stop, count)
 
 
-def _finite(text: str, place: str) -> float:
-    number = real(text, place)
+def _finite(text: str, quantity: Quantity, place: str) -> float:
+    number = real(without_percentage(text, quantity, place), place)
     if not abs(number) <= limits.LARGEST:
         raise ModelError(f"{place}: {show(text)} is not a finite number up to {limits.LARGEST:g}. Give one.")
     return number

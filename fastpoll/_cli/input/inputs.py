@@ -14,7 +14,7 @@ from fastpoll._model.validation.words import Vocabulary, show, suggest
 from fastpoll._network import Network, example
 from fastpoll._threads import checked_workers, set_workers
 
-_THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+")
+_THOUSANDS = re.compile(r"\d{1,3}([,_]\d{3})+")
 _HEAD = 1_000_000  # bytes, by which a file is judged to be UTF-8
 
 
@@ -76,7 +76,7 @@ def levels(percentiles: list[float] | None) -> Levels:
 def count(text: str, place: str) -> int:
     """A whole number from 1 up, also as 1e6 or 1,000,000."""
     try:
-        number = float(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+        number = float(re.sub("[,_]", "", text) if _THOUSANDS.fullmatch(text) else text.replace("_", " "))
     except ValueError:
         number = 0.0
     if number < 1 or not number.is_integer():

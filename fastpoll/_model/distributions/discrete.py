@@ -1,5 +1,7 @@
 """The distributions that take separate values. Those on whole numbers also serve as counts."""
 
+from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastpoll._errors import ModelError
 from fastpoll._model.distributions.base import Distribution, require_one_each
 from fastpoll._model.validation import limits
+from fastpoll._model.validation.durations import checked_unit, without_durations
 from fastpoll._model.validation.frozen import floats
 from fastpoll._model.validation.values import chances, magnitude, magnitudes, nonnegative
 from fastpoll._model.validation.words import show
@@ -35,14 +38,22 @@ class Discrete(Distribution):
     Args:
         values: The times. They may repeat, and come in any order.
         probabilities: The probability of each. They sum to 1, and are equal if left out.
+        unit: `"seconds"`, `"minutes"`, `"hours"` or `"days"`: the network's unit of time. Values that are durations,
+            such as a `timedelta` or `"0:04:30"`, are converted to it. Plain numbers stay as they are.
     """
 
     values: NDArray[np.float64]
     probabilities: NDArray[np.float64]
     _type, _fields = "discrete", ("values", "probabilities")
 
-    def __init__(self, *, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
-        times = magnitudes(values, "values", limits.SAMPLES)
+    def __init__(
+        self,
+        *,
+        values: ArrayLike | Sequence[timedelta],
+        probabilities: ArrayLike | None = None,
+        unit: str | None = None,
+    ) -> None:
+        times = magnitudes(without_durations(values, checked_unit(unit, "unit"), "values"), "values", limits.SAMPLES)
         if probabilities is None:
             p = floats(np.full(len(times), 1 / len(times)))
         else:

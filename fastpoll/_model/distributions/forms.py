@@ -25,7 +25,7 @@ from fastpoll._model.validation.foreign import KEYS_OF_TYPES
 from fastpoll._model.validation.values import is_list, magnitude
 from fastpoll._model.validation.words import Vocabulary, explain_key, inside, label, show
 
-Time = Distribution | float | Mapping[str, Any]  # as it is given; a frozen SciPy distribution serves too
+Time = Distribution | float | Mapping[str, Any]  # as it is given; one of SciPy's distributions serves too
 _SPREADS = ("scv", "cv", "std")
 
 
@@ -48,7 +48,7 @@ _FORMS = {
         _form(Uniform),
         _form(Triangular),
         _form(PhaseType),
-        _form(Discrete, "probabilities"),
+        _form(Discrete, "probabilities", "unit"),
         _form(Geometric),
         _form(Poisson),
     )

@@ -40,7 +40,7 @@ class PhaseType(Distribution):
         except np.linalg.LinAlgError:
             mean = variance = math.nan
         if not (mean >= 0 and math.isfinite(variance)):
-            raise ModelError("generator: absorption is so rare that rounding hides it. Raise the rates of absorption.")
+            raise ModelError("generator: absorption is so slow that rounding hides it. Raise the rates of absorption.")
         self._set_moments(mean, variance, "generator")
 
 

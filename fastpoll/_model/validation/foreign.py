@@ -68,6 +68,11 @@ KEYS = {
         'Samples are read for a time of type "discrete" in a model file, from the keys file and column. In Python, '
         "read them first, and pass them as Discrete(values=...).",
     ),
+    **_each(
+        "unit units time_unit time_units",
+        "Use one unit of time throughout. Only a discrete distribution takes the key unit, to convert durations such "
+        "as 0:04:30.",
+    ),
     **_each("polling_table polling_order visit_order", "The order of the server's visits is the network's key visits."),
     **_each(
         "routing routing_matrix transition_matrix transitions",

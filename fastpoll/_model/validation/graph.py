@@ -1,4 +1,8 @@
-"""The states that can be reached, and those that can never be left, for routing and phase-type distributions."""
+"""The states that can be reached, and those that can never be left, for routing and phase-type distributions.
+
+`scipy.sparse.csgraph` is not used, because importing it takes longer than importing fastpoll, and one search with it
+takes most of the time that building a small network does.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 

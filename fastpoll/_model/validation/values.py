@@ -18,6 +18,20 @@ EPSILON = 2.0**-52
 _PRINTED = 1e-14  # the relative error of a number that was printed to 15 digits
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
+_UNDERSCORED = re.compile(r"[+-]?\d{1,3}(_\d{3})*(\.(\d{3}_)*\d*)?([eE][+-]?\d+)?|.*[^\d_.,eE+-].*")  # or no number
+SIGNS = ("+", "-", "−")
+
+
+def ambiguous_percentage(text: str) -> str:
+    return (
+        f"{show(text)} is ambiguous, because it may be the value itself or be relative to the model's value. "
+        "Give the value as a plain number. Only a load or a probability may be a percentage, with no sign."
+    )
+
+
+def stray_underscore(text: str) -> str:
+    return f"{show(text)} has an underscore that does not group thousands. Write a decimal point, or leave it out."
+
 
 def real(value: Any, place: str) -> float:
     """Any number, also one in quotes, as a float. It may be infinite or NaN."""
@@ -26,6 +40,10 @@ def real(value: Any, place: str) -> float:
             raise ModelError(
                 f"{place}: {show(value)} is ambiguous. Write {text.replace(',', '.')} or {text.replace(',', '')}."
             )
+        if text.endswith("%") and text.startswith(SIGNS):
+            raise ModelError(f"{place}: {ambiguous_percentage(value)}")
+        if "_" in text and not _UNDERSCORED.fullmatch(text):
+            raise ModelError(f"{place}: {stray_underscore(value)}")
         plain = text.replace(",", ".").replace("−", "-")
     elif isinstance(value, np.ndarray | np.generic):
         plain = value if value.ndim == 0 and value.dtype.kind in "fiu" else None  # type: ignore[assignment]
