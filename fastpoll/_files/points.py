@@ -25,7 +25,7 @@ from fastpoll._model.validation import limits
 from fastpoll._model.validation.quantities import quantity_of
 from fastpoll._model.validation.words import Vocabulary, show
 
-_LONGEST_TYPED = 2**20  # the rows of a spreadsheet. A longer file comes from a program, and has no totals
+_LONGEST_TYPED = 10_000  # rows. A longer design comes from a program, and is spared the search for totals
 _NUMBERS = re.compile(r"[\d\s.,;|eE%+-]*")
 REMARKS = Vocabulary(  # headings of columns that are for people; any other might be a misspelt path
     *("case", "comment", "comments", "description", "id", "index", "label", "name"),
@@ -122,6 +122,8 @@ def _texts(table: Table, column: int, read: Callable[[str], str]) -> NDArray[np.
     cells, spelt = table.columns[column], {}
     for cell in dict.fromkeys(cells):
         try:
+            if not unwrap(cell):
+                raise ModelError(EMPTY_CELL)
             spelt[cell] = read(cell)
         except ModelError as error:
             raise table.error(cells.index(cell), column, str(error).removeprefix("visits: ")) from None
@@ -135,8 +137,6 @@ def _discipline(cell: str) -> str:
 
 
 def _table(model: Model, cell: str) -> str:
-    if not unwrap(cell):
-        raise ModelError(EMPTY_CELL)
     with suppress(ModelError):  # a quote at the start holds a name together, or is a spreadsheet's mark for text
         return table_text(model, cell)
     return table_text(model, unwrap(cell))

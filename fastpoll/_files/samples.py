@@ -60,7 +60,7 @@ def read_samples(
     with naming_file(f"file: {path}"):
         sheet = read_sheet(path, encoding, lambda heading: fold(heading) == fold(column), [column], title)
         header, position = _find_column(sheet, column)
-        table = read_table(sheet, header, [position])
+        table = read_table(sheet, header, [position], are_samples=True)
         table = table.only([row for row, cell in enumerate(table.columns[position]) if unwrap(cell)])
         limits.require_at_most(len(table.lines), limits.SAMPLES, f"column {column!r}", "samples", "Use fewer.")
         if not table.lines:

@@ -110,6 +110,7 @@ def test_a_stray_quote_is_refused_with_its_line(samples, points, text):
     "text",
     [
         'minutes,note|4,"two|lines, and a comma"|3,"ends in a break|"|8,6" pipe',
+        'minutes,note|4,"sizes:|12|14"|3,ok|8,ok',
         'note,minutes|"Smith, J|second shift",4|"|x",3|"6"" pipe",8',
         '"part|number",minutes,note|A,4,ok|B,3,ok|C,8,"open, but last',
     ],
@@ -214,12 +215,20 @@ def test_the_totals_row_of_a_table_of_points(points, book):
 
 @pytest.mark.parametrize("formula", ["=MAX($A$2:$A$3)", "=A2+A3", "=ROUND(AVERAGE(Sheet!A2:A3),0)", "=MIN(T[minutes])"])
 def test_formulas_over_the_column(samples, book, formula):
-    with warns("lines 4, 5: left out"):
+    with warns("lines 4, 5: .* is left out"):
         assert samples(book("minutes", 4, 3, (formula, 11), ("=A4/60", 13))) == [4, 3]
 
 
+def test_a_formula_that_may_be_a_value_is_kept(samples, points, book):
+    with warns("line 3: .* is read as a value"):
+        assert samples(book("minutes", 4, ("=(A2+A4)/2", 3), 2, 7)) == [4, 3, 2, 7]
+    with warns("line 4: .* is read as a value"):
+        assert points(book("load", 0.4, 0.8, ("=AVERAGE(A2:A3)", 0.6))) == {"load": [0.4, 0.8, 0.6]}
+    assert points(book("load", 0.4, 0.5, ("=SUM(A2:A3)", 0.9))) == {"load": [0.4, 0.5]}
+
+
 def test_subtotals_of_a_workbook(samples, book):
-    with warns("lines 4, 7: left out"):
+    with warns("line 4: .* is left out"):
         assert samples(book("minutes", 4, 3, ("=SUM(A2:A3)", 7), 1, 9, ("=SUM(A5:A6)", 10))) == [4, 3, 1, 9]
 
 
@@ -260,6 +269,7 @@ def test_sub_headings(samples, book):
     ):
         with pytest.raises(fp.ModelError, match=r"line 1: .*sub-heading in line 2"):
             samples(source)
+    assert samples(book(["minutes", None, "Notes"], 4, 3, edit=lambda x: x.merge_cells("C1:D9"))) == [4, 3]
     for merged in "A1:B1", "A1:A2":
         assert samples(book("minutes", None, [4, "min"], [3, "min"], edit=lambda x, m=merged: x.merge_cells(m))) == [
             4,

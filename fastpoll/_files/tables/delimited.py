@@ -36,14 +36,14 @@ class QuoteCheck:
     """Tells a stray quote from a note of several lines, by whether the lines would be rows without it."""
 
     def __init__(self, text: str, header: Header, delimiter: str, numeric: Sequence[int]) -> None:
-        self._text, self._header, self._numeric = text, header, numeric
+        self._text, self._header, self._delimiter, self._numeric = text, header, delimiter, numeric
         mark = re.escape(delimiter)
         self._separator = re.compile(f"{mark} *")
         self._cell = re.compile(rf'(?:^|{mark}) *+(?:"((?:[^"]|"")*+)"(?={mark}|$)|([^{mark}]*))')
 
     @cached_property
     def _lines(self) -> list[str]:
-        return self._text.split("\n")
+        return self._text.removesuffix("\n").split("\n")
 
     def __call__(self, lines: range, cells: list[str]) -> None:
         is_short = len(cells) < len(self._header.cells)
@@ -60,10 +60,19 @@ class QuoteCheck:
         raise ModelError(f"line {lines.start}: a quote in {show(typed[0])} {reason}. {_REMEDY}")
 
     def _hides_values(self, typed: list[str], cells: list[str]) -> bool:
-        rows = sum(self._is_row(self._split(line)) or self._is_row(self._split_outside_quotes(line)) for line in typed)
+        # In valid CSV, a line of a note may start with a number. There, only a line with all the cells counts as a row.
+        least = len(cells) if self._is_valid(typed) and len(cells) == len(self._header.cells) else 0
+        readings = ((self._split(line), self._split_outside_quotes(line)) for line in typed)
+        rows = sum(any(len(x) >= least and self._is_row(x) for x in pair) for pair in readings)
         if self._is_row(cells):
             return rows > 1
         return rows > 0 or any(cell == '"' for k, cell in enumerate(self._split(typed[0])) if k in self._numeric)
+
+    def _is_valid(self, typed: list[str]) -> bool:
+        try:
+            return bool(list(csv.reader(typed, delimiter=self._delimiter, skipinitialspace=True, strict=True)))
+        except csv.Error:
+            return False
 
     def _split(self, line: str) -> list[str]:
         return [cell.strip() for cell in self._separator.split(line.strip(" "))]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
 
 from fastpoll._files.tables.layout import Area, area
 from fastpoll._files.tables.table import Table
@@ -17,31 +18,40 @@ _SUM_OR_COUNT = re.compile(r"=(?:SUM|SUBTOTAL|COUNTA?)\([^()]*\)", re.IGNORECASE
 _THIS_ROW = re.compile(r"\[@|\[#This Row\]", re.IGNORECASE)
 
 
-def without_totals(table: Table, numeric: Sequence[int], sheet: Worksheet) -> Table:
+def without_totals(table: Table, numeric: Sequence[int], sheet: Worksheet, *, are_samples: bool) -> Table:
     """The table without the rows that summarise its numeric columns.
 
-    A formula may have been meant as a value, such as an average in place of a lost sample, or the centre of a design.
-    So it gets a warning, unless it is at the foot of a column that has a sum or a count there.
+    A formula other than a sum or a count may be meant as a value: an average in place of a lost sample, or the centre
+    of a design. It stays, with a warning, unless it is next to a sum or a count, or is at either end of the samples.
     """
     declared = {line for x in sheet.layout.totals if any(k in x.columns for k in numeric) for line in x.lines}
     table = table.only([row for row, line in enumerate(table.lines) if line not in declared])
     over = {k: _summarising_lines(sheet, k, table.header.cells[k]) for k in numeric}
     if not any(over.values()):
         return table
-    totals: list[int] = []
-    values: list[int] = []
-    for row, line in enumerate(table.lines):
-        if filled := [k for k in numeric if table.columns[k][row].strip()]:
-            (totals if all(line in over[k] for k in filled) else values).append(row)
-    if not values or not totals:
-        return table
-    formulas = (sheet.formulas[k][table.lines[row]] for k in numeric for row in totals if table.lines[row] in over[k])
-    if totals[0] < values[-1] or not any(map(_SUM_OR_COUNT.fullmatch, formulas)):
-        table.warn(
-            f"{table.places(totals)}: left out, because a formula there summarises other rows. "
-            "If it is meant as a value, replace the formula by its result."
-        )
-    return table.only(sorted(set(range(len(table.lines))).difference(totals)))
+
+    def formulas(row: int) -> list[str]:
+        """The row's summarising formulas, if all its numbers are such."""
+        line, filled = table.lines[row], [k for k in numeric if table.columns[k][row].strip()]
+        return [sheet.formulas[k][line] for k in filled] if all(line in over[k] for k in filled) else []
+
+    rows = [row for row in range(len(table.lines)) if any(table.columns[k][row].strip() for k in numeric)]
+    left_out: set[int] = set()
+    for is_summary, group in groupby(rows, lambda row: bool(formulas(row))):
+        block = list(group)
+        if not is_summary or block == rows:
+            continue
+        has_sum = any(_SUM_OR_COUNT.fullmatch(formula) for row in block for formula in formulas(row))
+        is_at_end = block[0] == rows[0] or block[-1] == rows[-1]
+        if has_sum or (is_at_end and are_samples):
+            left_out.update(block)
+        if not (has_sum and is_at_end):
+            fate = "left out" if block[0] in left_out else "read as a value"
+            table.warn(
+                f"{table.places(block)}: a formula that summarises other rows is {fate}. "
+                "Remove it if it is no value, and otherwise replace it by its result."
+            )
+    return table.only([row for row in range(len(table.lines)) if row not in left_out])
 
 
 def _summarising_lines(sheet: Worksheet, column: int, heading: str) -> set[int]:
@@ -68,6 +78,6 @@ def _summarises(formula: str, areas: list[Area], line: int, column: int, totals:
         return True
     if any(line in x.lines for x in areas):
         return False  # it computes a value from its own row
-    is_sum = len(set(own)) > 1 and not re.search(r"[-*^]", formula)  # a step such as =2*B3-B2 continues a series
+    is_sum = len(set(own)) > 1 and not re.search(r"[-*^$]", formula)  # =2*B3-B2 and =B3+$B$2 continue a series
     is_count = formula.upper().startswith(("=COUNT", "=ROWS")) and any(x.lines.stop <= line for x in areas)
     return is_sum or is_count or any(lines.start in totals for lines in own)

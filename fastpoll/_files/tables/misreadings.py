@@ -20,7 +20,9 @@ def require_single_headings(table: Table, numeric: Sequence[int], merged: list[A
     """Refuse a heading that spans several columns of numbers, or has a sub-heading that would pass for a value."""
     header = table.header
     in_header = [x for x in merged if header.line in x.lines]
-    last_line = max((x.lines[-1] for x in in_header), default=header.line)
+    # A merged heading has cells below it, which a box of notes beside the table has not.
+    headings = [x for x in in_header if any(any(cells) for cells in table.columns[x.columns[0] :][:1])]
+    last_line = max((x.lines[-1] for x in headings), default=header.line)
     for k in numeric if table.lines else ():
         spanned = [j for x in in_header if k in x.columns for j in x.columns[1:] if j < len(header.cells)]
         is_wide = any(any(map(looks_numeric, table.columns[j])) for j in spanned)
@@ -77,7 +79,7 @@ def warn_of_split_numbers(table: Table, numeric: Sequence[int], used: Sequence[i
             table.warn(
                 f"{table.place(rows[0], k)}: this is read as {table.columns[k][rows[0]]}, but in {show(typed)} a "
                 "decimal comma may have split a number into two cells. If so, separate the cells with semicolons. "
-                "If not, write one of the column's numbers with a decimal point."
+                "If not, write this number with a decimal point."
             )
 
 

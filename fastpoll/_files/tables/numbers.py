@@ -99,6 +99,8 @@ class NumberReader:
         Both together settle it, and one gives a warning.
         """
         table, cells = self._table, self._table.columns[column]
+        if "." not in "".join(cells):
+            return values
         is_dotted = np.array(
             ["." in x and type(x) is not StoredNumber and bool(EITHER.fullmatch(bare(x))) for x in cells]
         )

@@ -59,13 +59,15 @@ def read_sheet(
     return next((sheets[name] for name in (*fitting, *filled)), Sheet(file, "", None))
 
 
-def read_table(sheet: Sheet, header: Header, numeric: Sequence[int], textual: Sequence[int] = ()) -> Table:
+def read_table(
+    sheet: Sheet, header: Header, numeric: Sequence[int], textual: Sequence[int] = (), *, are_samples: bool = False
+) -> Table:
     """The rows below the header, without a workbook's totals. The caller will read the columns that it names."""
     contents, used = sheet.contents, [*numeric, *textual]
     if isinstance(contents, Worksheet):
         table = _below(header, contents.rows, sheet.file, starts_with_data=0 in used)
         misreadings.require_single_headings(table, numeric, contents.layout.merged)
-        table = without_totals(table, numeric, contents)
+        table = without_totals(table, numeric, contents, are_samples=are_samples)
         misreadings.require_calculated(table, used, contents)
         misreadings.warn_of_hidden_rows(table, used, contents.layout.hidden)
     else:
