@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._files.output import whole_file
 from fastpoll._files.samples import fill_in_samples
 from fastpoll._files.text import read_text, require_western
@@ -57,7 +58,8 @@ def _parse(text: str, is_json: bool) -> Any:
     try:
         if is_json:
             return json.loads(_LAST_COMMA.sub(_blank, text), object_pairs_hook=_unique)
-        import tomli  # it reads TOML 1.1, which Python 3.11's tomllib does not
+        with uninterrupted():
+            import tomli  # it reads TOML 1.1, which Python 3.11's tomllib does not
 
         return tomli.loads(text)
     except ModelError:
@@ -79,7 +81,8 @@ def write_description(description: dict[str, Any], path: str | os.PathLike[str])
     if suffix == ".json":
         text = json.dumps(description, indent=2, ensure_ascii=False) + "\n"
     elif suffix == ".toml":
-        import tomli_w
+        with uninterrupted():
+            import tomli_w
 
         text = tomli_w.dumps(description)
     else:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.model import Model
 from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
 from fastpoll._model.validation.quantities import quantity_of, without_percentage
@@ -43,7 +44,8 @@ def changes(model: Model, texts: list[str]) -> dict[str, Any]:
 
 
 def _table(path: str, text: str) -> dict[str, Any]:
-    import tomli
+    with uninterrupted():
+        import tomli
 
     try:
         return tomli.loads(f"value = {text}")["value"]

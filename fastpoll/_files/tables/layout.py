@@ -5,6 +5,8 @@ from typing import NamedTuple
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from fastpoll._extras import uninterrupted
+
 _TRUE, _FALSE = ("1", "true"), ("0", "false")
 
 
@@ -25,7 +27,8 @@ class Layout(NamedTuple):
 
 def area(reference: str) -> Area:
     """The cells of a reference such as `B2:C4`."""
-    from openpyxl.utils import range_boundaries
+    with uninterrupted():
+        from openpyxl.utils import range_boundaries
 
     left, top, right, bottom = range_boundaries(reference)
     return Area(range(top or 1, (bottom or 0) + 1), range((left or 1) - 1, right or 0))
@@ -62,7 +65,8 @@ def read_layout(archive: ZipFile, title: str) -> Layout:
 
 def _related(archive: ZipFile, part: str, kind: str) -> dict[str, str]:
     """The parts of one kind to which a part of the archive refers, by their keys."""
-    from openpyxl.packaging.relationship import get_dependents, get_rels_path
+    with uninterrupted():
+        from openpyxl.packaging.relationship import get_dependents, get_rels_path
 
     names, path = set(archive.namelist()), get_rels_path(part)
     links = get_dependents(archive, path) if path in names else []

@@ -14,6 +14,7 @@ from typing import Any
 
 from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._files.tables.cells import StoredNumber
 from fastpoll._files.tables.layout import Layout, read_layout
 from fastpoll._files.tables.table import Row
@@ -47,7 +48,8 @@ def is_workbook(data: bytes) -> bool:
 
 def read_worksheets(data: bytes, title: str | None) -> list[Worksheet]:
     """The sheet with a title, or else all that are not hidden."""
-    import openpyxl
+    with uninterrupted():
+        import openpyxl
 
     with _reading():
         _require_small(data)
@@ -131,7 +133,8 @@ def _number(value: float, form: str) -> StoredNumber:
 
 def _date(value: datetime, cell: Any) -> str:
     """In a format such as `h:mm`, a duration of a day or more comes from openpyxl as one of the first dates."""
-    from openpyxl.utils.datetime import to_excel
+    with uninterrupted():
+        from openpyxl.utils.datetime import to_excel
 
     elapsed = timedelta(days=to_excel(value, cell.parent.parent.epoch))
     if elapsed < _LONGEST_DURATION and not re.search("[dy]", _LITERALS.sub("", cell.number_format), re.IGNORECASE):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.distributions import (
     Discrete,
     Distribution,
@@ -22,7 +23,6 @@ from fastpoll._model.distributions import (
     Uniform,
     Weibull,
 )
-from fastpoll._model.distributions.scipy_variables import as_member, is_variable
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.words import inside, show
 
@@ -83,7 +83,7 @@ def from_scipy(law: SciPyLaw, place: str) -> Distribution:
     """The same distribution as one of fastpoll's."""
     family = getattr(law, "dist", law)
     name = type(family).__name__.removesuffix("_gen")
-    if family is law and not (is_variable(law) or hasattr(law, "xk")):  # `rv_discrete(values=...)` needs no freezing
+    if family is law and not (_is_variable(law) or hasattr(law, "xk")):  # `rv_discrete(values=...)` needs no freezing
         raise ModelError(
             f"{place}: SciPy's {name} is not a frozen distribution. Give one such as scipy.stats.gamma(2, scale=1.5)."
         )
@@ -94,8 +94,12 @@ def from_scipy(law: SciPyLaw, place: str) -> Distribution:
         )
     if name == "Mixture":
         return _mixture(law, place)
-    if is_variable(law) and (member := as_member(law)):
-        return from_scipy(member.frozen(), place)
+    if _is_variable(law):
+        with uninterrupted():
+            from fastpoll._model.distributions.scipy_variables import as_member
+
+        if member := as_member(law):
+            return from_scipy(member.frozen(), place)
     if name in _FAMILIES:
         least, translate = _FAMILIES[name]
         if least is not None and low != least:
@@ -113,12 +117,17 @@ def from_scipy(law: SciPyLaw, place: str) -> Distribution:
         raise inside(place, error) from None
 
 
+def _is_variable(law: object) -> bool:
+    """Whether one of SciPy's objects is a random variable, and not a classic distribution."""
+    return hasattr(law, "icdf")
+
+
 def _title(law: SciPyLaw, name: str) -> str:
-    return show(str(law))[1:-1] if is_variable(law) else name
+    return show(str(law))[1:-1] if _is_variable(law) else name
 
 
 def _is_discrete(law: SciPyLaw) -> bool:
-    if is_variable(law):  # a continuous one has a `pmf` too
+    if _is_variable(law):  # a continuous one has a `pmf` too
         return any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
     return hasattr(law, "pmf")
 

@@ -7,6 +7,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 Variable = Any
 _SCORES = np.linspace(-3, 3, 7)  # standard normal quantiles, at which a logarithm is checked to be normal
@@ -26,15 +27,8 @@ class Member(NamedTuple):
         return self.family(*self.shapes, loc=self.loc, scale=self.scale)
 
 
-def is_variable(law: object) -> bool:
-    """Whether one of SciPy's objects is a random variable, and not a classic distribution."""
-    return hasattr(law, "icdf")
-
-
 def as_member(variable: Variable) -> Member | None:
     """The classic distribution that a variable has, if it can be told."""
-    from scipy import stats
-
     kind = type(variable).__name__
     if kind == "Uniform":
         return _uniform(variable)
@@ -56,8 +50,6 @@ def as_member(variable: Variable) -> Member | None:
 
 def _made(variable: Variable) -> Member | None:
     """A class from `make_distribution` holds methods of the classic family that it was made from."""
-    from scipy import stats
-
     for method in vars(type(variable)).values():
         if isinstance(family := getattr(method, "__self__", None), stats.rv_continuous | stats.rv_discrete):
             names = (family.shapes or "").replace(",", " ").split()
@@ -66,15 +58,11 @@ def _made(variable: Variable) -> Member | None:
 
 
 def _uniform(variable: Variable) -> Member:
-    from scipy import stats
-
     low, high = map(float, variable.support())
     return Member(stats.uniform, (), low, high - low)
 
 
 def _moved(member: Member, loc: float, scale: float) -> Member | None:
-    from scipy import stats
-
     loc, scale = loc + scale * member.loc, scale * member.scale
     if scale > 0 or member.family is stats.norm:
         return member._replace(loc=loc, scale=abs(scale))
@@ -85,8 +73,6 @@ def _moved(member: Member, loc: float, scale: float) -> Member | None:
 
 def _lognormal(variable: Variable) -> Member | None:
     """A function of a normal variable, if its logarithm is normal again, as for `stats.exp(X)` and `10 ** X`."""
-    from scipy import stats
-
     with np.errstate(all="ignore"):
         logs = np.log(variable.icdf(stats.norm.cdf(_SCORES)))
         mu, sigma = logs[len(logs) // 2], (logs[-1] - logs[0]) / np.ptp(_SCORES)

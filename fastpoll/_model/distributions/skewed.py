@@ -3,6 +3,7 @@
 import math
 from typing import ClassVar
 
+from fastpoll._extras import uninterrupted
 from fastpoll._model.distributions.base import Distribution, squared_spread
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.values import magnitude
@@ -55,7 +56,8 @@ def lognormal_parameters(scv: float) -> tuple[float, float]:
 
 def weibull_parameters(scv: float) -> tuple[float, float]:
     """The μ and σ for which exp(μ)·E^σ, with an exponential E, has mean 1. The shape is 1/σ."""
-    from scipy.optimize import brentq
+    with uninterrupted():
+        from scipy.optimize import brentq
 
     def excess(sigma: float) -> float:
         return math.lgamma(1 + 2 * sigma) - 2 * math.lgamma(1 + sigma) - math.log1p(scv)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation import foreign
 
 _BRIEF = reprlib.Repr()
@@ -43,7 +44,8 @@ def squash(text: str) -> str:
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A remedy for an unknown word: the nearest choice, or else a list of them."""
-    from difflib import get_close_matches
+    with uninterrupted():
+        from difflib import get_close_matches
 
     choices = list(choices)
     folded = {fold(choice): choice for choice in choices}
@@ -71,7 +73,8 @@ def meant(word: object, choices: Iterable[str]) -> str | None:
 
 def _slips(typed: list[str], proper: list[str]) -> float:
     """How many letters are wrong, missing, extra or swapped in some words; infinite if a word has too many."""
-    from difflib import SequenceMatcher
+    with uninterrupted():
+        from difflib import SequenceMatcher
 
     if len(typed) != len(proper):
         typed, proper = ["".join(typed)], ["".join(proper)]
