@@ -2,7 +2,10 @@
 
 import json
 import os
+import pickle
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -10,9 +13,11 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import fastpoll as fp
 from fastpoll._progress import Progress
+from fastpoll._sweep.store import reading
 from fastpoll._sweep.store import store as store_module
 from fastpoll._version import release
 
@@ -105,6 +110,36 @@ def test_a_store_that_is_gone_is_not_read_as_nan(store):
     shutil.rmtree(store)
     with pytest.raises(FileNotFoundError, match="moved or changed since the sweep"):
         ds["mean"].load()
+
+
+@pytest.mark.parametrize("pipeline", ["BatchedCodecPipeline", "FusedCodecPipeline"])
+@pytest.mark.parametrize("lost", ["mean/c.0.0", "load/c.0"])
+def test_a_lost_chunk_is_not_read_as_nan_by_any_pipeline(pipeline, lost, store):
+    if not hasattr(zarr.core.codec_pipeline, pipeline):
+        pytest.skip("this pipeline came with Zarr 3.3")
+    with zarr.config.set({"codec_pipeline.path": f"zarr.core.codec_pipeline.{pipeline}"}):
+        ds = fp.sweep(NET, points=POINTS, store=store)
+        xr.testing.assert_equal(ds.compute(), fp.sweep(NET, points=POINTS))
+        (store / lost).unlink()
+        for copy in (ds, pickle.loads(pickle.dumps(ds))):
+            with pytest.raises(FileNotFoundError, match="moved or changed since the sweep"):
+                copy.compute()
+
+
+def test_both_ways_to_read_a_chunk_are_guarded_in_a_process_without_fastpoll(tmp_path):
+    script = """
+import asyncio, pickle, sys
+sys.modules["fastpoll"] = None
+store = pickle.load(sys.stdin.buffer)
+for read in (store.get_sync, lambda key: asyncio.run(store.get(key))):
+    try:
+        print(read("other/c.0"))
+        read("mean/c.0")
+    except FileNotFoundError:
+        print("raised")
+"""
+    guarded = pickle.dumps(reading._guarded_store(tmp_path, {"mean"}, set()))
+    assert subprocess.check_output([sys.executable, "-c", script], input=guarded).split() == [b"None", b"raised"] * 2
 
 
 @pytest.mark.parametrize("scheduler", ["distributed", "processes", "threads", "sync"])

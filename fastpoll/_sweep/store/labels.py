@@ -5,7 +5,7 @@ A sweep that resumes a store may bring other labels, or the first ones. So they 
 
 import json
 import os
-import shutil
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,15 @@ from numpy.typing import NDArray
 from fastpoll._extras import uninterrupted
 from fastpoll._sweep.labels import Labels
 from fastpoll._sweep.store import durable, template
+from fastpoll._sweep.store.names import array_names, is_inside
+
+_OWN_FILE = re.compile(r"zarr\.json|c\.\d+")  # in the folder of a label
 
 
 def arrays_of(attributes: dict[str, Any]) -> dict[str, str]:
-    """The array that holds each label, by the attributes of a store."""
-    return json.loads(attributes.get("labels", "{}"))
+    """The array that holds each label, by the attributes of a store. One that no label may have is left out."""
+    listed, results = json.loads(attributes.get("labels", "{}")), json.loads(attributes["arrays"]).values()
+    return {name: array for name, array in listed.items() if is_inside(array) and array not in results}
 
 
 def keep(folder: Path, labels: Labels) -> None:
@@ -33,8 +37,8 @@ def keep(folder: Path, labels: Labels) -> None:
     changed = [name for name in stored if name not in arrays or not _holds(folder / arrays[name], stored[name])]
     if not changed:
         return
-    existing = [*json.loads(attributes["arrays"]).values(), *arrays.values()]
-    arrays |= template.array_names([name for name in changed if name not in arrays], existing)
+    existing = [*json.loads(attributes["arrays"]).values(), *arrays.values(), *os.listdir(folder)]
+    arrays |= array_names([name for name in changed if name not in arrays], existing)
     for name in changed:
         _write(folder / arrays[name], name, stored[name])
         if listed := metadata.get("consolidated_metadata"):
@@ -65,7 +69,9 @@ def _write(path: Path, name: str, values: NDArray[Any]) -> None:
         import zarr
         from zarr.codecs import ZstdCodec
 
-    shutil.rmtree(path, ignore_errors=True)
+    for file in list(path.glob("*")):
+        if _OWN_FILE.fullmatch(file.name):
+            file.unlink()
     array = zarr.create_array(
         zarr.storage.LocalStore(path),
         shape=values.shape,

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
 import dask
 import xarray
 from zarr.storage import LocalStore
@@ -17,25 +18,36 @@ if TYPE_CHECKING:
     from fastpoll._scenarios.plan import Plan
 
 
-class _Finished(LocalStore):
-    """A store that had a file for every chunk of the arrays in `complete`."""
+def _guarded_store(folder: Path, complete: Collection[str], files: Collection[str]) -> Any:
+    """A store that raises if it has lost a chunk of the arrays in `complete`, or one of the `files`.
 
-    complete: Collection[str] = ()
+    Its class is local, so that a pickle holds the class itself. A process that has no fastpoll is then guarded too.
+    """
 
-    async def get(self, key: str, *arguments: Any, **keywords: Any) -> Any:
-        content = await super().get(key, *arguments, **keywords)
+    def checked(key: str, content: Any) -> Any:
         array, _, file = key.partition("/")
-        if content is None and array in self.complete and file.startswith("c."):
+        if content is None and (key in files or (array in complete and file.startswith("c."))):
             problem = "The store has been moved or changed since the sweep. Run the sweep again"
-            raise FileNotFoundError(errno.ENOENT, problem, str(self.root / key))
+            raise FileNotFoundError(errno.ENOENT, problem, str(folder / key))
         return content
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process gets a store that needs no fastpoll, and that raises if it cannot see the folder.
+    class Guarded(LocalStore):
+        """Zarr's pipelines read through these two methods. Its other ways to read call them, or raise by themselves."""
 
-        Zarr looks for the folder when it opens a store, but would pickle this one as already open.
-        """
-        return functools.partial(LocalStore, read_only=True), (self.root,)
+        async def get(self, key: str, *arguments: Any, **keywords: Any) -> Any:
+            return checked(key, await super().get(key, *arguments, **keywords))
+
+        def get_sync(self, key: str, *arguments: Any, **keywords: Any) -> Any:
+            return checked(key, super().get_sync(key, *arguments, **keywords))
+
+        def __reduce__(self) -> tuple[Any, ...]:
+            return cloudpickle.loads, (cloudpickle.dumps(Reopening()),)  # `pickle` itself takes no local class
+
+    class Reopening:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return functools.partial(Guarded, read_only=True), (folder,)
+
+    return Guarded(folder, read_only=True)  # as text, a path with :: would be a URL
 
 
 def open_finished(
@@ -46,8 +58,9 @@ def open_finished(
     `unread` are the arrays of the points' labels, and `remote` says that a cluster computed the results.
     """
     variables = [*plan.metrics, "status"]
-    source = _Finished(folder, read_only=True)  # as text, a path with :: would be a URL
-    source.complete = {arrays[name] for name in variables}
+    # A chunk of a path's values has no file if they are all NaN.
+    files = {f"{arrays[path]}/{file.name}" for path in plan.paths for file in (folder / arrays[path]).glob("c.*")}
+    source = _guarded_store(folder, {arrays[name] for name in variables}, files)
     # Zarr's text has a type that xarray cannot mix with NaN, as idxmax does. These are the labels of a sweep in memory.
     labels = {"queue": ("queue", queue_labels(plan))}
     for column in design.columns:

@@ -25,6 +25,7 @@ from fastpoll._sweep.runners.work import BlockResults
 from fastpoll._sweep.store import durable, template
 from fastpoll._sweep.store import labels as stored_labels
 from fastpoll._sweep.store.identity import Identity
+from fastpoll._sweep.store.names import is_inside
 from fastpoll._version import release
 
 if TYPE_CHECKING:
@@ -139,6 +140,8 @@ class Store:
                 differences = ", ".join(self._identity.differences(attributes)) or "fingerprint"
                 raise ModelError(f"{self._place} holds another sweep, which differs in its {differences}. {_ELSEWHERE}")
             self._names: dict[str, str] = json.loads(attributes["arrays"])
+            if not all(map(is_inside, self._names.values())):
+                raise ValueError("it lists an array that is not in its folder")
             self._status = self._array("status")
             self._metrics = [self._array(metric) for metric in self._plan.metrics]
             self._coordinates = {name: self._array(name) for name in ("queue", *self._plan.paths)}
@@ -146,7 +149,7 @@ class Store:
             self._require_layout()
         except ModelError:
             raise
-        except (KeyError, TypeError, ValueError, FileNotFoundError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError, FileNotFoundError) as error:
             raise ModelError(f"{self._place} is damaged, or was rewritten ({error}). {_ELSEWHERE}") from None
 
     def _attributes(self) -> dict[str, Any]:

@@ -2,9 +2,7 @@
 
 import json
 import os
-import re
 import shutil
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -21,6 +19,7 @@ from fastpoll._sweep.dataset import queue_labels, status_attributes
 from fastpoll._sweep.design import Design
 from fastpoll._sweep.store import durable
 from fastpoll._sweep.store.identity import Identity
+from fastpoll._sweep.store.names import array_names
 from fastpoll._version import release
 from fastpoll_kernels.status import Status
 
@@ -32,32 +31,7 @@ CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}  # a flat 
 # What decoding raises for a chunk that is cut or overwritten. A damaged header may claim any size.
 UNDECODABLE = (RuntimeError, ValueError, MemoryError, OverflowError, SystemError)
 
-_UNFIT = re.compile(r"[/\\\x00-\x1f]|^_(?=_)" + (r'|[:*?"<>|]|[. ]$' if os.name == "nt" else ""))
-_NAME_BYTES = 200
 COORDINATE_CHUNK = 2**18
-
-
-def array_names(names: Iterable[str], existing: Iterable[str] = ()) -> dict[str, str]:
-    """The name of each variable's array, which is also that of a folder. Most names can stay as they are."""
-    arrays: dict[str, str] = {}
-    taken = set(map(_folded, existing))
-    for name in sorted(names, key=lambda name: name != _fit(name)):
-        array, copies = _fit(name), 1
-        while (folded := _folded(array)) in taken:
-            copies += 1
-            array = f"{_fit(name)}~{copies}"
-        taken.add(folded)
-        arrays[name] = array
-    return arrays
-
-
-def _folded(name: str) -> str:
-    """As macOS and Windows compare names."""
-    return unicodedata.normalize("NFC", name).casefold()
-
-
-def _fit(name: str) -> str:
-    return _UNFIT.sub("-", name).encode()[:_NAME_BYTES].decode(errors="ignore")
 
 
 def coordinate_chunks(plan: "Plan", design: Design) -> Iterator[tuple[str, int, slice, NDArray[Any]]]:
