@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._laws.arguments import Floats, also_named, numbers, shaped
@@ -14,6 +14,7 @@ from fastpoll._laws.expectation import TOLERANCE, expectation
 from fastpoll._laws.sampling import quantiles_of_many
 
 _LOGARITHM_THRESHOLD = 1e-3  # the relative error of a probability, which is the absolute error of its logarithm
+_LEAST_VALUE = math.ulp(0.0) / _LOGARITHM_THRESHOLD  # a smaller one is rounded by more than that share
 _MOMENT_ROUNDING = 1e-15  # relative, in a raw moment
 _SHAPE_THRESHOLD = 1e-6  # the error of a skewness or a kurtosis beyond which to warn
 _DRAWS_THRESHOLD = 1e-4  # an error in probability that it would take 10**8 draws to notice
@@ -99,11 +100,16 @@ class DerivedMethods(ABC):
 
         Args:
             size: The shape of the result. By default it is one number.
-            random_state: A seed, a NumPy `Generator` or a `RandomState`.
+            random_state: A seed, a NumPy `Generator` or a `RandomState`. By default, the draws follow
+                `np.random.seed`, as SciPy's do.
         """
         try:
-            legacy = isinstance(random_state, np.random.RandomState)
-            generator = random_state if legacy else np.random.default_rng(random_state)
+            if random_state is None or random_state is np.random:
+                generator: Any = np.random
+            elif isinstance(random_state, np.random.RandomState):
+                generator = random_state
+            else:
+                generator = np.random.default_rng(random_state)
         except (TypeError, ValueError):
             raise ModelError(f"random_state = {random_state!r}: give a whole number from 0 up, or None.") from None
         try:
@@ -127,6 +133,9 @@ class DerivedMethods(ABC):
     ) -> float:
         """E[func(X)], with the jumps of the CDF counted. It warns if it may be off by more than 1e-6 of E|func(X)|.
 
+        A count is summed term by term. For a time, `func` is scanned in steps of about a thousandth of the mean. If it
+        has narrower features than that, put `lb` and `ub` around each.
+
         Args:
             func: A function of one number. By default, the number itself.
             lb: Count only values from this one up.
@@ -146,6 +155,11 @@ class DerivedMethods(ABC):
                 f"expect of the {self._title} may be off by {found.error:.1e} in {found.value:.6g}: the function "
                 "is too rough or grows too fast, or the CDF is not known well enough. Give lb and ub to narrow it down."
             )
+        elif found.size == 0 and not found.is_complete and func is not None:
+            warn_inaccurate(
+                f"expect of the {self._title} is 0, as the function was 0 wherever it was tried. If it is not 0 in "
+                "some narrow or distant range, put lb and ub around that."
+            )
         return found.value / found.probability if conditional else found.value
 
     @also_named("t", "x")
@@ -160,11 +174,7 @@ class DerivedMethods(ABC):
     @also_named("t", "x")
     def logsf(self, t: ArrayLike) -> Any:
         """The logarithm of `sf`."""
-        values, errors = self.sf(t, return_error=True)
-        if np.any(vanished := (values == 0) & np.isfinite(numbers("t", t))):
-            underflowed = vanished & (numbers("t", t) < self._upper_end())
-            errors = np.where(underflowed, np.maximum(errors, math.ulp(0.0)), errors)
-        return self._logarithm("logsf", t, values, errors)
+        return self._logarithm("logsf", t, *self.sf(t, return_error=True))
 
     @also_named("t", "x")
     def logpdf(self, t: ArrayLike) -> Any:
@@ -179,15 +189,33 @@ class DerivedMethods(ABC):
         return self._logarithm("logpmf", k, *pmf(k, return_error=True))
 
     def _logarithm(self, name: str, arguments: ArrayLike, values: Floats, errors: Floats) -> Any:
-        if (vague := np.ravel(errors > _LOGARITHM_THRESHOLD * values)).any():
+        t, found = np.ravel(numbers("t", arguments)), np.ravel(values)
+        underflowed = self._may_have_underflowed(name[3:], t, found)
+        if (vague := underflowed | np.ravel(errors > _LOGARITHM_THRESHOLD * values)).any():
             first = vague.argmax()
+            error = np.ravel(errors)[first]
+            size = "0, or too small for a double" if underflowed[first] else f"{found[first]:.1e} ± {error:.0e}"
             warn_inaccurate(
-                f"{name} of the {self._title} has few right digits at {np.ravel(arguments)[first]:.9g}, where "
-                f"{name[3:]} is {np.ravel(values)[first]:.1e} ± {np.ravel(errors)[first]:.0e}. Stay nearer to the "
-                "body of the law. Far out, the tail falls at decay_rate()."
+                f"{name} of the {self._title} has few right digits at {t[first]:.9g}, where {name[3:]} is {size}. "
+                "Stay nearer to the body of the law. Far out, the tail falls at decay_rate()."
             )
         with np.errstate(divide="ignore"):
             return np.log(values)
+
+    def _may_have_underflowed(self, curve: str, t: Floats, values: Floats) -> NDArray[np.bool_]:
+        """Where a value has lost its digits below the range of a double, unless the law is known to have nothing there.
+
+        Its error has then underflowed too, and tells nothing.
+        """
+        lost = (values < _LEAST_VALUE) & (t >= 0) & (t < math.inf)
+        if curve == "pmf":
+            lost &= t == np.floor(t)
+        elif curve != "sf" and not self._discrete:
+            lost &= t > 0
+        if curve != "cdf" and lost.any():
+            end = self._upper_end()
+            lost &= t <= end if curve == "pmf" else t < end
+        return lost
 
 
 def _bound(name: str, given: float | None, default: float) -> float:

@@ -4,6 +4,7 @@ import math
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -57,6 +58,14 @@ def test_a_queue_length_answers_as_scipy_does():
         ({"func": lambda t: max(t - 10, 0)}, 2 * math.exp(-5)),
         ({"func": lambda t: t > 3.3}, math.exp(-1.65)),
         ({"func": lambda t: t > 50}, math.exp(-25)),
+        ({"func": lambda t: 20 < t <= 21}, math.exp(-10) - math.exp(-10.5)),
+        ({"func": lambda t: 90 < t <= 91}, math.exp(-45) - math.exp(-45.5)),
+        ({"func": lambda t: 1 + (3.21 < t <= 3.22)}, 1 + math.exp(-1.605) - math.exp(-1.61)),
+        ({"func": lambda t: 1 + 1e4 * (1e-5 < t <= 2e-5)}, 1 + 1e4 * (math.exp(-5e-6) - math.exp(-1e-5))),
+        ({"func": lambda t: math.exp(-(((t - 7.3) / 0.04) ** 2))}, math.sqrt(math.pi) / 50 * math.exp(1e-4 - 3.65)),
+        ({"func": math.floor}, 1 / math.expm1(0.5)),
+        ({"func": lambda t: math.floor(8 * t) % 2}, 1 / (1 + math.exp(1 / 16))),
+        ({"lb": 2, "ub": 2}, 0),
         ({"func": math.log}, math.log(2) - np.euler_gamma),
         ({"func": lambda t: math.exp(t / 8)}, 4 / 3),
         ({"lb": 30, "conditional": True}, 32),
@@ -77,10 +86,64 @@ def test_expectations_count_jumps():
     assert law.expect(lb=2, ub=4.5) == pytest.approx(2.35, rel=1e-6)
 
 
+@pytest.mark.parametrize("load", [0.5, 0.99])
+def test_a_law_on_whole_numbers_is_summed_exactly(load):
+    law, far = MM1.with_load(load).queue_length(0), round(10 / (1 - load))
+    assert law.expect(lambda k: k % 2) == pytest.approx(load / (1 + load), rel=1e-8)
+    assert law.expect(lambda k: k % 7 == 3) == pytest.approx((1 - load) * load**3 / (1 - load**7), rel=1e-8)
+    assert law.expect(lambda k: k == far) == pytest.approx((1 - load) * load**far, rel=1e-6)
+    assert law.expect(lambda k: k > 5, ub=5) == 0
+
+
+def test_a_function_that_is_never_found_to_differ_from_0_warns():
+    for law, func in [
+        (MM1.sojourn_time(0), lambda t: 3.21 < t < 3.21000001),
+        (MM1.sojourn_time(0), lambda t: t > 500),
+        (MM1.queue_length(0), lambda k: k == 500),
+    ]:
+        with pytest.warns(fp.AccuracyWarning, match="0 wherever it was tried"):
+            law.expect(func)
+    assert dice().expect(lambda t: t > 5) == 0
+
+
+@pytest.mark.parametrize("t", [1000, 1070, 1400, 1480, 2000, 10**6])
+def test_a_logarithm_far_in_the_tail_is_right_or_warns(t):
+    limit = fp.example("rework").heavy_traffic().cycle_time(0)
+    gamma = stats.gamma(limit.mean() ** 2 / limit.var(), scale=limit.var() / limit.mean())
+    for method, x, expected in [
+        (MM1.sojourn_time(0).logpdf, t, math.log(0.5) - t / 2),
+        (MM1.sojourn_time(0).logsf, t, -t / 2),
+        (MM1.queue_length(0).logpmf, t, (t + 1) * math.log(0.5)),
+        (MM1.queue_length(0).logsf, t, (t + 1) * math.log(0.5)),
+        (limit.logpdf, t, gamma.logpdf(t)),
+        (limit.logpdf, 10 ** -min(t / 10, 300), gamma.logpdf(10 ** -min(t / 10, 300))),
+    ]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", fp.AccuracyWarning)
+            value = method(x)
+        assert caught or value == pytest.approx(expected, abs=1e-3)
+        assert not caught or expected < -600
+
+
+def test_a_logarithm_warns_of_underflow_on_the_left_and_not_outside_the_law():
+    queue = fp.Queue(arrival_rate=1, service=0, switchover=fp.Erlang(mean=1, phases=500), discipline="gated")
+    with pytest.warns(fp.AccuracyWarning, match="too small for a double"):
+        fp.Network([queue]).cycle_time(0).logcdf(1e-300)
+    law = MM1.sojourn_time(0)
+    assert (law.logcdf(0), law.logpdf(-1), law.logpdf(math.inf), dice().logpdf(5)) == (-math.inf,) * 4
+
+
+def test_draws_follow_the_global_seed_by_default():
+    np.random.seed(5)  # noqa: NPY002
+    assert MM1.sojourn_time(0).rvs(3) == pytest.approx(SOJOURN.ppf(np.random.RandomState(5).random(3)))
+
+
 def test_what_cannot_be_trusted_warns():
     law = MM1.sojourn_time(0)
     with pytest.warns(fp.AccuracyWarning, match="grows too fast"):
         law.expect(lambda t: math.exp(t / 2))
+    with pytest.warns(fp.AccuracyWarning, match="not known well enough"):
+        law.expect(lb=3.21, ub=3.21000001)
     with pytest.warns(fp.AccuracyWarning, match="few right digits"):
         law.logsf(1e5)
     narrow = fp.Queue(arrival_rate=1, service=0, switchover=fp.Uniform(low=1000, high=1001), discipline="gated")
