@@ -21,6 +21,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 LOWEST_VENV = ROOT / ".venv-lowest"
 RECORD = VENV / "fastpoll-install.json"
+MARK = "made-by-run.py"  # an empty file in each environment that this script has made
 PIP_INSTALL = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
 
 
@@ -43,10 +44,18 @@ def has_pip(venv: Path) -> bool:
 
 
 def create(venv: Path) -> None:
-    """Make a virtual environment, unless a working one is there."""
-    if not has_pip(venv):
-        remedy = "On Debian and Ubuntu, install the package python3-venv."
-        step(f"creating {venv.name}", [sys.executable, "-m", "venv", "--clear", str(venv)], remedy)
+    """Make a virtual environment, unless a working one is there. Only one that this script has made is emptied."""
+    if has_pip(venv):
+        return
+    mark = venv / MARK
+    if os.path.lexists(venv) and not mark.exists() and (not venv.is_dir() or any(venv.iterdir())):
+        sys.exit(f"run.py: {venv} has no working pip, and may hold files of yours. Delete it, or move it away.")
+    command = [sys.executable, "-m", "venv", "--clear", str(venv)]
+    try:
+        step(f"creating {venv.name}", command, "On Debian and Ubuntu, install the package python3-venv.")
+    finally:  # one that is left half made is this script's too
+        if venv.is_dir():
+            mark.touch()
 
 
 def install(venv: Path, name: str, *arguments: str) -> None:

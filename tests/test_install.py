@@ -3,6 +3,7 @@
 import ast
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -149,3 +150,16 @@ def test_the_kernels_import_nothing_from_fastpoll():
                 imported.add(node.module.partition(".")[0])
     assert "numba" in imported
     assert "fastpoll" not in imported
+
+
+def test_run_py_empties_only_an_environment_that_it_has_made(tmp_path):
+    script, venv = runpy.run_path(str(ROOT / "run.py")), tmp_path / ".venv"
+    create, commands = script["create"], []
+    create.__globals__["step"] = lambda doing, command, remedy: (commands.append(command), venv.mkdir(exist_ok=True))
+    create(venv)
+    create(venv)  # as after a first try that failed half way
+    assert len(commands) == 2
+    (venv / script["MARK"]).rename(venv / "notes.txt")
+    with pytest.raises(SystemExit, match="may hold files of yours"):
+        create(venv)
+    assert len(commands) == 2
