@@ -12,6 +12,7 @@ from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of
 from fastpoll._model.bundled import example_text
+from fastpoll._model.paths.effects import warn_of_effects, warn_of_separate_effects
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -256,7 +257,9 @@ class Network(System):
             from fastpoll._evaluator.evaluator import Evaluator
             from fastpoll._scenarios.plan import Plan
 
-        return Evaluator(Plan(self, paths, metrics, queues, tol, customer_class), invalid)
+        plan = Plan(self, paths, metrics, queues, tol, customer_class)
+        warn_of_effects(self, plan.paths)
+        return Evaluator(plan, invalid)
 
     def sensitivity(
         self,
@@ -277,7 +280,9 @@ class Network(System):
         with uninterrupted():
             from fastpoll._evaluator.sensitivity import elasticities
 
-        return elasticities(self, metric, paths, queues, customer_class)
+        table = elasticities(self, metric, paths, queues, customer_class)
+        warn_of_separate_effects(self, table.index.tolist())
+        return table
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a diagram of the network on Matplotlib axes, and return the axes. Needs the `plot` extra."""

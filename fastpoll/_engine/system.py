@@ -73,8 +73,15 @@ class System(Model):
         Args:
             changes: New values by parameter path. They apply in the order given, and `load` last.
                 Only the final result has to be valid.
+
+        Warns:
+            AccuracyWarning: A path has no effect, or a new table of `visits` drops what the old one overrode.
         """
-        changed, load = apply_changes(self, changes)
+        return self._replaced(changes, warn=True)
+
+    def _replaced(self, changes: Mapping[str, Any], *, warn: bool = False) -> Self:
+        """`replace` for the package's own use, where the paths are not the user's or have been warned of."""
+        changed, load = apply_changes(self, changes, warn=warn)
         return changed if load is None else changed.with_load(load)
 
     @classmethod

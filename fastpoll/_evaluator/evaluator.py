@@ -189,7 +189,7 @@ class Evaluator:
             return self._plan.decode(rows[found.argmax(), : len(self.paths)]) if found.any() else None
 
         if (changes := first(*_INVALID)) is not None:
-            self._plan.model.replace(changes)  # raises, with the details
+            self._plan.model._replaced(changes)  # raises, with the details
             raise ModelError(f"{changes} is not a valid network. Keep the parameters within their bounds.")
         if (changes := first(Status.NOT_CONVERGED)) is not None:
             raise ConvergenceError(f"At {changes}: {cause}")

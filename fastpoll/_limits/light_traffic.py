@@ -51,7 +51,7 @@ def _emptied(model: System) -> System:
     machine = machine_of(model)
     if not (machine.streams or machine.forced or model._own_visits) and all(machine.lines.inherits):
         # Each customer is alone, so service times are of no account. Without them, a bounded wait stays bounded.
-        return model.replace({"*.service.mean": 0.0})
+        return model._replaced({"*.service.mean": 0.0})
 
     # Arrivals must be rare in a cycle too, which the load does not show if they bring little work or none.
     rates = [rate for _, source in model._sources() for _, rate in source._all_rates() if rate]

@@ -165,7 +165,9 @@ class Plan:
             return banded.packed(self.model, self.targets, self._wanted)
         paths = [self.paths[k] for k in self._structural]
         try:
-            model = self.model.replace({path: self._decoded(path, x) for path, x in zip(paths, structure, strict=True)})
+            model = self.model._replaced(
+                {path: self._decoded(path, x) for path, x in zip(paths, structure, strict=True)}
+            )
             numeric = [[] if k in self._structural else targets for k, targets in enumerate(self.targets)]
             return banded.packed(model, numeric, self._wanted)
         except ModelError:

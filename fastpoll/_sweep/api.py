@@ -8,6 +8,7 @@ from fastpoll import _threads
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
+from fastpoll._model.paths.effects import warn_of_effects
 from fastpoll._model.validation.limits import require_at_most
 from fastpoll._model.validation.words import show
 
@@ -60,7 +61,8 @@ def sweep(
             release of fastpoll, or the cluster is lost.
 
     Warns:
-        AccuracyWarning: Some cells missed their tolerance or did not converge.
+        AccuracyWarning: Some cells missed their tolerance or did not converge, a path has no effect, or the tables
+            of `visits` drop what the network's own table overrides.
     """
     with uninterrupted():
         from fastpoll._progress import Progress
@@ -83,6 +85,7 @@ def sweep(
     if store is None:
         capacity.require_memory(given.size, driver.result_bytes(plan, given.size) + 8 * given.value_count)
     design, bar = given.design(plan), Progress(given.size, progress)
+    warn_of_effects(net, plan.paths)
 
     runner: Local | Cluster
     if client is None:

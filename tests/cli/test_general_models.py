@@ -179,3 +179,20 @@ def test_sensitivity_in_each_format(run):
 )
 def test_bad_input(run, command, message):
     assert message in run(command).refusal()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("analyze line.json --set *.switchover.mean=2", "a.switchover.mean: this path has no effect"),
+        ("sweep line.json --vary *.switchover.mean=1,2", "a.switchover.mean: this path has no effect"),
+        ("sensitivity line.json", "a.switchover.mean: this path has no effect"),
+        ("analyze line.json --set visits=a", "visits: the network's table gives 1 of its visits a switch-over"),
+    ],
+)
+def test_a_path_without_its_effect_is_warned_of_once(run, command, message):
+    queue = fp.Queue("a", arrival_rate=0.5, service=1, switchover=1, discipline="gated")
+    fp.Network([queue], visits=[fp.Visit("a", switchover=4)]).to_file("line.json")
+    status, _, err = run(command)
+    assert (status, err.count("\n")) == (0, 1)
+    assert f"warning: {message}" in err

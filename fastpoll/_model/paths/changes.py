@@ -27,6 +27,7 @@ from fastpoll._model.model import AnyModel
 from fastpoll._model.parts.queue import COUNTS, Queue
 from fastpoll._model.parts.routing import Row, expand, with_room_made
 from fastpoll._model.parts.sources import POSITIONS
+from fastpoll._model.paths.effects import warn_of_changes
 from fastpoll._model.paths.parameters import TIMES, require_parameter, resolve
 from fastpoll._model.paths.targets import LISTED, PROPORTIONAL
 from fastpoll._model.validation.values import magnitude, real
@@ -106,8 +107,8 @@ class _Draft:
         return family(mean=mean, **self.shape)
 
 
-def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel, float | None]:
-    """The changed network, and the load if one is asked for."""
+def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = False) -> tuple[AnyModel, float | None]:
+    """The changed network, and the load if one is asked for. With `warn`, a path that has no effect gives a warning."""
     if not hasattr(changes, "items"):
         raise ModelError(f"{show(changes)} is not a dict. Give new values by path, as in {{'load': 0.9}}.")
     edits: dict[int, dict[str, Any]] = {}
@@ -116,8 +117,10 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
     proportional = set()  # the rows that make room
     parts: dict[str, Any] = {}
     load = None
+    targets = {}
     for path, value in changes.items():
-        for field, queue, other in resolve(model, path, whole_times=True):
+        targets[path] = resolve(model, path, whole_times=True)
+        for field, queue, other in targets[path]:
             key, _, parameter = field.partition(".")
             if field == "load":
                 load = real(value, "load")
@@ -148,7 +151,10 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any]) -> tuple[AnyModel
     for (key, k), edit in listed.items():
         sources = parts.setdefault(key, list(getattr(model, key)))
         sources[k] = sources[k]._arguments() | edit  # as a table, so that the network checks it and names its place
-    return model._with(**parts), load
+    changed = model._with(**parts)
+    if warn:
+        warn_of_changes(model, targets, changed, changed._own_visits or ())
+    return changed, load
 
 
 def _edit(edit: dict[str, Any], queue: Queue, field: str, value: Any, *, slotted: bool) -> None:
