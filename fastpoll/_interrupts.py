@@ -96,7 +96,7 @@ def _show_progress(watch: Watch, result: Future[Any]) -> None:
 def _background_calls() -> SimpleQueue[tuple[Callable[[], Any], Future[Any]]]:
     if os.getpid() not in _call_queues:
         calls = _call_queues[os.getpid()] = SimpleQueue()
-        threading.Thread(target=_serve, args=(calls,), name="fastpoll kernels", daemon=True).start()
+        threading.Thread(target=_serve, args=(calls,), name="kernels of fastpoll", daemon=True).start()
     return _call_queues[os.getpid()]
 
 

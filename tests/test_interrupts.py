@@ -1,10 +1,14 @@
 """Ctrl-C and forks at the worst moments: inside an import, inside LLVM, and while another thread holds a lock."""
 
+import ast
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import fastpoll as fp
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and forks")
 
@@ -83,6 +87,21 @@ interrupted(lambda: len(net.waiting_time(0).plot().lines) > 0)
     assert run("os.environ['MPLBACKEND'] = 'agg'" + script) == [
         word for result in ("0.7", "4", "4", "True") for word in ("interrupted", result)
     ]
+
+
+def test_every_import_inside_a_function_is_guarded():
+    def unguarded(node, in_function):
+        if in_function and isinstance(node, ast.Import | ast.ImportFrom):
+            library = (getattr(node, "module", None) or node.names[0].name).partition(".")[0]
+            return [] if library in sys.stdlib_module_names else [node.lineno]
+        if isinstance(node, ast.With) and "uninterrupted()" in map(ast.unparse, node.items):
+            return []
+        in_function |= isinstance(node, ast.FunctionDef)
+        return [line for child in ast.iter_child_nodes(node) for line in unguarded(child, in_function)]
+
+    package = Path(fp.__path__[0])
+    files = [file for file in package.rglob("*.py") if package / "_cli" not in file.parents]  # Ctrl-C ends a command
+    assert [f"{file}:{line}" for file in files for line in unguarded(ast.parse(file.read_bytes()), False)] == []
 
 
 def test_ctrl_c_while_llvm_emits_code():

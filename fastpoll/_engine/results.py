@@ -13,6 +13,7 @@ from fastpoll._engine.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats, Law, numbers, shaped
 from fastpoll._model.paths.parameters import Target
 from fastpoll._model.validation.labelled import by_queue
@@ -175,7 +176,8 @@ class Results:
         return means.mean_waits(self.checked_solver(), self._select.customers("*", customer_class)[1])
 
     def time_in_system(self, q: Name, customer_class: Name | None, path: Sequence[Name] | None) -> Law:
-        from fastpoll._engine.journeys import JourneyLaw, Route
+        with uninterrupted():
+            from fastpoll._engine.journeys import JourneyLaw, Route
 
         select = self._select
         i, c = select.customers(q, customer_class)[0], select.passing_class(customer_class)
@@ -196,7 +198,8 @@ class Results:
         return JourneyLaw(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))
 
     def order_time(self, order: Name) -> Law:
-        from fastpoll._engine.journeys import JourneyLaw, Route
+        with uninterrupted():
+            from fastpoll._engine.journeys import JourneyLaw, Route
 
         model, machine = self._solver._model, self._solver.machine
         k = model._order_index(order)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastpoll._engine.fitting import bands
+from fastpoll._extras import uninterrupted
 from fastpoll._model import distributions as d
 from fastpoll._model.distributions.skewed import Fitted
 from fastpoll_kernels.network.times import LONGEST_BLOCK, TAYLOR, Family
@@ -98,7 +99,8 @@ def _phase_type(time: d.PhaseType) -> tuple[int, float, Any, list[Any]]:
         series[order], vector = initial @ vector, sojourns @ vector
     schur, basis = generator, np.eye(len(initial))
     if np.tril(generator, -1).any():
-        from scipy.linalg import schur as decompose
+        with uninterrupted():
+            from scipy.linalg import schur as decompose
 
         schur, basis = decompose(generator)
     return len(initial), -schur.diagonal().max(), series, [initial @ basis, basis.sum(axis=0), schur.ravel()]

@@ -23,7 +23,7 @@ def new_axes(size: tuple[float, float] | None = None) -> Axes:
     with uninterrupted():
         from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+        return pyplot.subplots(figsize=size, layout="constrained")[1]  # this imports a backend
 
 
 def new_figure(width: float, height: float) -> Figure:

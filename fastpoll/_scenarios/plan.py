@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from fastpoll._scenarios import banded
 from fastpoll._scenarios.groups import run_in_groups
 from fastpoll._scenarios.metrics import are_mean_waits, parse
 from fastpoll._scenarios.packed import Cells, Packed, Statuses, Wanted
+from fastpoll._threads import ForkSafeLock
 from fastpoll_kernels.sweeps import Purpose
 from fastpoll_kernels.transforms.query import Kind
 
@@ -95,7 +95,7 @@ class Plan:
         if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
             select.passing_class(customer_class)
         self._tables: dict[str, int] = {}
-        self._numbering = Lock()
+        self._numbering = ForkSafeLock()
         self._structural = [k for k, targets in enumerate(self.targets) if targets[0].field in _STRUCTURAL]
         self._packed = lru_cache(_STRUCTURES_KEPT)(self._pack)
         # In a plain network, the kernels themselves switch between gated and exhaustive service.
@@ -146,7 +146,7 @@ class Plan:
 
     def _table_code(self, table: Any) -> int:
         text = table_text(self.model, table)
-        with self._numbering:  # or else two threads could give their tables the same code
+        with self._numbering():  # or else two threads could give their tables the same code
             return self._tables.setdefault(text, len(self._tables))
 
     def _decoded(self, path: str, x: float) -> str | float:

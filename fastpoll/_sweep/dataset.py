@@ -32,15 +32,15 @@ def queue_labels(plan: "Plan") -> NDArray[np.object_]:
 
 
 def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: NDArray[np.int8]) -> "xarray.Dataset":
-    with uninterrupted():
-        import xarray
-
     dims = (*design.dims, "queue")
     variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
     variables["status"] = dims, status, status_attributes()
     coords = {column.path: (column.path if design.crossed else "point", column.labels()) for column in design.columns}
     coords |= {name: ("point", labels) for name, labels in design.labels.items()}
-    return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})
+    with uninterrupted():
+        import xarray
+
+        return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})  # this imports Dask
 
 
 def warn_of_statuses(statuses: Iterable[NDArray[np.int8]]) -> None:

@@ -43,6 +43,7 @@ def test_variables(variable, family):
 
 
 @needs_discrete
+@pytest.mark.filterwarnings("ignore:.*this path has no effect")
 def test_variables_as_counts():
     coins = stats.Binomial(n=2, p=0.5)
     poisson, geometric = stats.make_distribution(stats.poisson)(mu=2), stats.make_distribution(stats.geom)(p=0.25)
@@ -56,6 +57,7 @@ def test_variables_as_counts():
         assert count.probabilities == pytest.approx([0.25, 0.5, 0.25], rel=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.*this path has no effect")
 def test_a_variable_wherever_a_time_is_taken():
     def network(time):
         return fp.Network(

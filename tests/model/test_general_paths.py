@@ -157,7 +157,7 @@ def thirds(*values):
     ],
 )
 def test_the_mean_of_what_is_whole(key, law, mean, expected):
-    net = called("a", slotted=True).replace({"a.arrival_rate": 0.1, f"a.{key}": law})
+    net = called("a", slotted=True).replace({f"a.{key}": law})
     if isinstance(expected, str):
         with pytest.raises(fp.ModelError, match=f"a.{key}.mean: .*{expected}"):
             net.replace({f"a.{key}.mean": mean})

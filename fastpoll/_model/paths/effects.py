@@ -101,7 +101,8 @@ class _Usage:
             )
         if key == "routing" and model.classes and q not in self._reached:
             return "only customers of no class follow that routing, and none come there. Change the route of a class."
-        if key == "batch" and not self._has_arrivals(q):
+        # A network that no one comes to is still being built.
+        if key == "batch" and not self._has_arrivals(q) and (self._reached or model.classes):
             return "no batch arrives there from outside. Give the queue an arrival rate."
         if key == "rate_during_switchover" and target.other not in self._timed_switchovers:
             return "that switch-over takes no time. Give it some, or name another."

@@ -94,11 +94,11 @@ class Store:
         return (self._status[block] for block in tiles(self._design.shape, self._chunk))
 
     def dataset(self, *, remote: bool) -> "xarray.Dataset":
-        with uninterrupted():
+        unread = stored_labels.arrays_of(self._attributes()).values()
+        with uninterrupted():  # opening imports much of Dask
             from fastpoll._sweep.store.reading import open_finished
 
-        unread = stored_labels.arrays_of(self._attributes()).values()
-        return open_finished(self._folder, self._names, unread, self._plan, self._design, remote=remote)
+            return open_finished(self._folder, self._names, unread, self._plan, self._design, remote=remote)
 
     def _put(self, array: Any, file: str, place: Block | slice, values: NDArray[Any]) -> None:
         path = self._folder / array.path / file
