@@ -228,6 +228,7 @@ def test_sensitivity_lists_every_smooth_parameter():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:.* no effect")  # a random network may override a parameter
 def test_elasticities_respect_a_change_of_the_time_unit(seed):
     """Times that grow by a percent, and rates that fall by as much, make every wait a percent longer."""
     features = ["global_gates", "gates", "batches", "overhead", "positions"]

@@ -118,7 +118,7 @@ def test_unfit_workers_are_named_and_left_alive(room, tmp_path, monkeypatch):
     with open(edited / "_sweep" / "work.py", "a") as file:
         file.write("# the version number is the same\n")
     earlier, use_earlier = other_copy(tmp_path / "earlier")
-    (earlier / "_sweep" / "remote.py").unlink()
+    (earlier / "_sweep" / "runners" / "remote.py").unlink()
     cases = [
         (WITHOUT_FASTPOLL, "lacks fastpoll"),
         (use_edited, rf"has another release of fastpoll, {fp.__version__}\+\w+"),
