@@ -115,7 +115,7 @@ def other_copy(folder):
 
 def test_unfit_workers_are_named_and_left_alive(room, tmp_path, monkeypatch):
     edited, use_edited = other_copy(tmp_path / "edited")
-    with open(edited / "_sweep" / "work.py", "a") as file:
+    with open(edited / "_sweep" / "runners" / "work.py", "a") as file:
         file.write("# the version number is the same\n")
     earlier, use_earlier = other_copy(tmp_path / "earlier")
     (earlier / "_sweep" / "runners" / "remote.py").unlink()
