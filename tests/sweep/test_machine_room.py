@@ -145,7 +145,7 @@ def test_a_worker_that_cannot_compute_is_explained(room):
         fp.sweep(NET, GRID, client=room.client)
     process.kill()
     wait_until(lambda: not room.client.nthreads())
-    room.worker("import os; from fastpoll._sweep import cluster; cluster.warm_up = lambda *_: os._exit(1)")
+    room.worker("import os; from fastpoll._sweep.runners import cluster; cluster.warm_up = lambda *_: os._exit(1)")
     with pytest.raises(fp.ModelError, match="died on the same task"):
         fp.sweep(NET, GRID, client=room.client)
 
