@@ -1,11 +1,11 @@
-"""Jacobians and gradients of means by the linearised buffer occupancy equations, packed for the kernels."""
+"""Jacobians and gradients of means by a tape of the buffer occupancy equations, packed for the kernels."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._derivatives.cycle_program import CycleProgram, row_stride
 from fastpoll._engine import packing
 from fastpoll._engine.selection import EVERY
 from fastpoll._interrupts import UNWATCHED, attend, watch_for
@@ -14,17 +14,19 @@ from fastpoll._model.paths.targets import PROPORTIONAL
 from fastpoll._scenarios.metrics import Metric
 from fastpoll._scenarios.packed import Packed, Statuses
 from fastpoll_kernels.compiling.records import aligned
-from fastpoll_kernels.means.derivatives import LOAD, ONE, RATES, ZERO, Chain, differentiate_means
-from fastpoll_kernels.means.program import BORDER, Program
-from fastpoll_kernels.means.steady_state import VECTORS, Summation
-from fastpoll_kernels.network.scenarios import Change, Scenario
+from fastpoll_kernels.means.derivatives import COLUMNS, LOAD, Chain, Mean, differentiate_means
+from fastpoll_kernels.means.tape import Tape
+from fastpoll_kernels.network.coefficients import RATES, Coefficients, Links
+from fastpoll_kernels.network.scenarios import TIME_CHANGES, Change, Scenario
+from fastpoll_kernels.status import Status
 from fastpoll_kernels.sweeps import Statistic
 from fastpoll_kernels.transforms.query import Kind
 
-_MOST_NUMBERS = 2**28  # in one array: 2 GB, of which only the part that is used takes memory
-_STAGES_PER_STEP, _NUMBERS_PER_TERM = 6, 50  # at most; and the memory of a route's terms, or of a room's in a round
+_MOST_BYTES = 2**31  # of the tape, and of its operands. With more, the complex step takes over
+_OPERATION_BYTES = 36
+_OPERATIONS_PER_MOVE, _ROWS_PER_STEP, _LINKS_PER_COEFFICIENT = 6, 8, 4  # first guesses
+_FIRST_GUESS = 2**22  # at most, of any length
 _FEW_STEPS = 50  # with which a Jacobian takes milliseconds
-_LEVELS = 40  # M to the power of 2^40 is negligible at any load that the kernel accepts
 _ROOMS_PER_SERIES = 20  # the complex step through the series of one mean costs as much as so many rooms do here
 
 _NO_WEIGHTS = np.empty((0, 0))
@@ -32,7 +34,7 @@ _NO_WEIGHTS = np.empty((0, 0))
 
 class _Records(NamedTuple):
     scenario: Scenario
-    twin: Scenario
+    stepped: Scenario
     chain: Chain
 
 
@@ -48,10 +50,10 @@ def _suits(packed: Packed, columns: int) -> bool:
         return False
     if not all(m.follows_from_mean_wait and (m.kind != Kind.JOURNEY or set(queues) == {EVERY}) for m in means):
         return False
-    rooms, steps, lines = len(machine.rates), machine.steps, machine.lines
-    terms = np.diff(lines.starts)[steps.line].sum() + rooms * len(steps.round_starts) + _STAGES_PER_STEP * len(steps)
-    fits = max(_STAGES_PER_STEP * len(steps) * row_stride(rooms), _NUMBERS_PER_TERM * terms) <= _MOST_NUMBERS
-    return bool(fits) and (EVERY in queues or rooms <= _ROOMS_PER_SERIES * len(queues) * columns)
+    if len(means) < len(metrics) and (machine.forced or machine.exceptions):  # their load is no share of the time
+        return False
+    lines = sum(len(machine.lines) if q == EVERY else len(machine.lines.at(q)) for q in queues)
+    return len(machine.rates) <= _ROOMS_PER_SERIES * lines * columns
 
 
 class MeanDerivatives:
@@ -60,7 +62,7 @@ class MeanDerivatives:
     def __init__(self, packed: Packed, columns: int) -> None:
         self._packed, self._columns = packed, columns
         self._shape = len(packed._wanted.metrics), len(packed._wanted.queues)
-        self._may_be_long = len(packed._machine.steps) > _FEW_STEPS
+        self._may_be_long = packed._machine.size > _FEW_STEPS
         self._spare: list[_Records] = []
 
     def jacobians(self, x: Floats) -> tuple[Floats, Statuses]:
@@ -78,98 +80,85 @@ class MeanDerivatives:
             records = self._spare.pop()
         except IndexError:
             records = self._records()
-        program, arguments = records.chain.summation.program, (*records, x.copy(), weights, out, statuses)
-        if program.cancel is not watch.cancel:
-            program.cancel, records.chain.progress = watch.cancel, watch.progress
-        packing.with_memory(lambda: attend(watch, differentiate_means, *arguments), records.scenario.solution)
+        chain, solution = records.chain, records.scenario.solution
+        if solution.scratch.cancel is not watch.cancel:
+            solution.scratch.cancel = records.stepped.solution.scratch.cancel = watch.cancel
+            chain.progress = watch.progress
+        run = partial(attend, watch, differentiate_means, *records, x.copy(), weights, out, statuses)
+        solutions = solution, records.stepped.solution
+        while packing.with_memory(run, *solutions) == Status.NEEDS_MEMORY and _lengthen(chain.tape, chain.links):
+            pass
         self._spare.append(records)
         return out, statuses
 
     def _records(self) -> _Records:
-        packed, written = self._packed, CycleProgram(self._packed._machine)
-        chain = self._chain(written)
-        stride, stages, matrix = written.stride, len(written.moves.first), (written.rooms + BORDER) * written.stride
-        program = Program(
-            rooms=written.rooms,
-            stride=stride,
-            stages=stages,
-            moves=written.moves.pack(),
-            sums=written.sums.pack(),
-            cancel=UNWATCHED.cancel,
-            state=aligned(written.length),
-            length=written.length,
-            rows=np.zeros(stages * stride),
-            slopes=np.zeros(chain.parameters),
-            varies=np.zeros(chain.parameters, np.int64),
-        )
-        chain.seeds, chain.means = np.empty(written.length - matrix), np.empty(stride)
-        levels = max(1, min(_LEVELS, _MOST_NUMBERS // (2 * matrix)))
-        chain.summation = Summation(
-            program=program,
-            scale=np.empty(written.rooms),
-            vectors=aligned(VECTORS * stride),
-            work=aligned(2 * matrix),
-            most_levels=levels,
-            powers=aligned(2 * levels * matrix),
-        )
-        return _Records(packed._scenario("float64"), packed._scenario("complex128"), chain)
-
-    def _chain(self, written: CycleProgram) -> Chain:
-        machine, (metrics, queues, customer_class, _) = self._packed._machine, self._packed._wanted
-        lines, places = machine.lines, written.parameters
-        of_class = ((lines.customer_class == customer_class) | (customer_class == EVERY)).tolist()
-        chosen = [[k for k in (range(len(lines)) if q == EVERY else lines.at(q)) if of_class[k]] for q in queues]
-        ratios = np.array([_ratio(written, metric, some) for metric in metrics for some in chosen], np.int64)
-        loops, is_loop = np.full(len(lines), ZERO), lines.sources == lines.targets
-        loops[lines.targets[is_loop]] = places.shares + np.flatnonzero(is_loop)
+        scenario, machine = self._packed._scenario("float64"), self._packed._machine
+        metrics, queues, customer_class, _ = self._packed._wanted
+        net, balance, lines = scenario.solution.net, scenario.solution.balance, machine.lines
+        count, results = len(balance.coefficients.table), len(metrics) * len(queues)
+        packing.give_matrices(scenario.solution, 2 * results)
+        numbers, varies = len(scenario.solution.scratch.matrices), np.zeros(count + COLUMNS + self._columns, np.int64)
         chain = Chain(
-            **places._asdict(),
-            parameters=places.columns + self._columns,
-            loops=loops,
+            links=Links(varies=varies),
+            tape=Tape(varies=varies),
             route_sources=lines.sources,
-            values=np.zeros(places.columns),
-            seeded=np.zeros(places.columns, complex),
-            results=len(ratios),
-            cycle=written.cycle,
-            served=written.served[0],
-            waited=written.waited[0],
+            coefficients=count,
+            slopes=np.empty(len(varies)),
+            changes=aligned(numbers),
             progress=UNWATCHED.progress,
+            results=results,
+            means=np.repeat([_mean(metric) for metric in metrics], len(queues)),
+            is_chosen=((lines.customer_class == customer_class) | (customer_class == EVERY)).astype(np.int64),
+            totals=numbers - 2 * results,
         )
-        chain.values[ONE] = 1.0
-        chain.numerators, chain.denominators = ratios.T.copy()
-        chain.ratios, chain.divisors = np.empty((2, len(ratios)))
-        chain.first_set, chain.end_set = first, end = _set_by(self._packed, written)
+        chosen = np.where(chain.means == Mean.LOAD, EVERY, np.tile(queues, len(metrics)))
+        chain.first_lines = np.where(chosen == EVERY, 0, lines.first[chosen])
+        chain.end_lines = np.where(chosen == EVERY, len(lines), lines.own[chosen] + 1)
+        chain.first_set, chain.end_set, chain.step_set = first, _, _ = _set_by(self._packed, balance.coefficients)
         order = np.argsort(first, kind="stable")
         chain.pass_of = (np.arange(len(first)) - np.searchsorted(first[order], first[order]))[np.argsort(order)]
         chain.passes = chain.pass_of.max(initial=-1) + 1
-        for_load, for_refills = places.refills + len(lines), 4 * len(lines)
-        chain.most_links = min((end - first).sum(), _MOST_NUMBERS // 4) + for_load + for_refills
-        chain.targets, chain.sources = np.empty((2, chain.most_links), np.int64)
-        chain.partials = np.empty(chain.most_links)
-        return chain
+        chain.links.count = min(_LINKS_PER_COEFFICIENT * len(varies), _FIRST_GUESS)
+        chain.tape.count = min(_OPERATIONS_PER_MOVE * balance.moves.capacity, _FIRST_GUESS)
+        chain.tape.saved = min(chain.tape.count + _ROWS_PER_STEP * net.steps * net.rooms, _FIRST_GUESS)
+        _lengthen(chain.tape, chain.links)
+        return _Records(scenario, self._packed._scenario("complex128"), chain)
 
 
-def _ratio(written: CycleProgram, metric: Metric, lines: list[int]) -> tuple[int, int]:
-    """A metric of some lines by Little's law: the places of its numerator and its denominator."""
+def _lengthen(tape: Tape, links: Links) -> bool:
+    """Give them the lengths that they have counted up to. Returns whether that was needed, and possible."""
+    fits = max(_OPERATION_BYTES * max(tape.count, links.count), 8 * tape.saved) <= _MOST_BYTES
+    if not fits or (
+        tape.count <= tape.capacity and tape.saved <= tape.operands_capacity and links.count <= links.capacity
+    ):
+        return False
+    tape.capacity, links.capacity = max(tape.capacity, tape.count), max(links.capacity, links.count)
+    tape.operation, tape.target, tape.source, tape.coefficient, tape.adds = np.empty((5, tape.capacity), np.int32)
+    tape.factor, tape.operand = np.empty(tape.capacity), np.empty(tape.capacity, np.int64)
+    tape.operands_capacity = max(tape.operands_capacity, tape.saved)
+    tape.operands = aligned(tape.operands_capacity)
+    links.target, links.source = np.empty((2, links.capacity), np.int64)
+    links.partial = np.empty(links.capacity)
+    return True
+
+
+def _mean(metric: Metric) -> int:
     if metric.task == Statistic.LOAD:
-        return written.total((work, ONE) for work in written.work), written.cycle
-    parts = (written.waited, written.work) if metric.served or metric.kind != Kind.WAIT else (written.waited,)
-    area = written.total((part[line], ONE) for part in parts for line in lines)
-    if metric.kind == Kind.ANY:
-        return area, written.cycle
-    if metric.kind == Kind.JOURNEY:
-        return area, written.total((written.cycle, RATES + line) for line in lines)
-    return area, written.total((written.served[line], ONE) for line in lines)
+        return Mean.LOAD
+    of_waits = Mean.SOJOURN if metric.served else Mean.WAIT
+    return {Kind.ANY: Mean.LENGTH, Kind.JOURNEY: Mean.TIME_IN_SYSTEM}.get(metric.kind, of_waits)
 
 
-def _set_by(packed: Packed, written: CycleProgram) -> NDArray[np.int64]:
-    """The range of the parameters that each change may set."""
-    (kind, place, _), lines, places = packed._changes, packed._machine.lines, written.parameters
-    routes = kind == Change.ROUTING
-    first = np.where(kind == Change.ARRIVAL_RATE, RATES + place, places.times + 2 * place)
-    first[routes], first[kind == Change.LOAD] = places.shares + place[routes], LOAD
-    end = first + 1 + (kind >= Change.MEAN)
+def _set_by(packed: Packed, places: Coefficients) -> NDArray[np.int64]:
+    """The range of the coefficients that each change may set: its first, its end and its step."""
+    (kind, place, _), lines = packed._changes, packed._machine.lines
+    starts = np.full(len(Change), places.means)
+    starts[[Change.ARRIVAL_RATE, Change.STREAM_RATE, Change.ROUTING]] = RATES, places.stream_rates, places.shares
+    starts[Change.LOAD] = len(places.table) + LOAD
+    first, of_times, routes = starts[kind] + place, np.isin(kind, TIME_CHANGES), kind == Change.ROUTING
+    step = np.where(of_times, places.variances - places.means, 1)
+    end = np.where(of_times, first + 2 * step, np.where(kind == Change.POPULATION, first, first + 1))
     if any(target.field == PROPORTIONAL for target in packed._varied):  # a route then moves others in its row
         source = lines.sources[place[routes]]
         first[routes], end[routes] = places.shares + lines.starts[source], places.shares + lines.starts[source + 1]
-    return np.array([first, end])
+    return np.array([first, end, step])

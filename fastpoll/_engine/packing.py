@@ -1,6 +1,7 @@
 """A machine as the kernels' records, and the memory that they work in."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,13 +10,18 @@ from numpy.typing import NDArray
 
 from fastpoll._engine import tables
 from fastpoll._engine.translation.machine import Machine
+from fastpoll._errors import ModelError
 from fastpoll._interrupts import UNWATCHED, Watch
 from fastpoll._model.validation import limits
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Variety, aligned
-from fastpoll_kernels.means.mean_cycle import matrix_capacity
+from fastpoll_kernels.means.lyapunov import MOST_LEVELS
+from fastpoll_kernels.means.occupancy import matrix_capacity, state_length
 from fastpoll_kernels.network import forward
+from fastpoll_kernels.network.coefficients import RATES, Coefficients, Derived
+from fastpoll_kernels.network.mean_cycle import EXTRA_VARIABLES, SECTIONS
+from fastpoll_kernels.network.moves import WORDS, Moves
 from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
 from fastpoll_kernels.network.solution import Balance, Closure, Scratch, Solution
 from fastpoll_kernels.network.times import LONGEST_BLOCK, TAYLOR, Family, Times
@@ -26,6 +32,10 @@ from fastpoll_kernels.transforms.query import EVERY, Query
 
 USUAL_CYCLES = 20  # in the products of one wait
 _PER_STEP, _PER_ROUTE, _PER_VALUE = 40, 120, 5  # the simple transforms that those take
+_MOST_BYTES = 4 * 2**30  # of one array that a kernel asks for
+_SMALL = 100  # rooms, with which all powers of the cycle's matrix take a few megabytes
+_USUAL_MOVES = 16  # of a step, besides its routes
+_ONE_BY_ONE = "Ask for the queues that matter one by one, as in waiting_time(q).mean(), or use simulate."
 _SECANT = 3  # numbers in one
 _nets: WeakKeyDictionary[Machine, Net] = WeakKeyDictionary()
 
@@ -70,6 +80,7 @@ def _streams(machine: Machine, variety: Variety) -> Streams:
     parts = [(k, line, size) for k, stream in enumerate(machine.streams) for line, size in stream.parts.items()]
     stream, line, size = _integers(parts).reshape(-1, 3).T.copy()
     joins, exceptions = np.argsort(line, kind="stable"), machine.exceptions
+    is_steady = [not x.exceptions for x in machine.streams]
     return Streams(
         variety,
         count=len(machine.streams),
@@ -88,6 +99,8 @@ def _streams(machine: Machine, variety: Variety) -> Streams:
         exceptions=len(exceptions),
         first_exception=_row_starts([at for at, _ in exceptions], 2 * machine.queues),
         excepted=_integers([k for _, k in exceptions]),
+        varying=is_steady.count(False),
+        varying_first=np.argsort(is_steady, kind="stable"),
     )
 
 
@@ -164,16 +177,32 @@ def changeable_copy(net: Net) -> Net:
     def own(record: Any, *names: str) -> Any:
         return record.copy(**{name: getattr(record, name).copy() for name in names})
 
-    twin = own(net, "rate", "shares", "action")
-    twin.times = own(net.times, "family", "mean", "scv", "rise")
+    copy = own(net, "rate", "shares", "action")
+    copy.times = own(net.times, "family", "mean", "scv", "rise")
     if net.general:
-        twin.streams, twin.permanent = own(net.streams, "rate"), own(net.permanent, "population")
-    return twin
+        copy.streams, copy.permanent = own(net.streams, "rate"), own(net.permanent, "population")
+    return copy
+
+
+def _coefficients(net: Net) -> Coefficients:
+    streams = net.streams.count + net.streams.exceptions if net.general else 0
+    seats = net.permanent.count + net.rounds * len(net.permanent.rooms) if net.general else 0
+    kinds = len(Derived) if net.general else Derived.STRETCH + 1
+    sizes = {"stream_rates": streams, "means": net.times.count, "variances": net.times.count}
+    sizes |= {"shares": len(net.targets), "derived": kinds * net.lines, "seats": seats}
+    *starts, end = accumulate(sizes.values(), initial=RATES + net.lines)
+    return Coefficients(net._variety, table=np.empty(end, net.rate.dtype), **dict(zip(sizes, starts, strict=True)))
+
+
+def _give_moves(moves: Moves, capacity: int) -> Moves:
+    moves.words, moves.capacity = np.empty(WORDS * capacity, np.int32), capacity
+    return moves
 
 
 def new_solution(net: Net) -> Solution:
     """With room for the first moments."""
     variety, scalar, rooms = net._variety, net._variety.scalar, net.rooms
+    moves = _USUAL_MOVES * (net.steps + net.lines) + len(net.targets)
     balance = Balance(
         variety,
         inflow=np.empty(rooms, scalar),
@@ -181,6 +210,9 @@ def new_solution(net: Net) -> Solution:
         entered=np.empty(net.lines, np.int64),
         served=np.empty(net.first_service[-1], scalar),
         lengths=np.empty(net.rounds * rooms, scalar),
+        coefficients=(coefficients := _coefficients(net)),
+        moves=_give_moves(Moves(variety, table=coefficients.table), moves),
+        sections=np.empty(SECTIONS * net.steps + 1, np.int64),
     )
     balance.own_rate, balance.own_share, balance.own_load = np.empty((3, net.steps), scalar)
     return Solution(variety, net=net, balance=balance, scratch=new_scratch(net))
@@ -189,9 +221,8 @@ def new_solution(net: Net) -> Solution:
 def new_scratch(net: Net) -> Scratch:
     """Its vectors suffice for the closure and for the means, and for elimination in a small network."""
     n, scratch = net.rooms, Scratch(net._variety, cancel=UNWATCHED.cancel, progress=UNWATCHED.progress)
-    _give_vectors(
-        scratch, max((3 * net.rounds + 5) * n + net.rounds + TERMS, n * (min(n, DENSE_SIZE) + forward.VECTORS))
-    )
+    for_closure = (3 * net.rounds + 5) * n + net.rounds + TERMS + EXTRA_VARIABLES
+    _give_vectors(scratch, max(for_closure, (n + EXTRA_VARIABLES) * (min(n, DENSE_SIZE) + forward.VECTORS)))
     return scratch
 
 
@@ -199,15 +230,47 @@ def _give_vectors(scratch: Scratch, capacity: int) -> None:
     scratch.vectors, scratch.capacity = np.empty(capacity, scratch._variety.scalar), capacity
 
 
+def _aligned_scalars(net: Net, count: int) -> Any:
+    return aligned(count * net.rate.itemsize // 8).view(net.rate.dtype)
+
+
+def _give_powers(solution: Solution, capacity: int) -> None:
+    solution.scratch.powers, solution.scratch.powers_capacity = _aligned_scalars(solution.net, capacity), capacity
+
+
+def _require_fitting(count: int, size: int, cause: str, remedy: str) -> int:
+    """The count, if so many items of a size in bytes are not too many."""
+    if count * size > _MOST_BYTES:
+        raise ModelError(
+            f"{cause} That takes {count * size / 2**30:,.1f} GiB, and the limit is {_MOST_BYTES >> 30} GiB. {remedy}"
+        )
+    return count
+
+
+def _grow(solution: Solution) -> bool:
+    """Give a solution what a kernel has found too short. Returns whether there was any such thing."""
+    net, scratch, moves = solution.net, solution.scratch, solution.balance.moves
+    places = f"{net.rooms:,} places to wait (queues, steps of classes' routes, and gates)"
+    if moves.count > moves.capacity:
+        cause = f"visits: one cycle has {moves.count:,} routes and arrivals to follow."
+        remedy = "Use a shorter table, fewer routes, or fewer rates by position."
+        _give_moves(moves, _require_fitting(moves.count, 4 * WORDS, cause, remedy)).count = 0
+    elif scratch.needed > scratch.capacity:
+        cause = f"routing: customers pass through {places} for so many cycles that their flows need a full matrix."
+        remedy = "Use fewer and shorter routes of classes, or fewer gates."
+        _give_vectors(scratch, _require_fitting(scratch.needed, net.rate.itemsize, cause, remedy))
+    elif scratch.powers_needed > scratch.powers_capacity:
+        cause = f"All second moments at once: customers pass through {places} for many cycles."
+        _give_powers(solution, _require_fitting(scratch.powers_needed, net.rate.itemsize, cause, _ONE_BY_ONE))
+    else:
+        return False
+    return True
+
+
 def with_memory(run: Callable[[], int], *solutions: Solution) -> int:
-    """Call a kernel, and once more with room for elimination if it asks for that."""
-    status = run()
-    if status == Status.NEEDS_MEMORY:
-        for solution in solutions:
-            net = solution.net
-            needed = net.rooms * (net.rooms + forward.VECTORS) + 2 * (net.queues + 1) ** 2 * net.general
-            _give_vectors(solution.scratch, max(needed, solution.scratch.capacity))
-        status = run()
+    """Call a kernel, again and again while it asks for more memory. What cannot fit is refused."""
+    while (status := run()) == Status.NEEDS_MEMORY and sum(map(_grow, solutions)):
+        pass
     return status
 
 
@@ -241,12 +304,17 @@ def give_lanes(solution: Solution) -> None:
     scratch.memory = np.empty(2 * net.steps, np.int64)
 
 
-def give_matrices(solution: Solution) -> None:
-    net = solution.net
-    remedy = "Ask for the queues that matter one by one, as in waiting_time(q).mean()."
-    limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", "queues", remedy)
-    solution.scratch.matrices = aligned(matrix_capacity(net.rooms) * net.rate.itemsize // 8).view(net.rate.dtype)
-    solution.scratch.waits = np.empty(net.rooms, net.rate.dtype)
+def give_matrices(solution: Solution, extra: int = 0) -> None:
+    """Room for the buffer occupancy equations, and for so many numbers after them."""
+    net, scratch = solution.net, solution.scratch
+    things = "queues" if net.rooms == net.queues else "places to wait (queues, steps of classes' routes, and gates)"
+    limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", things, _ONE_BY_ONE)
+    scratch.matrices, scratch.waits = _aligned_scalars(net, matrix_capacity(net.rooms) + extra), np.empty_like(net.rate)
+    if net.rooms <= _SMALL:
+        _give_powers(solution, MOST_LEVELS * state_length(net.rooms))
+    if net.general:  # for one busy period, or for the arrivals in one period
+        spare = _USUAL_MOVES * (net.lines + 1) + 3 * len(net.targets) + net.streams.count + net.streams.parts
+        scratch.spare_moves = _give_moves(Moves(net._variety, table=solution.balance.moves.table), spare)
 
 
 def point_cost(net: Net) -> float:

@@ -272,14 +272,14 @@ class Solver:
         return jobs.resolved_step(t, self._cost)
 
     def waits_of_lines(self) -> Floats:
-        """The mean waits by the buffer occupancy equations. In a general network, an unused line has NaN."""
+        """The mean waits by the buffer occupancy equations."""
         return self._occupancy(occupancy.mean_waits).scratch.waits[: self.net.lines]
 
     def _occupancy(self, kernel: Any, *arguments: Any) -> Solution:
-        solution, watch = self._own_solution(self._solution), watch_for(self.net.steps > _MANY_STEPS)
+        solution, watch = self._own_solution(self._solution), watch_for(self.machine.size > _MANY_STEPS)
         packing.give_matrices(solution)
         packing.install(watch, solution)
-        require(attend(watch, kernel, solution, *arguments))
+        require(packing.with_memory(lambda: attend(watch, kernel, solution, *arguments), solution))
         return solution
 
     def lengths_at(self, steps: NDArray[np.int64]) -> tuple[Floats, Floats]:

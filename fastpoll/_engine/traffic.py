@@ -1,7 +1,7 @@
 """The throughput of each queue, and the load."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from fastpoll._engine import packing
 from fastpoll._engine.translation.machine import Machine, machine_of
 from fastpoll._errors import ModelError
+from fastpoll._interrupts import attend, watch_for
 from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.frozen import read_only
@@ -16,6 +17,8 @@ from fastpoll_kernels.network.balance import find_balance
 from fastpoll_kernels.network.load import find_load
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
+
+_SMALL = 200  # rooms or steps, with which the set-up takes milliseconds at most
 
 
 class Traffic(NamedTuple):
@@ -31,10 +34,17 @@ class Traffic(NamedTuple):
     served: NDArray[np.float64]
 
 
+def _run(kernel: Any, solution: Solution) -> int:
+    """So that Ctrl-C stops it, and with the memory that it asks for."""
+    watch = watch_for(max(solution.net.rooms, solution.net.steps) > _SMALL)
+    packing.install(watch, solution)
+    return packing.with_memory(lambda: attend(watch, kernel, solution), solution)
+
+
 def loaded(machine: Machine) -> Solution:
     """A new solution with its load filled in."""
     solution = packing.new_solution(packing.shared_net(machine))
-    if packing.with_memory(lambda: find_load(solution), solution) != Status.OK:
+    if _run(find_load, solution) != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     if not (solution.balance.flow <= limits.LARGEST**2).all():
         raise ModelError("routing: some customers almost never leave. Raise their probability of leaving.")
@@ -43,7 +53,7 @@ def loaded(machine: Machine) -> Solution:
 
 def balance(solution: Solution) -> bool:
     """Fill in the first moments. Returns whether the network is stable."""
-    return packing.with_memory(lambda: find_balance(solution), solution) == Status.OK
+    return _run(find_balance, solution) == Status.OK
 
 
 def measure(model: Model) -> Traffic:

@@ -39,6 +39,7 @@ Statuses = NDArray[np.int8]
 Cells = NDArray[np.bool_]  # by scenario, metric and queue
 
 _MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
+_ARRIVALS = {"arrival_rate", "classes.arrival_rate", "arrivals.rate", "batch.mean", "overhead.mean"}
 _LIMITS = {
     "smallest": limits.SMALLEST,
     "largest": limits.LARGEST,
@@ -218,8 +219,7 @@ class Packed:
         for m, task in zip(metrics, tasks, strict=True):
             if (journey := m.kind == Kind.JOURNEY) and derivatives:
                 continue
-            # The equations give no wait where no one comes in a general network, and no time by entrance.
-            falls_back = set(queues) != {EVERY} if journey else variety.general
+            falls_back = journey and set(queues) != {EVERY}  # the equations give no time by entrance
             by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
             if (by_series or task >= 0) and not sweep.close_tail:
                 packing.give_closure(solution)
@@ -232,14 +232,12 @@ class Packed:
 
     def _suits_occupancy_equations(self, derivatives: bool) -> bool:
         rooms, queues = len(self._machine.rates), self._wanted.queues
-        asked = rooms if EVERY in queues else len(queues)
+        asked = rooms if EVERY in queues else sum(len(self._machine.lines.at(q)) for q in queues)
         # Little's law is 0/0 where a parameter at 0 is all that keeps customers out of a queue.
         fields = {target.field for target in self._varied}
-        may_open = bool(fields & {"arrival_rate", "classes.arrival_rate"}) or (
+        may_open = bool(fields & _ARRIVALS or self._machine.exceptions) or (
             bool(fields & {"routing", PROPORTIONAL}) and not self._model._rates.all()
         )
         return (
-            self._machine.has_occupancy_equations
-            and rooms <= min(_MEANS_AT_ONCE * asked, limits.QUEUES_AT_ONCE)
-            and not (derivatives and may_open)
+            self._machine.has_occupancy_equations and rooms <= _MEANS_AT_ONCE * asked and not (derivatives and may_open)
         )

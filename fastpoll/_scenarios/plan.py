@@ -91,7 +91,7 @@ class Plan:
                 raise ModelError(f"metric {show(text)} belongs to one queue, but '*' is all customers. Name queues.")
         means = are_mean_waits(self.parsed)
         machine = machine_of(model)
-        self._may_be_long = not (means and machine.has_occupancy_equations and len(machine.steps) <= _FEW)
+        self._may_be_long = not (means and machine.has_occupancy_equations and machine.size <= _FEW)
         if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
             select.passing_class(customer_class)
         self._tables: dict[str, int] = {}

@@ -18,10 +18,10 @@ from fastpoll_kernels.inversion.entry import Request, Task
 from fastpoll_kernels.inversion.points import Level, Points
 from fastpoll_kernels.inversion.refinement import MERGED_ERROR, remaining_error
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
-from fastpoll_kernels.network.scenarios import Scenario, clearance, expand_changed, load_scenario, step_size
+from fastpoll_kernels.network.scenarios import Scenario, expand_changed, load_scenario, offset_from_limit, step_size
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.transforms.describing.variances import loses_variance, variance
-from fastpoll_kernels.transforms.query import EVERY, Kind, Query, is_chosen
+from fastpoll_kernels.transforms.query import EVERY, Kind, Query, entering, is_chosen
 
 Table = NDArray[np.float64]
 Statuses = NDArray[np.int8]
@@ -134,14 +134,17 @@ def _by_little(sweep: Sweep, q: int) -> Scalar:
     """A mean from those of the lines' waits, or NaN."""
     query, solution = sweep.query, sweep.scenario.solution
     net, balance, served = solution.net, solution.balance, query.served or query.kind != Kind.WAIT
-    total = flow = time = entering = balance.load * 0.0
+    total = flow = time = arriving = balance.load * 0.0
     for line in range(sweep.first_lines[q], sweep.end_lines[q]):
-        if is_chosen(query, line):
-            time, entering = solution.scratch.waits[line] + net.times.mean[line] * served, entering + net.rate[line]
+        stays = net.general and net.open_ends[line] != net.starts[line + 1]
+        if is_chosen(query, line) and not (stays and query.kind == Kind.JOURNEY):
+            time = solution.scratch.waits[line] + net.times.mean[line] * served
+            if query.kind == Kind.JOURNEY:
+                arriving += entering(net, balance, line)
             if balance.entered[line]:
                 total, flow = total + time * balance.flow[line], flow + balance.flow[line]
     if query.kind == Kind.JOURNEY:
-        return total / entering if query.queue == EVERY else total * math.nan
+        return total / arriving if query.queue == EVERY else total * math.nan
     if query.kind == Kind.ANY:
         return total
     return total / flow if flow.real > 0 and (net.general or query.queue == EVERY) else time
@@ -332,7 +335,7 @@ def differentiate(sweep: Sweep, twin: Sweep, x: Table, values: Table, statuses: 
         status = _evaluate(sweep, row, offset(start_of(values), s * cells), found, True)
         for p in range(x.shape[1] * (status == _OK)):
             sweep.progress[DONE], sweep.progress[TOTAL] = s * x.shape[1] + p, x.size
-            added = clearance(sweep.scenario, row, p)
+            added = offset_from_limit(sweep.scenario, row, p)
             status = _prepare(twin, row, p, added)
             if status == Status.NEEDS_MEMORY.value or sweep.scenario.solution.scratch.cancel[0]:
                 return status

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastpoll as fp
+from fastpoll._evaluator import sensitivity
 from fastpoll_kernels.status import Status
 from support import general_networks, networks
 from support.closed_forms import single
@@ -78,11 +79,11 @@ def test_random_networks_against_the_complex_step(seed, load, rtol):
 @pytest.mark.parametrize(("load", "rtol"), [(0.01, 1e-9), (0.8, 1e-9), (0.999999, 1e-7)])
 @pytest.mark.parametrize("count", [3, 20], ids=["forward", "backward"])
 def test_a_network_large_enough_for_sweeps(count, load, rtol):
-    net = fp.Network.from_dict(networks.sparse_spec(70, load, 1))
+    net = fp.Network.from_dict(networks.sparse_spec(110, load, 1))
     point = dict(list(parameters(net, rates=False).items())[::-16][:count]) | {"load": load}
     f, x = net.evaluator(list(point), queues=net.names[::7]), np.array(list(point.values()))
     assert_derivatives(f, x, by_own_method(f, x), f._plan.differentiate(x[None])[0][0], rtol)
-    assert f._slopes._means._spare[0].chain.summation.levels == 0
+    assert f._slopes._means._spare[0].scenario.solution.scratch.powers_capacity == 0
 
 
 def test_more_queues_than_a_strip_has_columns():
@@ -255,3 +256,22 @@ def test_any_parameter_at_0(seed):
             f = net.evaluator([path], metrics)
             expected = np.tensordot(weights, f(step * nodes[:, None]), 1)
             assert_allclose(f.jacobian([0])[..., 0], expected, rtol=1e-6, atol=1e-6, err_msg=f"{path} {metrics}")
+
+
+def general_parameters(net, rng):
+    """Some of those that `sensitivity` varies, with routes that leave room for a step either way."""
+    paths = rng.permutation(sensitivity._all_paths(net))[:12].tolist()
+    return {path: sensitivity._start(net, path) * (0.9 if path.startswith("routing") else 1) for path in paths}
+
+
+@pytest.mark.filterwarnings("ignore:.*no effect")
+@pytest.mark.parametrize("seed", range(40))
+def test_every_feature_against_differences(seed):
+    rng = np.random.default_rng(seed)
+    net = fp.Network.from_dict(general_networks.random_spec(rng, share=0.3, laws=networks.SMOOTH))
+    if not any(station.switchover.mean for station in net.queues):  # the complex step has some of these
+        net = net.replace({"*.switchover": 1})
+    point = general_parameters(net, rng) | ({"load": net.load} if seed % 2 and net.load else {})
+    assert_differences(net, point, queues=[*net.names, "*"])
+    if net._passing_throughputs.any():
+        assert_differences(net, point, ["time_in_system.mean"], queues=["*"])

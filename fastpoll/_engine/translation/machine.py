@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.permanent import chain
-from fastpoll._engine.translation.steps import ADD, EXHAUSTIVE, NONE, Steps
+from fastpoll._engine.translation.steps import ADD, NONE, Steps
 from fastpoll._model.distributions import Distribution, Geometric, Poisson
 from fastpoll._model.distributions.counts import NOBODY, ONE
 from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS, Source
 from fastpoll._model.paths.targets import ROUTES, Target
+from fastpoll._model.validation import limits
 
 _CROWD = 8  # permanent customers: see `has_crowds`
 
@@ -95,6 +96,11 @@ class Machine:
         )
 
     @property
+    def size(self) -> int:
+        """Its steps, its rooms or the parts of its batches, whichever are the most. Work grows with a power of that."""
+        return max(len(self.steps), len(self.rates), sum(len(stream.parts) for stream in self.streams))
+
+    @property
     def has_arrivals(self) -> bool:
         return bool(self.rates.any() or self.streams)
 
@@ -106,8 +112,7 @@ class Machine:
     @property
     def has_occupancy_equations(self) -> bool:
         """Whether the kernels can find all means at once."""
-        shared = (self.steps.served[self.steps.action == EXHAUSTIVE] > 1).any()
-        return not (self.streams or self.forced or self.slotted or shared)
+        return len(self.rates) <= limits.QUEUES_AT_ONCE
 
     def _add_count(self, count: Distribution, target: Target | None = None) -> int:
         if target:

@@ -1,9 +1,10 @@
 """First moments: the mean cycle, the rate of each service, and the mean contents of the rooms."""
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
-from fastpoll_kernels.compiling.records import Scalar, Scalars
-from fastpoll_kernels.network.backward import shared_pass
+from fastpoll_kernels.compiling.records import Scalar
+from fastpoll_kernels.network.coefficients import Derived, fill_coefficients, place
 from fastpoll_kernels.network.forward import balance_rooms, forced_time
+from fastpoll_kernels.network.mean_cycle import write_cycle
 from fastpoll_kernels.network.net import Action, Net, is_shared, lines_served, route_share
 from fastpoll_kernels.network.solution import Balance, Scratch, Solution
 from fastpoll_kernels.network.times import Family, expand
@@ -24,16 +25,17 @@ def is_vanishing(balance: Balance) -> bool:
 
 @routine
 def fill_own_loads(net: Net, balance: Balance, scratch: Scratch) -> None:
+    """In a general network also the coefficients, as if every line were entered."""
     if net.general:
-        for room in range(net.rooms):
-            scratch.vectors[room] = 0.0
+        for line in range(net.lines):
+            balance.entered[line] = 1
+        fill_coefficients(net, balance.coefficients, balance.entered, None)
     for step in range(net.steps):
         line = net.line[step]
         balance.own_rate[step] = balance.own_share[step] = balance.own_load[step] = 0.0
         if net.general and is_shared(net, step):
-            balance.own_load[step] = shared_pass(net, step, scratch.vectors, balance.load * 0.0 + 1.0)
-            for k in range(lines_served(net, step)):
-                scratch.vectors[line + k] = 0.0
+            lowest = place(net, balance.coefficients, Derived.LOAD, line + lines_served(net, step) - 1)
+            balance.own_load[step] = balance.coefficients.table[lowest]
         elif net.action[step] == Action.EXHAUSTIVE:
             rate, share = net.rate[line], route_share(net, line, line)
             balance.own_rate[step], balance.own_share[step] = rate, share
@@ -58,14 +60,16 @@ def _make_instant(net: Net, longest: float) -> None:
 
 
 @routine
-def mean_lengths(net: Net, balance: Balance, rates: Scalars, flows: Scalars, out: Scalars) -> None:
-    """The lengths when a plain network's cycle begins: what has arrived since each gate closed or room emptied."""
+def _balance_plain(net: Net, balance: Balance) -> None:
+    """The closed form. When the cycle begins, a room holds what has come since its gate closed or it was emptied."""
+    balance.cycle, out = _switching(net) / (1 - balance.load), balance.lengths
     since = balance.cycle * 0.0
     for j in range(net.steps - 1, -1, -1):
         since += net.times.mean[net.switchover[j]]
-        duration = flows[j] * net.times.mean[j] * balance.cycle
-        out[j] = rates[j] * (since if net.action[j] == Action.EXHAUSTIVE else since + duration)
+        duration = balance.flow[j] * net.times.mean[j] * balance.cycle
+        out[j] = net.rate[j] * (since if net.action[j] == Action.EXHAUSTIVE else since + duration)
         since += duration
+        balance.served[j] = balance.flow[j]
     for j in range(net.steps):
         for route in range(net.starts[j], net.starts[j + 1]):
             target = net.targets[route]
@@ -79,26 +83,28 @@ def solve_balance(net: Net, balance: Balance, scratch: Scratch) -> Status:
     if not balance.load.real <= HIGHEST_LOAD:
         return Status.OVERLOADED
     fill_own_loads(net, balance, scratch)
-    longest = 1.0 * (net.general and net.streams.slotted)
+    longest = 1.0 if net.general and net.streams.slotted else 0.0
     for line in range(net.lines):
         longest = max(longest, net.times.mean[line].real)
+    if net.general and not write_cycle(net, balance, False):
+        return Status.NEEDS_MEMORY
     balance.instant = _switching(net).real == 0 and not (net.general and forced_time(net, balance, scratch) > 0)
     if balance.instant:
         longest = longest or 1.0
         _make_instant(net, longest)
+        if net.general:
+            fill_coefficients(net, balance.coefficients, balance.entered, None)
     if net.general:
         status = balance_rooms(net, balance, scratch)
         if status != Status.OK:
             return status
     else:
-        balance.cycle = _switching(net) / (1 - balance.load)
-        mean_lengths(net, balance, net.rate, balance.flow, balance.lengths)
+        _balance_plain(net, balance)
     for line in range(net.lines):
         balance.entered[line] = balance.flow[line] != 0
-        if not net.general:
-            balance.served[line] = balance.flow[line]
     balance.unit = balance.cycle.real / net.rounds + longest
-    return Status.OK
+    fill_coefficients(net, balance.coefficients, balance.entered, None)
+    return Status.OK if write_cycle(net, balance, True) else Status.NEEDS_MEMORY
 
 
 @kernel

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
-from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
+from fastpoll_kernels.compiling.records import Ints, Scalar, Scalars, offset
 from fastpoll_kernels.network.backward import size_of
 from fastpoll_kernels.network.net import Net
 from fastpoll_kernels.network.rates import ELSEWHERE, has_exceptions, mean_rate
 from fastpoll_kernels.network.solution import Balance, Scratch, Solution
-from fastpoll_kernels.network.traffic import throughputs
+from fastpoll_kernels.network.traffic import DENSE_SIZE, has_room, throughputs, throughputs_beside
 from fastpoll_kernels.status import Status
 
 _ROUNDING = 4e-16  # relative, in the norm of a power
@@ -16,7 +16,7 @@ _SQUARINGS = 64  # the k-th corrects the radius by a share of about 2^−k
 
 
 @routine
-def _spectral_radius(n: int, a: Scalars, square: Scalars) -> Scalar:
+def _spectral_radius(n: int, a: Scalars, square: Scalars, cancel: Ints) -> Scalar:
     """Of a matrix without negative entries, as the limit of ‖A^m‖^(1/m). That holds for periodic ones too."""
     radius = norm = a[0] * 0.0 + 1.0
     for k in range(_SQUARINGS):
@@ -31,9 +31,12 @@ def _spectral_radius(n: int, a: Scalars, square: Scalars) -> Scalar:
         for i in range(n * n):
             square[i], a[i] = 0.0, a[i] / norm
         for i in range(n):
+            if cancel[0]:
+                return radius
             for m in range(n):
-                for j in range(n * (a[i * n + m] != 0)):
-                    square[i * n + j] += a[i * n + m] * a[m * n + j]
+                if a[i * n + m] != 0:
+                    for j in range(n):
+                        square[i * n + j] += a[i * n + m] * a[m * n + j]
         a, square = square, a
     return radius
 
@@ -46,14 +49,16 @@ def _load_by_position(net: Net, balance: Balance, scratch: Scratch) -> Status:
     """
     index, n = balance.entered, 1
     for queue in range(net.queues):
-        index[queue] = n * has_exceptions(net, 2 * queue)
-        n += index[queue] > 0
+        index[queue] = 0
+        if has_exceptions(net, 2 * queue):
+            index[queue], n = n, n + 1
     if n == 1:
         return Status.OK
     lines = net.lines
-    if scratch.capacity < lines * (lines + 3) + 2 * n * n:
+    if not has_room(scratch, 2 * lines + 2 * n * n + lines * (min(lines, DENSE_SIZE) + 1)):
         return Status.NEEDS_MEMORY
-    rates = offset(scratch.vectors, lines * (lines + 1))
+    reserved = 2 * lines + 2 * n * n  # at the end of the vectors, out of the way of `throughputs`
+    rates = offset(scratch.vectors, scratch.capacity - reserved)
     flows, caused = offset(rates, lines), offset(rates, 2 * lines)
     for k in range(n * n):
         caused[k] = 0.0
@@ -61,12 +66,14 @@ def _load_by_position(net: Net, balance: Balance, scratch: Scratch) -> Status:
         if queue < 0 or index[queue]:
             for line in range(lines):
                 rates[line] = mean_rate(net, 2 * queue if queue >= 0 else ELSEWHERE, line)
-            throughputs(net, rates, flows, scratch)
+            status = throughputs_beside(net, rates, flows, scratch, reserved)
+            if status != Status.OK:
+                return status
             row = offset(caused, n * index[queue] if queue >= 0 else 0)
             for line in range(lines):
                 row[index[net.line_queue[line]]] += flows[line] * net.times.mean[line]
-    balance.load = _spectral_radius(n, caused, offset(caused, n * n))
-    return Status.OK
+    balance.load = _spectral_radius(n, caused, offset(caused, n * n), scratch.cancel)
+    return Status.NOT_COMPUTED if scratch.cancel[0] else Status.OK
 
 
 @routine

@@ -46,6 +46,8 @@ class Streams(Record):
     exceptions: int
     first_exception: Ints  # of each position, in compressed rows
     excepted: Ints  # the stream
+    varying: int  # how many streams have any
+    varying_first: Ints  # all the streams, those first
 
 
 class Permanent(Record):

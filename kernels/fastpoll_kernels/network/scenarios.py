@@ -14,7 +14,7 @@ from fastpoll_kernels.network.times import TABLE_HEAD, Family, Times, expand, ha
 from fastpoll_kernels.network.traffic import ROW_SLACK, leaving
 from fastpoll_kernels.status import Status
 
-CLEARANCE = 1e-8  # the square root of the rounding error
+LEAST_OFFSET = 1e-8  # from a point at which a derivative is 0/0: the square root of the rounding error
 _INFINITE = 1e300  # such a load is no number that someone meant
 _FULL = 1 + 1e-15  # a probability that is 1 but for rounding
 _WHOLE = 1e-12  # how far, relatively, a rescaled value may miss a whole number
@@ -27,7 +27,6 @@ class Change(IntEnum):
     DISCIPLINE = 3
     ROUTING = 4
     POPULATION = 5
-    # From here on, to a time or a count.
     MEAN = 6
     RATE = 7
     SCV = 8
@@ -35,6 +34,11 @@ class Change(IntEnum):
     LOW = 10
     MODE = 11
     HIGH = 12
+
+
+# Those to a time or a count.
+TIME_CHANGES = tuple(Change[name].value for name in ("MEAN", "RATE", "SCV", "PHASES", "LOW", "MODE", "HIGH"))
+_COUNTS = Family.GEOMETRIC.value, Family.POISSON.value  # these are not their mean times a variable of mean 1
 
 
 class Limits(Record):
@@ -107,10 +111,11 @@ def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool
     times, ends, limits, number = scenario.solution.net.times, scenario.ends, scenario.limits, value.real
     old = times.mean[k]
     if change == Change.MEAN:
-        if (number == 0 or old.real == 0) and times.family[k] >= Family.CONSTANT:
+        if (number == 0 or old.real == 0) and times.family[k] not in _COUNTS:
             times.family[k], times.scv[k] = Family.CONSTANT.value, 0.0
+        is_scaled = times.family[k] != Family.CONSTANT and times.family[k] not in _COUNTS
         for end in range(3 * k, 3 * k + 3):
-            ends[end] = value if times.family[k] <= Family.CONSTANT else ends[end] * (value / old)
+            ends[end] = ends[end] * (value / old) if is_scaled else value
         times.mean[k] = value
     elif change == Change.RATE:
         if not 0 < number < math.inf:
@@ -144,8 +149,8 @@ def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool
 def _is_count(times: Times, k: int, largest: float) -> bool:
     """Whether a distribution is on whole numbers."""
     family, mean, table = times.family[k], times.mean[k].real, times.table_at[k]
-    if family < Family.CONSTANT:
-        return 1.0 * (family == Family.GEOMETRIC) <= mean <= largest
+    if family in _COUNTS:
+        return (1.0 if family == Family.GEOMETRIC else 0.0) <= mean <= largest
     if family != Family.DISCRETE:
         return family == Family.CONSTANT and mean % 1 == 0 and mean <= largest
     n, whole = int(times.tables[table]), True
@@ -162,7 +167,7 @@ def _is_valid_time(scenario: Scenario, k: int) -> bool:
     valid = low <= (ends[3 * k + 1].real if _has_mode(scenario, k) else low) <= high and has_valid_scv(net.times, k)
     valid &= _in_range(scenario.limits, net.times.mean[k].real)
     if net.general and valid:
-        counts = k >= net.lines + net.switchovers or net.times.family[k] < Family.CONSTANT
+        counts = k >= net.lines + net.switchovers or net.times.family[k] in _COUNTS
         if counts or net.streams.slotted:
             return _is_count(net.times, k, scenario.limits.largest_count if counts else scenario.limits.largest)
     return valid
@@ -229,8 +234,9 @@ def _scale_to(solution: Solution, load: Scalar) -> Status:
 def _has_probabilities(net: Net) -> bool:
     """Whether the rates are possible in slots, if there are any."""
     valid = True
-    for k in range(_stream_rates(net) * net.streams.slotted):
-        valid &= net.streams.rate[k].real <= 1
+    if net.streams.slotted:
+        for k in range(_stream_rates(net)):
+            valid &= net.streams.rate[k].real <= 1
     return valid
 
 
@@ -238,11 +244,13 @@ def _has_probabilities(net: Net) -> bool:
 def _serves_endlessly(solution: Solution) -> bool:
     """Whether overhead or permanent customers are served in cycles that take no time."""
     net, forced = solution.net, False
+    if not solution.balance.instant:
+        return False
     for c in range(net.permanent.count):
         forced |= net.permanent.population[c] > 0
-    for step in range(net.steps * solution.balance.instant):
+    for step in range(net.steps):
         forced |= net.action[step] == Action.ADD and net.times.mean[net.operand[step]].real > 0
-    return forced and solution.balance.instant > 0
+    return forced
 
 
 @routine
@@ -259,7 +267,7 @@ def lacking_switchover(solution: Solution) -> float:
     """By how much a round's switch-over time is too short for a derivative in it. It may be negative."""
     balance = solution.balance
     cycle = balance.cycle / solution.net.rounds
-    return CLEARANCE * (balance.unit - cycle) - cycle * (1 - balance.load)
+    return LEAST_OFFSET * (balance.unit - cycle) - cycle * (1 - balance.load)
 
 
 @routine
@@ -284,7 +292,7 @@ def _opens_a_route(solution: Solution, change: int, place: int) -> bool:
 
 
 @routine
-def clearance(scenario: Scenario, row: Floats, column: int) -> float:
+def offset_from_limit(scenario: Scenario, row: Floats, column: int) -> float:
     """What to add to a column before differentiating in it, given the scenario itself in `scenario.solution`.
 
     Where the load, the total switch-over time or the flow of routed customers into a line vanishes, results are limits
@@ -294,9 +302,9 @@ def clearance(scenario: Scenario, row: Floats, column: int) -> float:
     solution, net, balance = scenario.solution, scenario.solution.net, scenario.solution.balance
     for c in range(scenario.count):
         if scenario.columns[c] == column:
-            change, place, room = scenario.changes[c], scenario.places[c], CLEARANCE * (1 - balance.load)
+            change, place, room = scenario.changes[c], scenario.places[c], LEAST_OFFSET * (1 - balance.load)
             if change == Change.LOAD:
-                return max(CLEARANCE - row[column], 0.0)
+                return max(LEAST_OFFSET - row[column], 0.0)
             if change in (Change.MEAN.value, Change.HIGH.value) and net.lines <= place < net.lines + net.switchovers:
                 return max(lacking_switchover(solution), 0.0)
             if row[column] == 0 and _opens_a_route(solution, change, place):
@@ -341,14 +349,16 @@ def apply_changes(
         else:
             valid &= _change_time(scenario, change, place, value)
     for c in range(scenario.count):
-        if scenario.changes[c] >= Change.MEAN:
+        if scenario.changes[c] in TIME_CHANGES:
             valid &= _is_valid_time(scenario, scenario.places[c])
     if not valid or (net.general and not _has_probabilities(net)):
         return Status.INVALID_PARAMETER, scaled, load
-    for line in range(net.lines * rerouted):
+    if not rerouted:
+        return Status.OK, scaled, load
+    for line in range(net.lines):
         if scenario.yielding:
             _make_room(scenario, line)
-        if leaving(net, line).real < 0 and not added:  # a clearance may overfill a row
+        if leaving(net, line).real < 0 and not added:  # an offset may overfill a row
             return Status.INVALID_ROUTING, scaled, load
     return Status.OK, scaled, load
 

@@ -1,6 +1,8 @@
 """What is derived from a network, and the memory that one thread works in."""
 
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
+from fastpoll_kernels.network.coefficients import Coefficients
+from fastpoll_kernels.network.moves import Moves
 from fastpoll_kernels.network.net import Net
 
 
@@ -22,6 +24,11 @@ class Balance(Record):
     own_rate: Scalars  # λ_j and p_jj of a lone line, which refill it
     own_share: Scalars
     own_load: Scalars  # the work that a unit of time adds to the step in progress
+
+    # The mean cycle.
+    coefficients: Coefficients
+    moves: Moves
+    sections: Ints  # where each of a step's sections begins among the moves
 
 
 class Closure(Record):
@@ -54,10 +61,18 @@ class Scratch(Record):
     starts: Floats
     curves: Floats
 
+    # A kernel that finds one of these too short notes the length that it needs, and returns NEEDS_MEMORY.
     vectors: Scalars
-    capacity: int  # the length of `vectors`
-    matrices: Scalars  # for `occupancy`, which leaves its results in the first, and in `waits`
-    waits: Scalars
+    capacity: int
+    needed: int
+    powers: Scalars  # of the mean cycle's matrix
+    powers_capacity: int
+    powers_needed: int
+
+    # For the buffer occupancy equations.
+    matrices: Scalars
+    spare_moves: Moves
+    waits: Scalars  # their result, by line
 
 
 class Solution(Record):

@@ -1,8 +1,8 @@
 """The traffic equations γ = λ + γP, for the customers who leave in the end."""
 
 from fastpoll_kernels.compiling.compiler import routine
-from fastpoll_kernels.compiling.records import Scalar, Scalars
-from fastpoll_kernels.network.net import Net
+from fastpoll_kernels.compiling.records import Ints, Scalar, Scalars
+from fastpoll_kernels.network.net import NONE, Net
 from fastpoll_kernels.network.solution import Scratch
 from fastpoll_kernels.status import Status
 
@@ -22,34 +22,60 @@ def leaving(net: Net, j: int) -> Scalar:
 
 
 @routine
-def _iterate(net: Net, rates: Scalars, out: Scalars, pending: Scalars) -> bool:
-    """Push the flow along the routes until what is left is below rounding at every line."""
+def has_room(scratch: Scratch, count: int) -> bool:
+    """Whether `scratch.vectors` holds so many numbers. If not, the caller returns NEEDS_MEMORY."""
+    scratch.needed = max(scratch.needed, count)
+    return count <= scratch.capacity
+
+
+@routine
+def _next_stop(net: Net, line: int) -> int:
+    """The line after this one on a class's fixed route, or NONE."""
+    route = net.starts[line]
+    is_fixed = net.general and net.line_class[line] >= 0 and net.open_ends[line] == route + 1
+    return net.targets[route] if is_fixed and net.shares[route] == 1 else NONE
+
+
+@routine
+def _iterate(net: Net, rates: Scalars, out: Scalars, scratch: Scratch) -> bool:
+    """Push the flow along the routes until what is left is below rounding at every line. A fixed route takes one go."""
+    pending = scratch.vectors
     for j in range(net.lines):
         pending[j], out[j] = rates[j], 0.0
     for _ in range(_SWEEPS):
         settled = True
-        for j in range(net.lines):
-            flow, pending[j] = pending[j], 0.0
-            out[j] += flow
-            settled &= abs(flow.real) <= _NEGLIGIBLE * out[j].real and abs(flow.imag) <= _NEGLIGIBLE * abs(out[j].imag)
-            for route in range(net.starts[j], net.open_ends[j]):
-                pending[net.targets[route]] += flow * net.shares[route]
-        if settled:
-            return True
+        for first in range(net.lines):
+            j = first
+            for _stop in range(net.lines):
+                flow, pending[j] = pending[j], 0.0
+                out[j] += flow
+                settled &= abs(flow.real) <= _NEGLIGIBLE * out[j].real
+                settled &= abs(flow.imag) <= _NEGLIGIBLE * abs(out[j].imag)
+                for route in range(net.starts[j], net.open_ends[j]):
+                    pending[net.targets[route]] += flow * net.shares[route]
+                j = _next_stop(net, j)
+                if j == NONE or flow == 0:
+                    break
+        if settled or scratch.cancel[0]:
+            return settled
     return False
 
 
 @routine
-def _eliminate(net: Net, rates: Scalars, out: Scalars, p: Scalars) -> Status:
+def _eliminate(net: Net, rates: Scalars, out: Scalars, p: Scalars, cancel: Ints) -> Status:
     """Remove the lines one by one, without subtraction (Grassmann, Taksar and Heyman). Column n is the exit."""
     n, width = net.lines, net.lines + 1
-    for k in range(n * width):
-        p[k] = 0.0
     for j in range(n):
+        if cancel[0]:
+            return Status.NOT_COMPUTED
+        for k in range(j * width, (j + 1) * width):
+            p[k] = 0.0
         out[j], p[j * width + n] = rates[j], leaving(net, j)
         for route in range(net.starts[j], net.open_ends[j]):
             p[j * width + net.targets[route]] = net.shares[route]
     for k in range(n):
+        if cancel[0]:
+            return Status.NOT_COMPUTED
         row, onward = k * width, 0.0
         for m in range(k + 1, width):
             onward += p[row + m]
@@ -70,11 +96,23 @@ def _eliminate(net: Net, rates: Scalars, out: Scalars, p: Scalars) -> Status:
 
 
 @routine
+def throughputs_beside(net: Net, rates: Scalars, out: Scalars, scratch: Scratch, reserved: int) -> Status:
+    """`throughputs`, without touching the last so many numbers of `scratch.vectors`."""
+    n = net.lines
+    if net.starts[n] == 0:
+        for j in range(n):
+            out[j] = rates[j]
+        return Status.OK
+    if n > DENSE_SIZE and _iterate(net, rates, out, scratch):
+        return Status.OK
+    if scratch.cancel[0]:
+        return Status.NOT_COMPUTED
+    if not has_room(scratch, n * (n + 1) + reserved):
+        return Status.NEEDS_MEMORY
+    return _eliminate(net, rates, out, scratch.vectors, scratch.cancel)
+
+
+@routine
 def throughputs(net: Net, rates: Scalars, out: Scalars, scratch: Scratch) -> Status:
     """Fill `out` with γ. This takes n numbers of `scratch.vectors`, or n(n + 1) where elimination is needed."""
-    n = net.lines
-    if (n > DENSE_SIZE or net.starts[n] == 0) and _iterate(net, rates, out, scratch.vectors):
-        return Status.OK
-    if scratch.capacity < n * (n + 1):
-        return Status.NEEDS_MEMORY
-    return _eliminate(net, rates, out, scratch.vectors)
+    return throughputs_beside(net, rates, out, scratch, 0)

@@ -20,6 +20,7 @@ from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, havin
 from fastpoll_kernels.compiling.lanes.polynomials import polynomial
 from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
 from fastpoll_kernels.network.backward import leading_mode, linear_round, replace, size_of, weigh
+from fastpoll_kernels.network.mean_cycle import EXTRA_VARIABLES
 from fastpoll_kernels.network.net import Net
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
@@ -55,7 +56,7 @@ class _Work(NamedTuple):
 def _work(net: Net, memory: Scalars) -> _Work:
     all_rooms = net.rounds * net.rooms
     trial = offset(memory, 3 * all_rooms)
-    growth = offset(trial, net.rooms)
+    growth = offset(trial, net.rooms + EXTRA_VARIABLES)
     return _Work(
         memory, offset(memory, all_rooms), offset(memory, 2 * all_rooms), trial, growth, offset(growth, net.rounds)
     )
