@@ -63,9 +63,6 @@ def call_interruptibly(watch: Watch, kernel: Callable[..., R], *arguments: Any) 
         raise
 
 
-attend = call_interruptibly
-
-
 def _outlast(result: Future[Any]) -> None:
     """Wait for an interrupted kernel. It knows some of its records only by address, so its callers must keep them.
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fastpoll._caching import cached_property
 from fastpoll._engine.system import System
 from fastpoll._extras import uninterrupted
+from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of
 from fastpoll._model.bundled import example_text
@@ -179,7 +180,12 @@ class Network(System):
         return Transient(self, start)
 
     def summary(
-        self, *, customer_class: str | int | None = None, percentiles: ArrayLike = PERCENTILES, tol: float | None = None
+        self,
+        *,
+        customer_class: str | int | None = None,
+        percentiles: ArrayLike = PERCENTILES,
+        tol: float | None = None,
+        rtol: float | None = None,
     ) -> "pd.DataFrame":
         """A row for each queue: its load and throughput, the wait's mean, std and percentiles, and its mean length.
 
@@ -187,21 +193,22 @@ class Network(System):
             customer_class: Report on this class only, at the queues that it comes to.
             percentiles: In percent, or as probabilities if all are below 1. Both 95 and 0.95 give the column `p95`.
             tol: The tolerance of the percentiles, as for `ppf`.
+            rtol: The error that is enough in percentiles and moments, as a share of each.
         """
         with uninterrupted():
             import pandas as pd
 
         queues = self._results.queues_of(customer_class)
-        columns = self._summary_columns(queues, customer_class, levels_of(percentiles), tol)
+        columns = self._summary_columns(queues, customer_class, levels_of(percentiles), Accuracy.checked(tol, rtol))
         return pd.DataFrame(columns, index=pd.Index([self.names[q] for q in queues], name="queue"))
 
     def _summary_columns(
-        self, queues: Sequence[int], customer_class: str | int | None, levels: Levels, tol: float | None
+        self, queues: Sequence[int], customer_class: str | int | None, levels: Levels, accuracy: Accuracy
     ) -> dict[str, Floats]:
         """A queue of -1 stands for all of them together."""
 
         laws = [self.waiting_time("*" if q < 0 else q, customer_class=customer_class) for q in queues]
-        waits = columns_of(laws, levels, tol)
+        waits = columns_of(laws, levels, accuracy)
         throughputs, loads = self._results.flows(customer_class)[:, queues]
         return {
             "load": loads,
@@ -239,6 +246,7 @@ class Network(System):
         queues: Sequence[str | int] | None = None,
         customer_class: str | int | None = None,
         tol: float | None = None,
+        rtol: float | None = None,
         invalid: Literal["raise", "inf"] = "raise",
     ) -> "Evaluator":
         """A fast, picklable function from parameter values to metrics, with a `jacobian` and a `gradient`.
@@ -249,6 +257,8 @@ class Network(System):
             queues: The queues to report on; all by default. `"*"` stands for all customers, wherever they are.
             customer_class: Report on this class only. The default queues are then those that it comes to.
             tol: The tolerance of inverted values, as for `cdf`.
+            rtol: The error that is enough in quantiles and moments, as a share of each. The values are then smooth in
+                the parameters, and the derivatives are theirs: jumps of a law are smoothed over that share of the time.
             invalid: What a point that is no valid network does: `"raise"` a `ModelError`, or give `"inf"`. That suits
                 optimizers that try points outside their constraints, such as COBYLA and trust-constr. Derivatives are
                 then 0 wherever the value is `inf`, in overload too.
@@ -257,7 +267,7 @@ class Network(System):
             from fastpoll._evaluator.evaluator import Evaluator
             from fastpoll._scenarios.plan import Plan
 
-        plan = Plan(self, paths, metrics, queues, tol, customer_class)
+        plan = Plan(self, paths, metrics, queues, Accuracy.checked(tol, rtol), customer_class, for_optimizer=True)
         warn_of_effects(self, plan.paths)
         return Evaluator(plan, invalid)
 
@@ -268,6 +278,7 @@ class Network(System):
         *,
         queues: Sequence[str | int] | None = None,
         customer_class: str | int | None = None,
+        rtol: float | None = None,
     ) -> "pd.DataFrame":
         """Elasticities: the percentage by which a metric changes, at each queue, for each percent of each parameter.
 
@@ -276,11 +287,12 @@ class Network(System):
             paths: The parameters. By default, every arrival rate, mean time and routing probability that is not 0.
             queues: The queues to report on, as for `evaluator`.
             customer_class: Report on this class only.
+            rtol: As for `evaluator`. The elasticities are then those of its smooth values, and never trends.
         """
         with uninterrupted():
             from fastpoll._evaluator.sensitivity import elasticities
 
-        table = elasticities(self, metric, paths, queues, customer_class)
+        table = elasticities(self, metric, paths, queues, customer_class, Accuracy.checked(None, rtol))
         warn_of_separate_effects(self, table.index.tolist())
         return table
 

@@ -108,6 +108,21 @@ def test_ctrl_c_while_llvm_emits_code():
     assert run("interrupted(while_emitting(ctrl_c))") == ["interrupted", "42"]
 
 
+def test_compiling_leaves_no_finalizer_that_could_drop_a_later_ctrl_c():
+    script = """
+import gc
+from fastpoll_kernels.compiling.compiler import kernel, routine
+double = routine(lambda x: 2 * x)
+call = kernel(lambda x: double(x))
+gc.collect()
+print(call(21))
+sys.setprofile(lambda frame, event, _: event == "call" and print(frame.f_code.co_name))
+gc.collect()
+sys.setprofile(None)
+"""
+    assert run(script) == ["42"]
+
+
 def test_ctrl_c_does_not_wait_for_the_end_of_compiling():
     script = """
 from fastpoll_kernels.compiling.compiler import kernel, routine, variant

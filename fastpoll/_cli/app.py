@@ -48,6 +48,7 @@ def analyze(
     time_in_system: options.TimeInSystem = False,
     percentiles: options.Percentiles = None,
     tol: options.Tol = None,
+    rtol: options.Rtol = None,
     form: options.Form = Format.table,
     plot: options.Plot = None,
     diagram: options.Diagram = None,
@@ -61,11 +62,14 @@ def analyze(
             from fastpoll._cli.commands.pictures import Pictures
             from fastpoll._cli.commands.selection import Selection
             from fastpoll._cli.input import inputs
+            from fastpoll._laws.accuracy import Accuracy
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
         selection = Selection(net, queues, classes, by_class, time_in_system)
-        analysis.analyze(net, selection, inputs.levels(percentiles), tol, form, Pictures(plot, diagram))
+        analysis.analyze(
+            net, selection, inputs.levels(percentiles), Accuracy.checked(tol, rtol), form, Pictures(plot, diagram)
+        )
 
 
 @app.command(epilog='Example: fastpoll sweep rework --vary load=0.1:0.9:9 --metric mean --metric "ppf(0.99)"')
@@ -92,6 +96,7 @@ def sweep(
     queues: options.Queues = None,
     customer_class: options.OneClass = None,
     tol: options.Tol = None,
+    rtol: options.Rtol = None,
     form: Annotated[
         Format | None,
         Option("--format", case_sensitive=False, help="By default, a table in a terminal and CSV elsewhere."),
@@ -120,7 +125,16 @@ def sweep(
         design = designs.design(net, vary, points, encoding, unit)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sweeps.sweep(
-            net, design, metrics or ["mean"], *whose, tol=tol, form=form, out=out, plot=plot, scheduler=scheduler
+            net,
+            design,
+            metrics or ["mean"],
+            *whose,
+            tol=tol,
+            rtol=rtol,
+            form=form,
+            out=out,
+            plot=plot,
+            scheduler=scheduler,
         )
 
 
@@ -138,6 +152,7 @@ def sensitivity(
     load: options.Load = None,
     queues: options.Queues = None,
     customer_class: options.OneClass = None,
+    rtol: options.Rtol = None,
     form: options.Form = Format.table,
     workers: options.Workers = None,
     encoding: options.Encoding = None,
@@ -151,7 +166,7 @@ def sensitivity(
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
-        sensitivities.sensitivity(net, metric, paths, *whose, form)
+        sensitivities.sensitivity(net, metric, paths, *whose, rtol, form)
 
 
 @app.command()

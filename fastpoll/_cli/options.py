@@ -33,6 +33,10 @@ Percentiles = Annotated[
     list[float] | None,
     Option("--percentile", metavar="P", help="A percentile, such as 95, to replace 50, 90 and 99. Repeatable."),
 ]
+Rtol = Annotated[
+    float | None,
+    Option("--rtol", metavar="X", help="The relative error that is enough in percentiles and moments, such as 1e-3."),
+]
 Tol = Annotated[float | None, Option("--tol", metavar="X", help="The error allowed in probabilities and percentiles.")]
 Form = Annotated[Format, Option("--format", case_sensitive=False, help="How to print the results.")]
 Plot = Annotated[

@@ -1,76 +1,72 @@
-"""Slopes from changes of the parameters, where a derivative through the kernels would mislead or does not exist."""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""Slopes of times in the system from changes of a parameter, where it opens paths that the kernels do not follow."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
+from fastpoll._engine.translation.machine import machine_of
 from fastpoll._laws.base import Floats
-from fastpoll._scenarios.packed import Statuses
+from fastpoll._model.paths.parameters import TIMES
+from fastpoll._scenarios.method import Cells, Outcome, Statuses
+from fastpoll._scenarios.plan import Plan
 from fastpoll._threads import spread
-from fastpoll_kernels.inversion.trends import TREND_STEP
+from fastpoll_kernels.derivatives.cells import Todo
 from fastpoll_kernels.status import Status
 
+# As shares of a parameter, and of 1 − ρ in the load. A difference errs by the square of its step, and by the values'
+# error over it. These balance the two.
+_STEPS = {Todo.SMALL_STEPS: 2e-4, Todo.LARGE_STEPS: 2e-2}
 _PROBE = 1e-7  # the share by which a parameter is moved to see its effect on the load
+_JUST_ABOVE = 1e-8  # of a step. At a rate of 0 the customer is an imagined one, whose time may not be the limit
 
 
-class Rule(NamedTuple):
-    step: float  # as a share of the parameter
-    of_gap: float  # the share of 1 − ρ by which a step may change the load
-    is_trend: bool
+class Differences:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
 
+    def fill(self, x: Floats, found: Outcome, derivatives: Floats, todo: Statuses) -> None:
+        """Find the derivatives that are left to do, and give each cell the worst status of its steps."""
+        jobs = [(p, kind) for p in range(x.shape[1]) for kind in _STEPS if (todo[..., p] == kind).any()]
+        columns = spread(lambda job: self._along(x, todo[..., job[0]] == job[1], *job), jobs, "parameters")
+        for (p, kind), column in zip(jobs, columns, strict=True):
+            cells = todo[..., p] == kind
+            worse = cells & (column.statuses > found.statuses)
+            derivatives[..., p][cells] = column.values[cells]
+            found.statuses[worse], found.causes[worse] = column.statuses[worse], column.causes[worse]
 
-TREND = Rule(TREND_STEP, 2 / 3, True)
-# A central difference errs by the square of its step, and by the values' error over it. These balance the two.
-OF_EXACT, OF_MERGED = Rule(2e-4, 2e-4, False), Rule(1e-2, 1e-2, False)
+    def _along(self, x: Floats, cells: Cells, p: int, kind: Todo) -> Outcome:
+        """The slope of the parabola through three values."""
 
-
-def slopes(
-    run: Callable[[Floats], tuple[Floats, Statuses]],
-    load: Callable[[Floats], Floats],
-    x: Floats,
-    sizes: Floats,
-    rule: Rule,
-) -> tuple[Floats, Statuses]:
-    """By scenario, metric, queue and parameter, with the worst status of each cell.
-
-    `load` is NaN where a row is invalid, and `sizes` are typical values, for parameters that are 0.
-    """
-    (values, statuses), loads = run(x), load(x)
-
-    def along(p: int) -> tuple[Floats, Statuses]:
         def moved(change: Floats) -> Floats:
             return x + change[:, None] * (np.arange(x.shape[1]) == p)
 
-        size = np.where(x[:, p] == 0, sizes[p], abs(x[:, p]))
-        effect = np.fmax(*(abs(load(moved(side * _PROBE * size)) - loads) for side in (-1, 1))) / _PROBE
+        size, loads = np.where(x[:, p] == 0, self._sizes[p], abs(x[:, p])), self._load(x)
+        effect = np.fmax(*(abs(self._load(moved(side * _PROBE * size)) - loads) for side in (-1, 1))) / _PROBE
         with np.errstate(divide="ignore"):
-            step = size * np.fmin(rule.step, rule.of_gap * (1 - loads) / effect)
-        can_fall, can_rise = (~np.isnan(load(moved(side * step))) for side in (-1, 1))
-        first = np.where(can_rise, step, -step)
-        second = np.where(can_rise & can_fall, -step, 0.0 if rule.is_trend else 2 * first)
-        (one, one_status), (other, other_status) = run(moved(first)), run(moved(second))
-        cells = (array[:, None, None] for array in (x[:, p], first, second))
-        slope = (_trend if rule.is_trend else _derivative)(values, one, other, *cells)
-        worst = np.maximum(one_status, other_status)
-        return slope, np.where(worst > Status.INACCURATE, np.int8(Status.NOT_CONVERGED), worst)
+            step = size * _STEPS[kind] * np.fmin(1.0, (1 - loads) / effect)
+        step[np.isnan(self._load(moved(2 * step)))] *= -1
+        runs = [self._plan.run(moved(share * step), cells=cells) for share in (_JUST_ABOVE, 1, 2)]
+        slopes = (4 * runs[1].values - 3 * runs[0].values - runs[2].values) / (2 * step[:, None, None])
+        worst = np.argmax([run.statuses for run in runs], axis=0)
+        statuses, causes = (np.choose(worst, [run[k] for run in runs]) for k in (1, 2))
+        return Outcome(slopes, np.where(statuses > Status.INACCURATE, np.int8(Status.NOT_CONVERGED), statuses), causes)
 
-    columns = spread(along, range(x.shape[1]), "parameters")
-    found: NDArray[np.float64] = np.empty((*values.shape, len(columns)))
-    for p, (slope, status) in enumerate(columns):
-        found[..., p], statuses = slope, np.where(statuses > Status.INACCURATE, statuses, np.maximum(statuses, status))
-    return found, statuses
+    @cached_property
+    def _of_load(self) -> Plan:
+        return Plan(self._plan.model, self._plan.paths, ["load"], [0])
 
+    def _load(self, x: Floats) -> Floats:
+        """NaN where a row is invalid."""
+        return self._of_load.run(x).values[:, 0, 0]
 
-def _derivative(value: Floats, one: Floats, other: Floats, x: Floats, first: Floats, second: Floats) -> Floats:
-    """That of the parabola through the three values."""
-    return ((one - value) * (second / first) - (other - value) * (first / second)) / (second - first)
+    @cached_property
+    def _sizes(self) -> Floats:
+        """A typical value of each parameter: a time, a rate, or 1 for a pure number."""
+        means = [time.mean for time in machine_of(self._plan.model).times if time.mean > 0]
+        time = float(np.mean(means or [1.0]))
 
+        def size(field: str) -> float:
+            if field.partition(".")[0] in TIMES and field.endswith((".mean", ".value", ".low", ".mode", ".high")):
+                return time
+            return (float(self._plan.model.throughputs.mean()) or 1 / time) if "rate" in field else 1.0
 
-def _trend(value: Floats, one: Floats, other: Floats, x: Floats, first: Floats, second: Floats) -> Floats:
-    """The slope on logarithmic scales, on which a tail is far straighter. With a value of 0 it is the plain one."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        elasticity = np.log(one / other) / np.log((x + first) / (x + second))
-        plain = (one - other) / (first - second)
-        return np.where(np.isfinite(elasticity) & (value > 0) & (x > 0), elasticity * value / x, plain)
+        return np.array([size(targets[0].field) for targets in self._plan.targets])

@@ -8,18 +8,19 @@ from numpy.typing import NDArray
 
 from fastpoll._engine import packing
 from fastpoll._engine.selection import EVERY
-from fastpoll._interrupts import UNWATCHED, attend, watch_for
+from fastpoll._interrupts import UNWATCHED, call_interruptibly, watch_for
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths.targets import PROPORTIONAL
+from fastpoll._scenarios.method import Statuses
 from fastpoll._scenarios.metrics import Metric
-from fastpoll._scenarios.packed import Packed, Statuses
+from fastpoll._scenarios.packed import Packed
 from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.means.derivatives import COLUMNS, LOAD, Chain, Mean, differentiate_means
 from fastpoll_kernels.means.tape import Tape
 from fastpoll_kernels.network.coefficients import RATES, Coefficients, Links
 from fastpoll_kernels.network.scenarios import TIME_CHANGES, Change, Scenario
 from fastpoll_kernels.status import Status
-from fastpoll_kernels.sweeps import Statistic
+from fastpoll_kernels.tasks import Task
 from fastpoll_kernels.transforms.query import Kind
 
 _MOST_BYTES = 2**31  # of the tape, and of its operands. With more, the complex step takes over
@@ -45,7 +46,7 @@ def mean_derivatives(packed: Packed | None, columns: int) -> "MeanDerivatives | 
 
 def _suits(packed: Packed, columns: int) -> bool:
     machine, (metrics, queues, *_) = packed._machine, packed._wanted
-    means = [metric for metric in metrics if metric.task != Statistic.LOAD]
+    means = [metric for metric in metrics if metric.task != Task.LOAD]
     if not (columns and means and machine.has_occupancy_equations):
         return False
     if not all(m.follows_from_mean_wait and (m.kind != Kind.JOURNEY or set(queues) == {EVERY}) for m in means):
@@ -84,7 +85,7 @@ class MeanDerivatives:
         if solution.scratch.cancel is not watch.cancel:
             solution.scratch.cancel = records.stepped.solution.scratch.cancel = watch.cancel
             chain.progress = watch.progress
-        run = partial(attend, watch, differentiate_means, *records, x.copy(), weights, out, statuses)
+        run = partial(call_interruptibly, watch, differentiate_means, *records, x.copy(), weights, out, statuses)
         solutions = solution, records.stepped.solution
         while packing.with_memory(run, *solutions) == Status.NEEDS_MEMORY and _lengthen(chain.tape, chain.links):
             pass
@@ -93,7 +94,7 @@ class MeanDerivatives:
 
     def _records(self) -> _Records:
         scenario, machine = self._packed._scenario("float64"), self._packed._machine
-        metrics, queues, customer_class, _ = self._packed._wanted
+        metrics, queues, customer_class, *_ = self._packed._wanted
         net, balance, lines = scenario.solution.net, scenario.solution.balance, machine.lines
         count, results = len(balance.coefficients.table), len(metrics) * len(queues)
         packing.give_matrices(scenario.solution, 2 * results)
@@ -112,8 +113,7 @@ class MeanDerivatives:
             totals=numbers - 2 * results,
         )
         chosen = np.where(chain.means == Mean.LOAD, EVERY, np.tile(queues, len(metrics)))
-        chain.first_lines = np.where(chosen == EVERY, 0, lines.first[chosen])
-        chain.end_lines = np.where(chosen == EVERY, len(lines), lines.own[chosen] + 1)
+        chain.first_lines, chain.end_lines = lines.ranges(chosen)
         chain.first_set, chain.end_set, chain.step_set = first, _, _ = _set_by(self._packed, balance.coefficients)
         order = np.argsort(first, kind="stable")
         chain.pass_of = (np.arange(len(first)) - np.searchsorted(first[order], first[order]))[np.argsort(order)]
@@ -143,7 +143,7 @@ def _lengthen(tape: Tape, links: Links) -> bool:
 
 
 def _mean(metric: Metric) -> int:
-    if metric.task == Statistic.LOAD:
+    if metric.task == Task.LOAD:
         return Mean.LOAD
     of_waits = Mean.SOJOURN if metric.served else Mean.WAIT
     return {Kind.ANY: Mean.LENGTH, Kind.JOURNEY: Mean.TIME_IN_SYSTEM}.get(metric.kind, of_waits)

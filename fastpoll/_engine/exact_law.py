@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from fastpoll._caching import cached_property
-from fastpoll._engine.jobs import usual_tolerance
+from fastpoll._engine.causes import END_OF_FIT, EXPLANATIONS, KINKS, UNDECIDED, explain
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
-from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
+from fastpoll._laws.accuracy import USUAL, Accuracy, Estimates
+from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method
+from fastpoll_kernels.evaluation.levels import MERGED_ERROR
 from fastpoll_kernels.inversion.curves.fits import FEW_DIGITS
-from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.network.times import Family
-from fastpoll_kernels.transforms.describing.variances import RESOLVED, ROUNDING, variance
+from fastpoll_kernels.tasks import Cause, Task
 from fastpoll_kernels.transforms.entry import HIGHEST_MOMENT
 
 _MOST_JUMPS = 300
@@ -21,12 +22,7 @@ _LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the firs
 _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05  # tilted so steeply, a bounded law has its mean within this share of its end
 _SMALLEST_TAIL = 1e-13  # down to here, the manual promises a tail its relative accuracy
-_TO_BLAME = 0.1  # of the error that warns: from here on, the rounding of the parameters is named as its cause
-_END_OF_FIT = "beyond that rate, the fit of a Weibull time's transform does not hold"
-FITTED_TAIL = (
-    "The transform of a lognormal or Weibull time is a fit, which follows neither the far tail nor the density at 0. "
-    "Stay nearer to the body of the law, or accept the estimate from return_error=True."
-)
+_ALL_DIGITS = Accuracy(1e-9)
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.TRIANGULAR, Family.DISCRETE)
 
 
@@ -36,56 +32,73 @@ def require_moment_order(order: int) -> None:
 
 
 class ExactLaw(Law):
+    _mean_is_cheaper = False  # than the variance
+
     def __init__(self, title: str, solver: Solver, variable: Variable) -> None:
         super().__init__(title)
-        self._solver, self._variable, self._usual = solver, variable, usual_tolerance(solver.net.queues)
-        self._moments: Floats = np.empty(0)
+        self._solver, self._variable = solver, variable
+        self._statistics: dict[tuple[Task, int, Accuracy], tuple[float, float, int]] = {}
 
-    def var(self) -> float:
-        """The variance. It warns where the spread is so small beside the mean that rounding spoils it."""
-        first, second = self.moment(1), self.moment(2)
-        spread = variance(first, second)
-        if self._loses_variance():
-            warn_inaccurate(
-                f"The variance of the {self._title} is {spread:.6g} ± {ROUNDING * second:.1e}: its spread is so tiny "
-                f"beside its mean, {first:.9g}, that rounding spoils it. Use percentiles to describe the spread."
-            )
-        return spread
-
-    def _loses_variance(self) -> bool:
-        first, second = self.moment(1), self.moment(2)
-        small = variance(first, second) < RESOLVED * second
-        return small and self._solver.loses_variance(self._variable, first, second)
-
-    def _moment(self, order: int) -> float:
-        require_moment_order(order)
+    def _statistic(self, task: Task, order: int, accuracy: Accuracy) -> tuple[float, float, int]:
+        """A value, its error and its cause. The lower moments and the variance come with it, and are kept."""
         self._solver.warn_if_too_heavy()
-        moments = self._moments
-        if order > len(moments):
-            self._moments = moments = self._find_moments(max(order, 2))
-        if not math.isfinite(moments[order - 1]):
+        if (task, order, accuracy) not in self._statistics:
+            highest = order if self._mean_is_cheaper else max(order, 2)
+            asked = [(Task.MOMENT, k) for k in range(1, highest + 1)] + [(Task.VAR, 2)] * (highest > 1)
+            tasks, orders = zip(*asked, strict=True)
+            found = self._solver.evaluate(self._variable, tasks, np.array(orders, float), accuracy)
+            for key, *answer in zip(asked, found.values, found.errors, found.causes, strict=True):
+                self._statistics.setdefault((*key, accuracy), tuple(answer))
+        value, error, cause = self._statistics[task, order, accuracy]
+        if cause == Cause.OVERFLOW:
             raise ModelError(f"k = {order}: this moment is beyond the range of a double. Use a longer time unit.")
-        return moments[order - 1]
+        return value, error, cause
 
-    def _find_moments(self, order: int) -> Floats:
-        return self._solver.moments(self._variable, order)
+    def _moment(self, order: int, accuracy: Accuracy) -> float:
+        require_moment_order(order)
+        value, error, cause = self._statistic(Task.MOMENT, order, accuracy)
+        if cause == Cause.MERGED_PATHS:
+            self._warn_of_merging("moment", error / value, "a share of ", accuracy.rtol)
+        return value
+
+    def _variance(self, accuracy: Accuracy) -> float:
+        value, error, cause = self._statistic(Task.VAR, 2, accuracy)
+        if cause == Cause.MERGED_PATHS:
+            self._warn_of_merging("var", error / value, "a share of ", accuracy.rtol)
+        elif cause == Cause.TINY_VARIANCE:
+            warn_inaccurate(f"The variance of the {self._title} is {value:.6g} ± {error:.1e}. {explain(cause, False)}")
+        return value
+
+    def _warn_of_merging(self, name: str, error: float, kind: str, tolerance: float | None = None) -> None:
+        bound = f"{kind}{error:.1e}" if error < math.inf else "an unknown amount"
+        warn_inaccurate(
+            f"{name} of the {self._title} misses the tolerance {tolerance or MERGED_ERROR:g}: it may be off by "
+            f"{bound}. {EXPLANATIONS[Cause.MERGED_PATHS]}"
+        )
 
     def _lst(self, omega: Complexes) -> Complexes:
         self._solver.warn_if_too_heavy()
         leftmost = omega.real.min(initial=0.0)
-        if leftmost < 0 and -leftmost >= self._least_decay_rate():
-            raise ModelError(f"omega: {self._why_not_at(leftmost)}")
-        return self._solver.lst(self._variable, omega, leftmost < 0)
+        if leftmost < 0:
+            self._require_transform_at(leftmost)
+        values, error = self._solver.lst(self._variable, omega, leftmost < 0)
+        if error > MERGED_ERROR:
+            self._warn_of_merging("lst", error, "")
+        return values
+
+    def _require_transform_at(self, real: float) -> None:
+        if -real >= self._least_decay_rate():
+            raise ModelError(f"omega: {self._why_not_at(real)}")
 
     def _why_not_at(self, real: float) -> str:
         rate = self._least_decay_rate()
         if rate == 0:
             return f"the transform diverges at real part {real:g}, as the tail is heavy. Stay at 0 or above."
-        if self._rate[1] == math.inf:
-            return f"the transform is not known at real part {real:g}: {_END_OF_FIT}. Stay above {-rate:.9g}."
+        if self._rate.causes[0] == Cause.END_OF_FIT:
+            return f"the transform is not known at real part {real:g}: {END_OF_FIT}. Stay above {-rate:.9g}."
         return f"the transform diverges at real part {real:g}. Stay above {-rate:.9g}, which is minus the decay rate."
 
-    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    def _curve(self, curve: Curve, t: Floats, method: Method, accuracy: Accuracy) -> Estimates:
         if method == "talbot" and self._kinked:
             raise ModelError(
                 f"method = 'talbot' is not valid for the {self._title}: constant, uniform and discrete times, "
@@ -97,65 +110,62 @@ class ExactLaw(Law):
                 f"method = 'talbot' is not valid for the {self._title}: the transform of a lognormal or Weibull time "
                 "is not known in the left half-plane, where Talbot's contour runs. Use method='auto'."
             )
-        self._solver.warn_if_too_heavy()
-        values, errors, _ = self._solver.invert(self._variable, Task[curve.upper()], t, tolerance, method == "talbot")
-        if np.isnan(values).any():
+        found = self._invert(Task[curve.upper()], t, accuracy, method == "talbot")
+        if (found.causes == Cause.NO_TALBOT).any():
             raise ModelError(
-                f"method = 'talbot' is not valid for the {self._title} at these times: its contour runs into a "
-                "singularity of the transform in the left half-plane. Use method='auto'."
+                f"method = 'talbot' is not valid for the {self._title} at these times. "
+                f"{EXPLANATIONS[Cause.NO_TALBOT]} Use method='auto'."
             )
-        if curve == "sf" and tolerance == self._usual and method != "talbot":
-            self._check_far_tail(t, values, errors)
-        return values, errors
+        if curve == "sf" and accuracy == USUAL and method != "talbot" and not self._fitted:
+            self._mark_far_tail(found)
+        return found
 
-    def _tail(self, t: Floats) -> tuple[Floats, Floats]:
-        if not self._fitted:
-            return super()._tail(t)
-        self._solver.warn_if_too_heavy()  # but not of the far tail, where following a heavy one always ends
-        return self._solver.invert(self._variable, Task.SF, t, self._usual)[:2]
+    def _invert(self, task: Task, arguments: Floats, accuracy: Accuracy = USUAL, talbot: bool = False) -> Estimates:
+        """A load that is too near 1 has its own warning."""
+        self._solver.warn_if_too_heavy()
+        found = self._solver.invert(self._variable, task, arguments, accuracy, talbot)
+        within = found.probability_errors <= (accuracy.tol or self._usual_tol)
+        found.causes[within & (found.causes == Cause.HEAVY_LOAD)] = Cause.NONE
+        return found
 
     def _has_far_tail(self) -> bool:
         return self._least_decay_rate() < math.inf
 
-    def _check_far_tail(self, t: Floats, values: Floats, errors: Floats) -> None:
-        vague = (errors > FEW_DIGITS * values) & (errors <= self._usual.alarm)
-        if vague.any() and not self._fitted:
-            vague &= values > _SMALLEST_TAIL
+    def _mark_far_tail(self, found: Estimates) -> None:
+        """A law's tail also has a relative accuracy."""
+        vague = (found.errors > FEW_DIGITS * found.values) & (found.values > _SMALLEST_TAIL) & (found.causes == 0)
         if vague.any() and self._has_far_tail():
-            first = vague.argmax()
-            warn_inaccurate(
-                f"sf of the {self._title} has few right digits in the far tail: {values[first]:.1e} ± "
-                f"{errors[first]:.0e} at {t[first]:.9g}. {FITTED_TAIL if self._fitted else self._remedy(t[first])}"
-            )
+            found.causes[vague] = self._cause_in_the_tail
 
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
-        self._solver.warn_if_too_heavy()
-        return self._solver.invert(self._variable, Task.ISF if upper else Task.PPF, p, tolerance)
+    @property
+    def _cause_in_the_tail(self) -> Cause:
+        return Cause.KINKS if self._kinked and not (self._discrete or self._solver.machine.slotted) else Cause.ROUNDING
+
+    def _quantile(self, p: Floats, upper: bool, accuracy: Accuracy) -> Estimates:
+        return self._invert(Task.ISF if upper else Task.PPF, p, accuracy)
 
     def _ask(self, task: Task, argument: float = 0.0) -> float:
-        return float(self._solver.invert(self._variable, task, np.array([argument]), Tolerance())[0][0])
+        return float(self._solver.invert(self._variable, task, np.array([argument]), _ALL_DIGITS).values[0])
 
     @cached_property
-    def _rate(self) -> tuple[float, float]:
-        """The decay rate, and the share by which it may be larger."""
-        values, errors, _ = self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1), Tolerance())
-        return float(values[0]), float(errors[0])
+    def _rate(self) -> Estimates:
+        """The decay rate, from below."""
+        return self._solver.invert(self._variable, Task.DECAY_RATE, np.zeros(1))
 
     def _least_decay_rate(self) -> float:
         """The decay rate, or without a warning the rate at which the range of a fit ends."""
-        return self._rate[0] if self._fitted and self._rate[1] == math.inf else self.decay_rate()
+        at_the_end = self._fitted and self._rate.causes[0] == Cause.END_OF_FIT
+        return float(self._rate.values[0]) if at_the_end else self.decay_rate()
 
     def _decay_rate(self) -> float:
         self._solver.warn_if_too_heavy()
-        rate, share = self._rate
-        if share == math.inf:
-            warn_inaccurate(f"decay_rate of the {self._title} is at least {rate:.9g}, but {_END_OF_FIT}. Use isf.")
-        elif share > Tolerance().alarm:
-            warn_inaccurate(
-                f"decay_rate of the {self._title} is at least {rate:.9g}, but may be up to {rate * (1 + share):.9g}: "
-                "beyond that bound, an iteration neither settled nor diverged. Lower the load, or use isf."
-            )
-        return rate
+        rate, error, _, cause = (column[0] for column in self._rate)
+        least = f"decay_rate of the {self._title} is at least {rate:.9g}"
+        if cause == Cause.END_OF_FIT:
+            warn_inaccurate(f"{least}, but {END_OF_FIT}. Use isf.")
+        elif cause == Cause.UNDECIDED_DECAY:
+            warn_inaccurate(f"{least}, but may be up to {rate + error:.9g}: {UNDECIDED}. Lower the load, or use isf.")
+        return float(rate)
 
     def _uses(self, *families: Family) -> bool:
         """Whether a time of one of these families can add to the variable."""
@@ -174,7 +184,8 @@ class ExactLaw(Law):
         return self._uses(Family.FITTED)
 
     def _upper_end(self) -> float:
-        if variance(self.moment(1), self.moment(2)) == 0 and not self._loses_variance():
+        spread, _, cause = self._statistic(Task.VAR, 2, USUAL)
+        if spread == 0 and cause != Cause.TINY_VARIANCE:
             return self.mean()
         if self._least_decay_rate() < math.inf:
             return math.inf
@@ -183,7 +194,7 @@ class ExactLaw(Law):
         tilts = _STEEPEST / end * np.array([1 - _TILT_STEP, 1])
         try:
             with np.errstate(all="ignore"):
-                logarithms = np.log(self._solver.lst(self._variable, -tilts + 0j, True).real)
+                logarithms = np.log(self._solver.lst(self._variable, -tilts + 0j, True)[0].real)
                 tilted = np.diff(logarithms)[0] / np.diff(tilts)[0]
         except ConvergenceError:
             tilted = math.inf
@@ -211,17 +222,12 @@ class ExactLaw(Law):
         return np.array(times)
 
     def _next_breaks(self, t: Floats) -> Floats:
-        return self._solver.invert(self._variable, Task.NEXT_BREAK, t, Tolerance())[0]
+        return self._solver.invert(self._variable, Task.NEXT_BREAK, t).values
 
-    def _remedy(self, t: float) -> str:
-        if self._solver.rounding > _TO_BLAME * Tolerance().alarm:
-            return "The load is too near 1 for parameters in double precision. Use heavy_traffic(), or a larger tol."
-        if self._kinked and not self._solver.machine.slotted:
-            return (
-                "Constant, uniform or discrete times give the law kinks or jumps that lie too close together. Round "
-                f"those times to a coarser step, such as multiples of {self._solver.resolved_step(t):g}, or pass a "
-                "larger tol; return_error=True gives each estimate."
-            ) + f" {FITTED_TAIL}" * self._fitted
-        if self._fitted:
-            return FITTED_TAIL
-        return "Rounding allows no better here. Pass a larger tol; return_error=True gives each estimate."
+    def _explain(self, cause: int, t: float) -> str:
+        if cause != Cause.KINKS:
+            return EXPLANATIONS[Cause(cause)]
+        return (
+            f"{KINKS} Round those times to a coarser step, such as multiples of {self._solver.resolved_step(t):g}, or "
+            "pass a larger tol; return_error=True gives each estimate."
+        ) + f" {EXPLANATIONS[Cause.FITTED_TAIL]}" * self._fitted

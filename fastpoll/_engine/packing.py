@@ -116,9 +116,9 @@ def _permanent(machine: Machine, variety: Variety) -> Permanent:
     )
 
 
-def pack(machine: Machine, scalar: str = "float64") -> Net:
-    """With `complex128`, the parameters can carry derivatives."""
-    lines, steps, variety = machine.lines, machine.steps, Variety(scalar, not machine.is_plain)
+def pack(machine: Machine, scalar: str = "float64", carrier: Any = None) -> Net:
+    """With `complex128` the parameters can carry derivatives, by the complex step or as a `Variety.carrier` does."""
+    lines, steps, variety = machine.lines, machine.steps, Variety(scalar, not machine.is_plain, carrier)
     switches = steps.switchover != NONE
     net = Net(
         variety,
@@ -333,4 +333,13 @@ def install(watch: Watch, solution: Solution) -> None:
 
 def new_query(solution: Solution) -> Query:
     moments = np.empty(TERMS, solution._variety.scalar)
-    return Query(solution._variety, solution=solution, moments=moments, customer_class=EVERY, visit=EVERY, also=NONE)
+    return Query(
+        solution._variety,
+        solution=solution,
+        moments=moments,
+        customer_class=EVERY,
+        visit=EVERY,
+        also=NONE,
+        stream=NONE,
+        count_unit=1.0,
+    )

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpoll._engine.exact_law import FITTED_TAIL, ExactLaw
+from fastpoll._engine.evaluations import USUAL_TARGET
+from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._errors import ModelError
-from fastpoll._laws.base import Curve, Floats, Method, Tolerance, checked_tolerance, numbers, shaped
+from fastpoll._laws.accuracy import Accuracy, Estimates
+from fastpoll._laws.base import Curve, Floats, Method, numbers, shaped
+from fastpoll_kernels.tasks import Cause
 
 _FFT_COUNTS = 4096  # below this, one FFT gives every probability at once
 _DAMPING = 30.0  # the counts beyond the FFT's length leak in by exp of minus this
@@ -36,25 +39,28 @@ class QueueLength(ExactLaw):
 
     def pmf(self, k: ArrayLike, tol: float | None = None, return_error: bool = False) -> Any:
         """P(L = k). The arguments are those of `cdf`."""
-        tolerance, counts = checked_tolerance(tol), numbers("k", k)
+        accuracy, counts = Accuracy.checked(tol), numbers("k", k)
         flat = counts.ravel()
         values, errors = np.where(np.isnan(flat), np.nan, 0.0), np.zeros(flat.shape)
         whole = (flat >= 0) & (flat < math.inf) & (flat == np.floor(flat))
-        values[whole], errors[whole] = self._masses(flat[whole], tolerance)
-        self._check("pmf", flat, errors, tolerance.alarm)
+        found = self._masses(flat[whole], accuracy)
+        values[whole], errors[whole] = found.values, found.errors
+        self._warn("pmf", flat[whole], found, accuracy)
         result = shaped(np.clip(values, 0.0, 1.0), counts.shape)
         return (result, shaped(errors, counts.shape)) if return_error else result
 
-    def _masses(self, counts: Floats, tolerance: Tolerance) -> tuple[Floats, Floats]:
-        values, errors = np.zeros(len(counts)), np.ones(len(counts))
+    def _masses(self, counts: Floats, accuracy: Accuracy) -> Estimates:
+        values, errors, causes = np.zeros(len(counts)), np.ones(len(counts)), np.zeros(len(counts), np.int8)
         if (few := counts < _FFT_COUNTS).any():
             values[few], errors[few] = (row[counts[few].astype(int)] for row in self._by_fft(int(counts[few].max())))
-        rest = ~few | (errors > tolerance.aim) | ((values < _SMALL) & (counts > self.mean()))
+        rest = ~few | (errors > (accuracy.tol or USUAL_TARGET)) | ((values < _SMALL) & (counts > self.mean()))
         if rest.any():
             both = np.concatenate([np.maximum(counts[rest] - 1, 0), counts[rest]])
-            tails, doubts = (row.reshape(2, -1) for row in super()._curve("sf", both, "auto", tolerance))
-            values[rest], errors[rest] = np.where(counts[rest] > 0, tails[0], 1.0) - tails[1], doubts.sum(axis=0)
-        return values, errors
+            tails, tail_errors, _, why = (row.reshape(2, -1) for row in super()._curve("sf", both, "auto", accuracy))
+            values[rest] = np.where(counts[rest] > 0, tails[0], 1.0) - tails[1]
+            errors[rest], causes[rest] = tail_errors.sum(axis=0), why.max(axis=0)
+        causes[(causes == Cause.NONE) & (errors > (accuracy.tol or self._usual_tol))] = Cause.ROUNDING
+        return Estimates(values, errors, errors, causes)
 
     def _by_fft(self, highest: int) -> tuple[Floats, Floats]:
         """The probabilities up to a count, from the PGF on a circle inside the unit disc."""
@@ -64,10 +70,7 @@ class QueueLength(ExactLaw):
         noise = (_PGF_ROUNDING + self._solver.rounding) * np.sqrt(np.mean(abs(values) ** 2))
         return np.fft.irfft(values)[: highest + 1] * growth, noise * growth + math.exp(-_DAMPING)
 
-    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    def _curve(self, curve: Curve, t: Floats, method: Method, accuracy: Accuracy) -> Estimates:
         if curve == "pdf":
             raise ModelError("A queue length has no density. Use pmf.")
-        return super()._curve(curve, t, method, tolerance)
-
-    def _remedy(self, t: float) -> str:
-        return FITTED_TAIL if self._fitted else "Rounding allows no better here. Pass a larger tol."
+        return super()._curve(curve, t, method, accuracy)

@@ -1,12 +1,13 @@
 """From what a user asks for to a variable of the kernels, refusing questions that have no answer."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpoll._engine import means
+from fastpoll._engine.covariances import covariance
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.queue_length import OUTSIDE_THE_DISC, QueueLength
 from fastpoll._engine.selection import EVERY, Name, Selector
@@ -18,7 +19,7 @@ from fastpoll._laws.base import Floats, Law, numbers, shaped
 from fastpoll._model.paths.parameters import Target
 from fastpoll._model.validation.labelled import by_queue
 from fastpoll._model.validation.words import show, suggest
-from fastpoll_kernels.transforms.query import Kind
+from fastpoll_kernels.transforms.query import Kind, is_count
 
 # The kind of each law that has a method of its own, and whether it includes the customer's service.
 LAWS = {
@@ -36,7 +37,7 @@ _CONDITIONS = {
     "during_visit": (Kind.VISIT_WAIT, Kind.DURING_VISIT, "external"),
     "during_switchover": (Kind.SWITCHOVER_WAIT, Kind.DURING_SWITCHOVER, "external"),
 }
-_EPOCHS = {kind.name.lower(): kind for kind in Kind if kind >= Kind.ANY}
+_EPOCHS = {kind.name.lower(): kind for kind in Kind if is_count(kind)}
 
 
 def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
@@ -170,14 +171,15 @@ class Results:
 
     def covariance(self, queue: Name, visit: int | None) -> Floats:
         j = self._select.queue(queue)
-        return means.covariance(self.checked_solver(), j, self._select.visit(visit, j))
+        return covariance(self.checked_solver(), j, self._select.visit(visit, j))
 
     def mean_waits(self, customer_class: Name | None) -> Floats:
-        return means.mean_waits(self.checked_solver(), self._select.customers("*", customer_class)[1])
+        c = self._select.customers("*", customer_class)[1]
+        return self.checked_solver().means(Kind.WAIT, np.arange(self._solver.net.queues), c)
 
     def time_in_system(self, q: Name, customer_class: Name | None, path: Sequence[Name] | None) -> Law:
         with uninterrupted():
-            from fastpoll._engine.journeys import JourneyLaw, Route
+            from fastpoll._engine.journeys import Route, journey_law
 
         select = self._select
         i, c = select.customers(q, customer_class)[0], select.passing_class(customer_class)
@@ -195,12 +197,9 @@ class Results:
             )
         way = f" along {' → '.join(self._solver._model.names[k] for k in stops)}" if stops else ""
         title = f"time in the system{select.entrance(EVERY if stops else i, c)}{way}"
-        return JourneyLaw(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))
+        return journey_law(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))
 
     def order_time(self, order: Name) -> Law:
-        with uninterrupted():
-            from fastpoll._engine.journeys import JourneyLaw, Route
-
         model, machine = self._solver._model, self._solver.machine
         k = model._order_index(order)
         name, stream = model._order_directory.names[k], machine.stream_of.get(Target("arrivals.rate", k, -1))
@@ -210,21 +209,14 @@ class Results:
                 f"{name}: its customers may be routed on from {routed[0]!r}, and an order's time is exact only where "
                 "they leave after one service. Use simulate, whose order_times allows any routing."
             )
-        variable = Variable(Kind.JOURNEY, EVERY, extension=Route(order=-1 if stream is None else stream))
-        if stream is None or not filled or not self._solver.has_orders(stream):
+        variable = Variable(Kind.ORDER, EVERY, served=True, stream=-1 if stream is None else stream)
+        if stream is None or not filled or not self._solver.occurs(variable):
             raise ModelError(f"{name}: no such order ever brings a customer. Give it a rate and a batch above 0.")
-        return JourneyLaw(f"time of an order of {name}", self._solver, variable)
+        return ExactLaw(f"time of an order of {name}", self._solver, variable)
 
     def mean_time_in_system(self, customer_class: Name | None) -> float:
         """By Little's law, for the customers who leave."""
-        solver, lines = self.checked_solver(), self._solver.machine.lines
-        chosen = self._select.lines(EVERY, self._select.passing_class(customer_class))
-        chosen &= ~np.isin(lines.customer_class, [kind.customer_class for kind in solver.machine.permanent])
-        flows = solver.balance.flow * chosen
-        if not flows.any():
+        mean = float(self.checked_solver().means(Kind.JOURNEY, [EVERY], self._select.passing_class(customer_class))[0])
+        if math.isnan(mean):
             raise ModelError("No one enters this network, so there is no time in it. Give some queue an arrival rate.")
-        present = flows @ solver.net.times.mean[: len(lines)]
-        for c in np.unique(lines.customer_class[flows > 0]).tolist():
-            at_queues = np.bincount(lines.queue, flows * (lines.customer_class == c))
-            present += at_queues[at_queues > 0] @ means.mean_waits(solver, c)[at_queues > 0]
-        return float(present / solver.entering()[chosen].sum())
+        return mean

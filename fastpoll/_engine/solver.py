@@ -1,35 +1,40 @@
 """One network, set up for the kernels."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._caching import cached_property
-from fastpoll._engine import jobs, packing, traffic
+from fastpoll._engine import inversion, packing, traffic
+from fastpoll._engine.causes import explain
+from fastpoll._engine.evaluations import OF_QUERIES, Kernels, effort_for, new_evaluation, set_accuracy
+from fastpoll._engine.pool import Pool
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
-from fastpoll._interrupts import UNWATCHED, Watch, attend, watch_for
-from fastpoll._laws.base import USUAL, Complexes, Floats, Tolerance
+from fastpoll._interrupts import UNWATCHED, Watch, call_interruptibly, watch_for
+from fastpoll._laws.accuracy import NO_ESTIMATES, USUAL, Accuracy, Estimates
+from fastpoll._laws.base import Complexes, Floats
 from fastpoll._threads import spread
-from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Record
-from fastpoll_kernels.inversion import entry as inversion
+from fastpoll_kernels.evaluation.entry import HEAVIEST, Questions, evaluate
+from fastpoll_kernels.evaluation.little import means_by_little
+from fastpoll_kernels.evaluation.records import Evaluation
 from fastpoll_kernels.inversion.curves.values import INPUT_ROUNDING
-from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.inversion.points import TILTED_SLACK, Level, Points
+from fastpoll_kernels.inversion.description import GENERATORS, PROBES, Description
+from fastpoll_kernels.inversion.points import TILTED_SLACK, Points
 from fastpoll_kernels.means import occupancy
 from fastpoll_kernels.network.net import NONE
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.tasks import Cause, Task, is_curve, is_inverted
 from fastpoll_kernels.transforms import entry as transforms
 from fastpoll_kernels.transforms.branching.closure import close_tail
-from fastpoll_kernels.transforms.describing.entry import describe
-from fastpoll_kernels.transforms.describing.variances import is_variance_lost
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, find_entering, occurs
 
 _BATCH_WORK = 1e7  # in units of `packing.point_cost`: some milliseconds
@@ -40,24 +45,14 @@ _GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many
 _MANY_STEPS = 100  # with more, the means take long enough to be worth watching for Ctrl-C
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
-NO_CONVERGENCE = (
-    "The queue lengths' infinite product did not settle, or a busy period was not found. That happens when customers "
-    "circle for very many cycles in separate parts of the network or behind several gates, or when its times span too "
-    "many orders of magnitude. Lower the load or the highest routing probabilities, or use simulate."
-)
 
+class Workspace:
+    """The memory of one thread. A class of subject that needs more keeps that in `extensions`."""
 
-class Kernels(NamedTuple):
-    transform: Any
-    moments: Any
-    low_moments: Any
-    describe: Any
-
-    def for_moments(self, order: int) -> Any:
-        return self.moments if order > transforms.LOW_MOMENTS else self.low_moments
-
-
-OF_QUERIES = Kernels(transforms.transform, transforms.moments, transforms.low_moments, describe)
+    def __init__(self, solution: Solution) -> None:
+        self.query = packing.new_query(solution)
+        self.evaluation = new_evaluation(self.query)
+        self.extensions: dict[type, Any] = {}
 
 
 class Extension(Protocol):
@@ -66,7 +61,7 @@ class Extension(Protocol):
     @property
     def kernels(self) -> Kernels: ...
 
-    def record(self, query: Query, tolerance: Tolerance) -> Record: ...
+    def record(self, workspace: Workspace) -> Record: ...
 
 
 class Variable(NamedTuple):
@@ -79,6 +74,8 @@ class Variable(NamedTuple):
     customer_class: int = EVERY
     visit: int = EVERY
     also: int = NONE
+    stream: int = NONE
+    count_unit: float = 1.0
     extension: Extension | None = None
 
     @property
@@ -86,9 +83,9 @@ class Variable(NamedTuple):
         return OF_QUERIES if self.extension is None else self.extension.kernels
 
 
-def require(status: int) -> None:
+def require(status: int, cause: int = Cause.NO_CONVERGENCE) -> None:
     if status != Status.OK:
-        raise ConvergenceError(NO_CONVERGENCE)
+        raise ConvergenceError(explain(cause, True))
 
 
 class Solver:
@@ -102,7 +99,7 @@ class Solver:
         if not traffic.balance(solution):
             raise UnstableError(f"load: {model.load!r} cannot be told from 1 in double precision. Set a lower load.")
         self.net, self.balance = solution.net, solution.balance
-        self._spare: list[Query] = []
+        self._workspaces = Pool[Workspace]()
         self._model = model._with()  # not the one that holds this solver: no cycle to collect
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -116,7 +113,7 @@ class Solver:
         solution = self._own_solution(self._solution)
         packing.give_closure(solution)
         close_tail(solution)
-        self._spare.append(packing.new_query(solution))
+        self._workspaces.add(Workspace(solution))
         return solution
 
     @cached_property
@@ -134,21 +131,19 @@ class Solver:
             return watch_for(True)
         return watch_for(self._closed.closure.degree < _GOOD_DEGREE)
 
+    def _new_workspace(self) -> Workspace:
+        solution = self._own_solution(self._closed)
+        packing.give_lanes(solution)
+        return Workspace(solution)
+
     @contextmanager
-    def _subject(
-        self, variable: Variable, watch: Watch, tolerance: Tolerance = USUAL
-    ) -> Iterator[tuple[Record, Query]]:
-        """The record that the variable's kernels take, and the query in it."""
-        closed = self._closed
-        try:
-            query = self._spare.pop()
-        except IndexError:
-            query = packing.new_query(self._own_solution(closed))
-            packing.give_lanes(query.solution)
-        packing.install(watch, query.solution)
-        subject = query if variable.extension is None else variable.extension.record(query, tolerance)
-        yield subject, _select(query if subject is query else subject.query, variable)
-        self._spare.append(query)
+    def _subject(self, variable: Variable, watch: Watch) -> Iterator[tuple[Record, Evaluation]]:
+        """The record that the variable's kernels take, and an evaluation of it."""
+        self._closed  # noqa: B018 (this adds the first workspace)
+        with self._workspaces.borrow(self._new_workspace) as workspace:
+            query = _select(workspace.query, variable)
+            packing.install(watch, query.solution)
+            yield query if variable.extension is None else variable.extension.record(workspace), workspace.evaluation
 
     @property
     def rounding(self) -> float:
@@ -156,7 +151,7 @@ class Solver:
         return INPUT_ROUNDING / (1 - self.balance.load)
 
     def warn_if_too_heavy(self) -> None:
-        if self.rounding > Tolerance().alarm:
+        if self.rounding > HEAVIEST:
             warn_inaccurate(
                 f"The load is within {1 - self.balance.load:.1e} of 1, so rounding in the parameters alone can change "
                 f"results by a share of {self.rounding:.0e}. Use heavy_traffic() this close to the limit."
@@ -166,59 +161,81 @@ class Solver:
         """Whether the moments or customers that a variable is about exist."""
         return bool(occurs(_select(packing.new_query(self._solution), variable)))
 
-    def loses_variance(self, variable: Variable, first: float, second: float) -> bool:
-        """Whether rounding spoils the variance that follows from a variable's first two moments."""
-        return bool(is_variance_lost(_select(packing.new_query(self._solution), variable), first, second))
-
     def entering(self) -> Floats:
         """The rate at which customers from outside join each line."""
         find_entering(self._solution, rates := np.empty(self.net.lines))
         return rates
 
-    def has_orders(self, stream: int) -> bool:
-        """Whether a stream has a rate above 0 in some period that takes time."""
-        steps, means = self.machine.steps, self.net.times.mean
-        queues, source = self.machine.lines.queue[steps.line], self.machine.streams[stream]
-        busy = 2 * self.machine.lines.queue[self.balance.flow * means[: self.net.lines] > 0]
-        switching = 2 * queues[steps.last][means[self.net.switchover[steps.last]] > 0] + 1
-        return any(source.exceptions.get(at, source.rate) > 0 for at in {*busy.tolist(), *switching.tolist()})
-
     def has_levels(self, variable: Variable) -> bool:
         """Whether a variable's transform is approximate."""
-        with self._subject(variable, UNWATCHED) as (subject, _), jobs.borrowed_request(UNWATCHED) as request:
-            variable.kernels.describe(subject, request.job.law)
-            return bool(request.job.law.has_levels)
+        law = Description(generators=np.empty(GENERATORS), probes=np.empty(PROBES))
+        with self._subject(variable, UNWATCHED) as (subject, _):
+            variable.kernels.describe(subject, law)
+        return bool(law.has_levels)
 
-    def find_level(self, variable: Variable, level: int) -> Level:
-        points, watch = Points(count=0, level=level, omega=np.ones(WIDTH, np.complex128)), watch_for(True)
-        with self._subject(variable, watch) as (subject, _):
-            attend(watch, variable.kernels.transform, subject, points)
-        return Level(points.found)
+    def evaluate(
+        self, variable: Variable, tasks: ArrayLike, arguments: Floats, accuracy: Accuracy = USUAL, talbot: bool = False
+    ) -> Estimates:
+        """One call of the kernels, for tasks that all need moments or all need inversion."""
+        tasks = np.full(len(arguments), tasks, np.int64)
+        inverts = is_inverted(tasks[0])
+        highest = 0 if inverts else int(np.where(tasks == Task.MOMENT, arguments, 2).max())
+        watch = watch_for(True) if inverts else self._watch(variable)
+        with self._subject(variable, watch) as (subject, evaluation):
+            evaluation.subject, evaluation.highest = variable.kernels.link(subject, highest, inverts, inverts), highest
+            with inversion.able_to_invert(evaluation, watch, self._cost, talbot) if inverts else nullcontext():
+                return self._ask(evaluation, watch, tasks, arguments, accuracy)
 
-    def lst(self, variable: Variable, omega: Complexes, tilted: bool = False, level: int = 0) -> Complexes:
-        """`tilted` says that some points are left of the imaginary axis."""
+    def _ask(
+        self, evaluation: Evaluation, watch: Watch, tasks: NDArray[np.int64], arguments: Floats, accuracy: Accuracy
+    ) -> Estimates:
+        values, errors, probability_errors = np.empty((3, len(tasks)))
+        found = Estimates(values, errors, probability_errors, np.zeros(len(tasks), np.int8))
+        questions = Questions(
+            count=len(tasks), tasks=tasks, arguments=arguments, progress=watch.progress, **found._asdict()
+        )
+        set_accuracy(evaluation, accuracy, effort_for(accuracy, self.net.queues))
+        status = call_interruptibly(watch, evaluate, evaluation, questions)
+        if status != Status.OK and (cause := found.causes[found.causes.nonzero()][-1]) != Cause.NO_TALBOT:
+            require(status, cause)
+        return found
+
+    def moments(self, variable: Variable, order: int) -> Floats:
+        """The raw moments of orders 1 to `order`, of a variable whose transform is exact."""
+        return self.evaluate(variable, Task.MOMENT, np.arange(1.0, order + 1)).values
+
+    def invert(
+        self, variable: Variable, task: Task, arguments: Floats, accuracy: Accuracy = USUAL, talbot: bool = False
+    ) -> Estimates:
+        """`evaluate` for many arguments of one task, on threads. They go in order, to share their nodes."""
+        order = np.argsort(arguments)
+        arguments = arguments[order]
+        edges = {*range(0, len(order), _BATCH_TIMES), len(order)}
+        if (self._batch <= _COSTLY_BATCH or variable.extension) and is_curve(task):
+            edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)  # as `period_for` rounds
+        elif variable.extension and len(order) <= _FEW_QUANTILES:
+            edges.update(range(len(order)))
+        ends = sorted(edges)
+        batches = [arguments[first:end] for first, end in pairwise(ends)]
+        parts = spread(lambda batch: self.evaluate(variable, task, batch, accuracy, talbot), batches) or [NO_ESTIMATES]
+        back = np.argsort(order)
+        return Estimates(*(np.concatenate(column)[back] for column in zip(*parts, strict=True)))
+
+    def lst(self, variable: Variable, omega: Complexes, tilted: bool = False) -> tuple[Complexes, float]:
+        """The transform, and its error from merging. `tilted` says that some points are left of the imaginary axis."""
         count, size = len(omega), self._batch if variable.extension is None else _BATCH_STEP * _BATCH_STEP
         if count % WIDTH:
             omega = np.concatenate([omega, np.full(-count % WIDTH, omega[-1])])
         omega, values = np.ascontiguousarray(omega), np.empty(len(omega), np.complex128)
 
-        def batch(first: int) -> None:
+        def batch(first: int) -> float:
             points, watch = _points(omega[first:], values[first : first + size], tilted), self._watch(variable)
-            points.level = level
-            with self._subject(variable, watch) as (subject, _):
-                status = attend(watch, variable.kernels.transform, subject, points)
-            require(status)
+            with self._subject(variable, watch) as (subject, usual):
+                subject = variable.kernels.link(subject, 0, True, False)
+                evaluation = usual.copy(subject=subject, points=points, earlier=np.zeros_like(points.values))
+                return float(self._ask(evaluation, watch, np.array([Task.TRANSFORM]), np.zeros(1), USUAL).errors[0])
 
-        spread(batch, range(0, len(omega), size))
-        return values[:count]
-
-    def moments(self, variable: Variable, order: int, level: int = 0) -> Floats:
-        """The raw moments of orders 1 to `order`."""
-        watch = self._watch(variable)
-        with self._subject(variable, watch) as (subject, query):
-            query.order = order
-            require(attend(watch, variable.kernels.for_moments(order), subject, Points(count=1, level=level)))
-            return query.moments[1 : order + 1].copy()
+        return values[:count], max(spread(batch, range(0, len(omega), size)), default=0.0)
 
     def joint_pgf(self, variable: Variable, z: Complexes, tilted: bool, finiteness: bool = False) -> Complexes:
         """`z` has a row for each point, with the gate last. With `finiteness`, this only raises where it diverges."""
@@ -231,55 +248,29 @@ class Solver:
             blocks = np.ascontiguousarray(rows.reshape(-1, WIDTH, z.shape[1]).transpose(0, 2, 1)).ravel()
             watch = self._watch(variable)
             with self._subject(variable, watch) as (query, _):
-                require(attend(watch, transforms.joint_pgfs, query, _points(blocks, out, tilted, finiteness)))
+                require(
+                    call_interruptibly(watch, transforms.joint_pgfs, query, _points(blocks, out, tilted, finiteness))
+                )
 
         spread(batch, range(0, len(z), size))
         return values[: len(z)]
 
-    def invert(
-        self, variable: Variable, task: Task, arguments: Floats, tolerance: Tolerance, talbot: bool = False
-    ) -> tuple[Floats, Floats, Floats]:
-        """Values, their errors, and those of quantiles in time. Arguments go in order, to share their nodes."""
-        order = np.argsort(arguments)
-        arguments = arguments[order]
-        values, errors, spreads = np.empty((3, len(order)))
-
-        def batch(part: slice) -> None:
-            watch, kernels = watch_for(True), variable.kernels
-            with self._subject(variable, watch, tolerance) as (subject, _), jobs.borrowed_request(watch) as request:
-                job = request.job
-                jobs.attach(request, address_of(kernels.transform, subject, job.points), subject, self._cost, tolerance)
-                kernels.describe(subject, job.law)
-                request.arguments, request.values, request.errors = arguments[part], values[part], errors[part]
-                request.task, request.count, request.surveyed = task, len(request.arguments), 0
-                request.spreads = spreads[part]
-                require(attend(watch, inversion.answer, request))
-                if talbot and inversion.by_talbot(job, int(task), arguments[part], values[part], errors[part]) != 1:
-                    values[part] = np.nan
-
-        edges = {*range(0, len(order), _BATCH_TIMES), len(order)}
-        if (self._batch <= _COSTLY_BATCH or variable.extension) and task <= Task.PDF:
-            edges.update(np.flatnonzero(np.diff(np.frexp(0.75 * arguments)[1])) + 1)  # as `period_for` rounds
-        elif variable.extension and len(order) <= _FEW_QUANTILES:
-            edges.update(range(len(order)))
-        ends = sorted(edges)
-        spread(batch, list(map(slice, ends, ends[1:])))
-        back = np.argsort(order)
-        return values[back], errors[back], spreads[back]
-
     def resolved_step(self, t: float) -> float:
         """A round step such that, if all constant times are multiples of it, a CDF is resolved up to t."""
-        return jobs.resolved_step(t, self._cost)
+        return inversion.resolved_step(t, self._cost)
 
-    def waits_of_lines(self) -> Floats:
-        """The mean waits by the buffer occupancy equations."""
-        return self._occupancy(occupancy.mean_waits).scratch.waits[: self.net.lines]
+    def means(self, kind: Kind, queues: ArrayLike, customer_class: int) -> Floats:
+        """Of waits or times in the system, by the buffer occupancy equations. NaN where the class has no line."""
+        query = _select(packing.new_query(self._occupancy(occupancy.mean_waits)), Variable(kind, EVERY))
+        query.customer_class, chosen = customer_class, np.array(queues, np.int64)
+        means_by_little(query, chosen, *self.machine.lines.ranges(chosen), found := np.empty(len(chosen)))
+        return found
 
     def _occupancy(self, kernel: Any, *arguments: Any) -> Solution:
         solution, watch = self._own_solution(self._solution), watch_for(self.machine.size > _MANY_STEPS)
         packing.give_matrices(solution)
         packing.install(watch, solution)
-        require(packing.with_memory(lambda: attend(watch, kernel, solution, *arguments), solution))
+        require(packing.with_memory(lambda: call_interruptibly(watch, kernel, solution, *arguments), solution))
         return solution
 
     def lengths_at(self, steps: NDArray[np.int64]) -> tuple[Floats, Floats]:
@@ -290,7 +281,8 @@ class Solver:
 
 
 def _select(query: Query, variable: Variable) -> Query:
-    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also, _ = variable
+    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also = variable[:7]
+    query.stream, query.count_unit, query.is_new = variable.stream, variable.count_unit, 1
     query.other = variable.queue if variable.other is None else variable.other
     return query
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fastpoll._engine import packing
 from fastpoll._engine.translation.machine import Machine, machine_of
 from fastpoll._errors import ModelError
-from fastpoll._interrupts import attend, watch_for
+from fastpoll._interrupts import call_interruptibly, watch_for
 from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.frozen import read_only
@@ -38,7 +38,7 @@ def _run(kernel: Any, solution: Solution) -> int:
     """So that Ctrl-C stops it, and with the memory that it asks for."""
     watch = watch_for(max(solution.net.rooms, solution.net.steps) > _SMALL)
     packing.install(watch, solution)
-    return packing.with_memory(lambda: attend(watch, kernel, solution), solution)
+    return packing.with_memory(lambda: call_interruptibly(watch, kernel, solution), solution)
 
 
 def loaded(machine: Machine) -> Solution:

@@ -1,5 +1,6 @@
 """A network that has just started, cycle by cycle."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,24 +8,28 @@ import numpy as np
 
 from fastpoll._caching import cached_property
 from fastpoll._engine import packing, traffic
+from fastpoll._engine.evaluations import Kernels
 from fastpoll._engine.exact_law import ExactLaw
+from fastpoll._engine.pool import Pool
 from fastpoll._engine.queue_length import QueueLength
 from fastpoll._engine.selection import EVERY, Name, Selector
-from fastpoll._engine.solver import Kernels, Solver, Variable
+from fastpoll._engine.solver import Solver, Variable, Workspace
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
 from fastpoll._engine.translation.steps import ADD
-from fastpoll._errors import ModelError, UnstableError
-from fastpoll._laws.base import Law, Tolerance
+from fastpoll._errors import ConvergenceError, ModelError, UnstableError
+from fastpoll._laws.base import Law
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.graph import trapped
 from fastpoll._model.validation.values import whole
 from fastpoll._model.validation.words import show
 from fastpoll_kernels.journeys import transients
 from fastpoll_kernels.network.solution import Solution
-from fastpoll_kernels.transforms.query import Kind, Query
+from fastpoll_kernels.transforms.query import Kind
 
 MOST_CYCLES = 1_000_000
+_LARGEST_MEAN, _VAST = 1e80, 1e90  # in services or customers: a transform's range allows the first
+_MANY = 1e6  # customers, from which a count needs a scale of its own
 _SOME_LOAD = 0.5  # stands in where the kernels ask for a load: they use it only to guess at scales
 
 
@@ -40,9 +45,9 @@ class _Span(NamedTuple):
     def kernels(self) -> Kernels:
         return Kernels(transients.transform, transients.moments, transients.moments, transients.describe)
 
-    def record(self, query: Query, tolerance: Tolerance) -> transients.Transient:
+    def record(self, workspace: Workspace) -> transients.Transient:
         fields: dict[str, Any] = self._asdict() | {"start": np.array(self.start, np.int64)}
-        return transients.Transient(query._variety, query=query, **fields)
+        return transients.Transient(workspace.query._variety, query=workspace.query, **fields)
 
 
 class _StartedSolver(Solver):
@@ -51,7 +56,7 @@ class _StartedSolver(Solver):
     def __init__(self, model: System, start: tuple[int, ...], cycles: int, unit: float) -> None:
         self.machine, self._model, self._arguments = machine_of(model), model, (start, cycles, unit)
         self._solution = solution = traffic.loaded(self.machine)
-        self.net, self.balance, self._spare = solution.net, solution.balance, []
+        self.net, self.balance, self._workspaces = solution.net, solution.balance, Pool()
         transients.set_up(solution)
         lines, steps, balance = self.machine.lines, self.machine.steps, self.balance
         sources = {*np.flatnonzero(self.machine.rates + start).tolist(), *steps.line[steps.action == ADD].tolist()}
@@ -116,6 +121,8 @@ class Transient:
         (i, c), n = self._select.customers(q, customer_class), whole(cycle, "cycle", 0, MOST_CYCLES)
         variable = Variable(Kind.ANY, i, customer_class=c, extension=_Span(self._start, self._steps, n, 0))
         title = f"queue length {self._select.place(i, c)} when cycle {n} begins"
+        if self._model.load > 1 and (mean := self._mean(title, variable._replace(count_unit=_VAST), n)) > _MANY:
+            variable = variable._replace(count_unit=mean)
         return QueueLength(title, self._solver(n, self._longest or 1.0), variable)
 
     def cycle_time(self, cycle: int) -> Law:
@@ -134,8 +141,23 @@ class Transient:
     def _solver(self, cycles: int, unit: float) -> Solver:
         return _StartedSolver(self._model, self._start, cycles, unit)
 
+    def _mean(self, title: str, variable: Variable, cycles: int) -> float:
+        """It gives the scale for all else. In a unit that is far too long it keeps its digits, and cannot overflow."""
+        unit = self._longest or 1.0
+        try:
+            mean = float(self._solver(cycles, _VAST * unit).moments(variable, 1)[0])
+        except ConvergenceError:
+            if self._model.load <= 1:
+                raise
+            mean = math.inf
+        if mean > _LARGEST_MEAN * (1.0 if variable.kind == Kind.ANY else unit):
+            raise ModelError(
+                f"cycle: at load {self._model.load:.6g} the queues grow geometrically, and the {title} is beyond "
+                f"{_LARGEST_MEAN:g} times its usual size. Ask for an earlier cycle."
+            )
+        return mean
+
     def _time(self, title: str, before: int, timed: int) -> Law:
-        """Its mean, which needs no scale, gives the scale for all else."""
         variable = Variable(Kind.CYCLE, EVERY, extension=_Span(self._start, self._steps, before, timed))
-        mean = ExactLaw(title, self._solver(before + timed, self._longest or 1.0), variable).mean()
+        mean = self._mean(title, variable, before + timed)
         return ExactLaw(title, self._solver(before + timed, mean or self._longest or 1.0), variable)

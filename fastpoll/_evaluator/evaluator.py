@@ -3,14 +3,15 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._caching import cached_property
-from fastpoll._derivatives.slopes import Slopes
-from fastpoll._engine.solver import NO_CONVERGENCE
+from fastpoll._derivatives.derivatives import Derivatives, Slopes, Values
+from fastpoll._engine.causes import explain
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._evaluator.bounds import onto_bounds
@@ -19,21 +20,20 @@ from fastpoll._model.distributions import Geometric, Poisson
 from fastpoll._model.paths.parameters import TIMES, Target, is_path, is_textual, locate
 from fastpoll._model.validation.labelled import by_label, last_labels
 from fastpoll._model.validation.words import Vocabulary
-from fastpoll._scenarios.packed import Statuses
+from fastpoll._scenarios.exact import Exact
+from fastpoll._scenarios.method import Outcome, put_rows
 from fastpoll._scenarios.plan import Plan
 from fastpoll._threads import spread
-from fastpoll_kernels.inversion.entry import Task
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.tasks import Task
 
 _BATCH_SECONDS = 0.02
 _TRIAL_ROWS = 4  # that are timed, to size the batches
 _TICK = 1e-6  # seconds: stands for a time that the clock cannot tell from 0
 _OK = np.int8(Status.OK)
 _INVALID = (Status.INVALID_PARAMETER, Status.INVALID_ROUTING)
-_NO_DERIVATIVE = (
-    "There is no derivative here: a quantile sits on a lone jump of the CDF, a parameter is at its bound, or "
-    "an iteration did not converge. Use sf(t) as the metric, or move the parameters a little."
-)
+
+Found = TypeVar("Found", Outcome, Slopes)
 
 
 class Evaluator:
@@ -65,40 +65,42 @@ class Evaluator:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """Values of shape `(..., metrics, queues)` for `x` of shape `(..., paths)`; `inf` where overloaded."""
-        return self._compute(self._plan.evaluate, x, NO_CONVERGENCE)
+        return self._compute(self._plan.run, self._points(x)).values
 
     def jacobian(self, x: ArrayLike) -> Floats:
         """Derivatives of shape `(..., metrics, queues, paths)`; `inf` where overloaded."""
-        return self._compute(self._slopes, x, _NO_DERIVATIVE)
+        return self._compute(self._derivatives.jacobians, self._points(x)).derivatives
 
     def gradient(self, x: ArrayLike, weights: ArrayLike = 1.0) -> Floats:
         """The gradient of the sum of `weights * f(x)` over metrics and queues, of shape `(..., paths)`.
 
         `weights` broadcasts against `(..., metrics, queues)`. A Series is read by queue, and a DataFrame by metric and
-        queue. The gradient is `inf` where overloaded. That of means costs a few evaluations, whatever the paths.
+        queue. The gradient is `inf` where overloaded. It costs a few evaluations, however many the paths are.
         """
-        return self._compute(self._slopes.gradients, x, _NO_DERIVATIVE, weights)[..., 0, 0, :]
+        return self._compute(self._derivatives.gradients, *self._weighted(x, weights)).derivatives[..., 0, 0, :]
 
-    def _without_warning(self, x: ArrayLike) -> Floats:
-        """The values, even if they miss their tolerance. One that cannot be found still raises."""
+    def value_and_gradient(self, x: ArrayLike, weights: ArrayLike = 1.0) -> tuple[Any, Floats]:
+        """That sum and its gradient in one pass, as `scipy.optimize.minimize(..., jac=True)` takes them.
 
-        def run(rows: Floats) -> tuple[Floats, Statuses]:
-            values, statuses = self._plan.evaluate(rows)
-            statuses[statuses == Status.INACCURATE] = Status.OK
-            return values, statuses
+        The sum has the shape `(...)`, so for one point it is a number.
+        """
+        found = self._compute(partial(self._derivatives.gradients, needed=Values.IN_FULL), *self._weighted(x, weights))
+        return found.values[..., 0, 0][()], found.derivatives[..., 0, 0, :]
 
-        return self._compute(run, x, NO_CONVERGENCE)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._plan, self._invalid)
 
     @cached_property
-    def _slopes(self) -> Slopes:
-        """The derivatives, once they are known to exist."""
+    def _derivatives(self) -> Derivatives:
+        """They are made once they are known to exist."""
+        assert isinstance(self._plan.method, Exact)
         for path, targets in zip(self.paths, self._plan.targets, strict=True):
             for target in targets:
                 if what := steps_only(self._plan.model, target):
                     raise ModelError(f"{path}: {what} has no derivative. Compare two values instead.")
         if any(metric.task == Task.DECAY_RATE for metric in self._plan.parsed):
             raise ModelError("decay_rate has no jacobian. Use that of a far quantile, such as 'isf(1e-9)'.")
-        return Slopes(self._plan)
+        return Derivatives(self._plan, self._plan.method)
 
     def __repr__(self) -> str:
         return f"<evaluator of {', '.join(self.metrics)} in {len(self.paths)} parameters>"
@@ -126,38 +128,37 @@ class Evaluator:
             column[given] = self._plan.encode(self.paths[k], column[given])
         return cells
 
-    def _compute(
-        self, run: Callable[[Floats], tuple[Floats, Statuses]], x: ArrayLike, cause: str, *weights: ArrayLike
-    ) -> Floats:
+    def _points(self, x: ArrayLike) -> Floats:
         points, width = numbers("x", self._encoded(self._in_order(x))), len(self.paths)
         if points.ndim == 0 and width == 1:
             points = points[None]
         if points.shape[-1:] != (width,):
             raise ModelError(f"x has shape {points.shape}. Its last axis needs a value for each of the {width} paths.")
-        if weights:
-            points = self._with_weights(points, *weights)
-        rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
-        values, statuses = _in_batches(run, rows)
-        if np.count_nonzero(statuses > _OK):
-            rows = self._mend(run, rows, values, statuses)
-            self._explain(rows, statuses, cause)
-            # An infinite derivative would spoil an optimizer's estimate of the Hessian for good.
-            flat = self._invalid == "inf" and values.ndim > statuses.ndim
-            values[statuses == Status.OVERLOADED] = 0.0 if flat else np.inf
-        return values.reshape(points.shape[:-1] + values.shape[1:])
+        return points
 
-    def _mend(
-        self, run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats, values: Floats, statuses: Statuses
-    ) -> Floats:
+    def _compute(self, run: Callable[..., Found], points: Floats, *weights: Floats) -> Found:
+        """`run` takes rows of values, and their weights if there are any."""
+        shape, count = points.shape[:-1], math.prod(points.shape[:-1])
+        rows, others = points.reshape(count, points.shape[-1]), [w.reshape(count, *w.shape[-2:]) for w in weights]
+        found = _in_batches(run, rows, *others)
+        if np.count_nonzero(found.statuses > _OK):
+            self._explain(self._mend(run, found, rows, others), found)
+            overloaded = found.statuses == Status.OVERLOADED
+            found.values[overloaded] = np.inf
+            if isinstance(found, Slopes):  # an infinite one would spoil an optimizer's estimate of the Hessian for good
+                found.derivatives[overloaded] = 0.0 if self._invalid == "inf" else np.inf
+        return _like(found, [array.reshape(shape + array.shape[1:]) for array in found])
+
+    def _mend(self, run: Callable[..., Found], found: Found, rows: Floats, others: list[Floats]) -> Floats:
         """Compute again the rows that are invalid only through rounding, and return the rows as they were used."""
-        refused = np.flatnonzero(np.isin(statuses, _INVALID).any(axis=(1, 2)))
+        refused = np.flatnonzero(np.isin(found.statuses, _INVALID).any(axis=(1, 2)))
         if len(refused):
-            given, rows, width = rows[refused], rows.copy(), len(self.paths)
-            rows[refused, :width] = onto_bounds(self._plan.model, self._plan.targets, given[:, :width])
+            given, rows = rows[refused], rows.copy()
+            rows[refused] = onto_bounds(self._plan.model, self._plan.targets, given)
             if len(moved := refused[(rows[refused] != given).any(axis=1)]):
-                values[moved], statuses[moved] = _in_batches(run, rows[moved])
+                put_rows(found, moved, _in_batches(run, *(array[moved] for array in (rows, *others))))
             if self._invalid == "inf":
-                statuses[np.isin(statuses, _INVALID)] = Status.OVERLOADED
+                found.statuses[np.isin(found.statuses, _INVALID)] = Status.OVERLOADED
         return rows
 
     def _weights_in_order(self, weights: Any) -> ArrayLike:
@@ -166,39 +167,39 @@ class Evaluator:
             weights = type(weights)(_by_name(weights.T, self.metrics).T, columns=weights.columns)
         return _by_name(weights, self.queues) if _has_text_labels(weights) else weights
 
-    def _with_weights(self, points: Floats, weights: ArrayLike) -> Floats:
-        """Each point followed by its weights."""
-        given = numbers("weights", self._weights_in_order(weights))
+    def _weighted(self, x: ArrayLike, weights: ArrayLike) -> tuple[Floats, Floats]:
+        """The points, and as many tables of weights by metric and queue."""
+        points, given = self._points(x), numbers("weights", self._weights_in_order(weights))
         cells, width = (len(self.metrics), len(self.queues)), len(self.paths)
         if not np.isfinite(given).all():
             raise ModelError(f"weights: {given[~np.isfinite(given)][0]} is not finite. Give 0 to leave a value out.")
         try:
             shape = np.broadcast_shapes(points.shape[:-1], given.shape[:-2]) if given.ndim > 2 else points.shape[:-1]
-            joined = np.empty((*shape, width + math.prod(cells)))
-            joined[..., :width], joined[..., width:].reshape(*shape, *cells)[...] = points, given
+            rows, tables = np.empty((*shape, width)), np.empty((*shape, *cells))
+            rows[...], tables[...] = points, given
         except ValueError:
             raise ModelError(
                 f"weights has shape {given.shape}, but f(x) has shape {(*points.shape[:-1], *cells)}, which ends with "
                 "metrics and queues. Give weights that broadcast against it, such as one for each queue."
             ) from None
-        return joined
+        return rows, tables
 
-    def _explain(self, rows: Floats, statuses: Statuses, cause: str) -> None:
-        def first(*wanted: Status) -> dict[str, Any] | None:
-            found = np.isin(statuses, wanted).any(axis=(1, 2))
-            return self._plan.decode(rows[found.argmax(), : len(self.paths)]) if found.any() else None
+    def _explain(self, rows: Floats, found: Found) -> None:
+        def first(*wanted: Status) -> tuple[dict[str, Any], int] | None:
+            """The values of the first scenario that has such a cell, and that cell's cause."""
+            if not (there := np.isin(found.statuses, wanted)).any():
+                return None
+            return self._plan.decode(rows[there.any(axis=(1, 2)).argmax()]), int(found.causes[there][0])
 
-        if (changes := first(*_INVALID)) is not None:
-            self._plan.model._replaced(changes)  # raises, with the details
-            raise ModelError(f"{changes} is not a valid network. Keep the parameters within their bounds.")
-        if (changes := first(Status.NOT_CONVERGED)) is not None:
-            raise ConvergenceError(f"At {changes}: {cause}")
-        if (changes := first(Status.INACCURATE)) is not None:
+        if invalid := first(*_INVALID):
+            self._plan.model._replaced(invalid[0])  # raises, with the details
+            raise ModelError(f"{invalid[0]} is not a valid network. Keep the parameters within their bounds.")
+        if failed := first(Status.NOT_CONVERGED):
+            raise ConvergenceError(f"At {failed[0]}: {explain(failed[1], failed=True)}")
+        if missed := first(Status.INACCURATE):
+            count = (found.statuses == Status.INACCURATE).sum()
             warn_inaccurate(
-                f"{(statuses == Status.INACCURATE).sum()} values miss their tolerance, first at {changes}. The law has "
-                "kinks or jumps too close together there, the load is too near 1, a moment overflows, a variance is "
-                "lost in rounding, the tail of a lognormal or Weibull time is too far out, or a derivative is taken "
-                "at a load, a flow into a queue or a switch-over time of 0. Pass a larger tol."
+                f"{count} values miss their tolerance, first at {missed[0]}. {explain(missed[1], failed=False)}"
             )
 
 
@@ -220,13 +221,22 @@ def _by_name(weights: Any, names: tuple[str, ...]) -> Any:
     return by_label(weights, "weights", names, {name: k for k, name in enumerate(names)}.get)
 
 
-def _in_batches(run: Callable[[Floats], tuple[Floats, Statuses]], rows: Floats) -> tuple[Floats, Statuses]:
+def _like(found: Found, arrays: list[Any]) -> Found:
+    return type(found)(*arrays)
+
+
+def _in_batches(run: Callable[..., Found], *arrays: Floats) -> Found:
     """On every core, in pieces short enough for Ctrl-C."""
-    if len(rows) <= 2 * _TRIAL_ROWS:
-        return run(rows)
-    parts = [run(rows[:1])]  # this one may compile
+    count = len(arrays[0])
+    if count <= 2 * _TRIAL_ROWS:
+        return run(*arrays)
+
+    def piece(rows: slice) -> Found:
+        return run(*(array[rows] for array in arrays))
+
+    parts = [piece(slice(1))]  # this one may compile
     start = time.perf_counter()
-    parts.append(run(rows[1 : 1 + _TRIAL_ROWS]))
+    parts.append(piece(slice(1, 1 + _TRIAL_ROWS)))
     size = int(_BATCH_SECONDS * _TRIAL_ROWS / max(time.perf_counter() - start, _TICK)) + 1
-    parts.extend(spread(run, [rows[k : k + size] for k in range(1 + _TRIAL_ROWS, len(rows), size)]))
-    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    parts.extend(spread(piece, [slice(k, k + size) for k in range(1 + _TRIAL_ROWS, count, size)]))
+    return _like(parts[0], [np.concatenate(column) for column in zip(*parts, strict=True)])

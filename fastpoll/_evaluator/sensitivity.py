@@ -2,13 +2,16 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from fastpoll._derivatives.derivatives import Values
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._evaluator.evaluator import Evaluator, steps_only
+from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.base import Floats
 from fastpoll._model.parts.queue import COUNTS
 from fastpoll._model.parts.sources import POSITIONS
@@ -74,21 +77,26 @@ def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
 
 
 def _elasticities(evaluator: Evaluator, x: Floats) -> Floats:
-    """The Jacobian warns of values that are too inexact for it. A trend can bear errors that a value alone cannot."""
-    changes, levels = evaluator.jacobian(x)[0].T * x[:, None], evaluator._without_warning(x)[0]
+    found = evaluator._compute(partial(evaluator._derivatives.jacobians, needed=Values.ROUGHLY), x)
+    changes, levels = found.derivatives[0].T * x[:, None], found.values[0]
     return np.divide(changes, levels, out=np.zeros_like(changes), where=levels != 0)  # what is 0 stays 0 under scaling
 
 
 def elasticities(
-    model: System, metric: str, paths: Sequence[str] | None, queues: object, customer_class: str | int | None
+    model: System,
+    metric: str,
+    paths: Sequence[str] | None,
+    queues: object,
+    customer_class: str | int | None,
+    accuracy: Accuracy,
 ) -> pd.DataFrame:
     model._require_stable()
     paths = _all_paths(model) if paths is None else paths
-    plan = Plan(model, paths, [metric], queues, None, customer_class)
+    plan = Plan(model, paths, [metric], queues, accuracy, customer_class)
     x = np.array([_start(model, path) for path in plan.paths])
     table = np.zeros((len(x), len(plan.queues)))
     for group in _independent_groups(plan.targets):
         chosen = [plan.paths[k] for k in group]
-        evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, None, customer_class))
+        evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, accuracy, customer_class, True))
         table[group] = _elasticities(evaluator, x[group])
     return pd.DataFrame(table, pd.Index(plan.paths, name="parameter"), pd.Index(plan.queues, name="queue"))

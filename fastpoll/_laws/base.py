@@ -3,53 +3,19 @@
 import math
 import operator
 from abc import abstractmethod
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._extras import uninterrupted
+from fastpoll._laws.accuracy import USUAL, USUAL_TOL, Accuracy, Estimates
 from fastpoll._laws.arguments import Complexes, Floats, also_named, numbers, shaped
 from fastpoll._laws.derived import DerivedMethods
 
 Curve = Literal["cdf", "sf", "pdf"]
 Method = Literal["auto", "euler", "talbot"]
-
-
-class Tolerance(NamedTuple):
-    target: float = 1e-9  # the error to reach
-    threshold: float = 1e-6  # the error beyond which to warn
-    rtol: float = 1e-4  # but a quantile is also good enough if it is right to this share
-    quick: bool = False  # whether a quantile may stop at the target, without the digits that are cheap to add
-
-    @property
-    def aim(self) -> float:
-        """Another name for `target`."""
-        return self.target
-
-    @property
-    def alarm(self) -> float:
-        """Another name for `threshold`."""
-        return self.threshold
-
-
-USUAL = Tolerance()
-
-
-def _positive(name: str, given: object, example: str) -> float:
-    if isinstance(given, bool) or not isinstance(given, int | float | np.floating) or not 0 < given < math.inf:
-        raise ModelError(f"{name} = {given!r}: give a positive number, such as {example}.")
-    return float(given)
-
-
-def checked_tolerance(tol: float | None, usual: Tolerance = USUAL, rtol: float | None = None) -> Tolerance:
-    """A `tol` that is stricter than usual must be met, unless `rtol` says what is enough in time."""
-    tolerance = usual
-    if tol is not None:
-        tol = _positive("tol", tol, "1e-9")
-        tolerance = Tolerance(tol, tol, usual.rtol * (tol >= usual.threshold))
-    return tolerance if rtol is None else tolerance._replace(rtol=_positive("rtol", rtol, "1e-4"))
 
 
 class Law(DerivedMethods):
@@ -59,13 +25,13 @@ class Law(DerivedMethods):
     passed as `x`, and the order `k` of a moment as `order`.
     """
 
-    _usual = USUAL
+    _usual_tol = USUAL_TOL
 
     def __init__(self, title: str) -> None:
         self._title = title  # such as "waiting time at cut"
 
     @abstractmethod
-    def _moment(self, order: int) -> float:
+    def _moment(self, order: int, accuracy: Accuracy) -> float:
         """The raw moment of an order from 1 up."""
 
     @abstractmethod
@@ -73,12 +39,12 @@ class Law(DerivedMethods):
         """The transform at a flat array of finite points."""
 
     @abstractmethod
-    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
-        """Values and their absolute errors at a flat, possibly empty array of finite times from 0 up."""
+    def _curve(self, curve: Curve, t: Floats, method: Method, accuracy: Accuracy) -> Estimates:
+        """At a flat, possibly empty array of finite times from 0 up."""
 
     @abstractmethod
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
-        """The least t with cdf(t) ≥ p, or sf(t) ≤ p if `upper`, for 0 < p < 1; its errors in probability and time."""
+    def _quantile(self, p: Floats, upper: bool, accuracy: Accuracy) -> Estimates:
+        """The least t with cdf(t) ≥ p, or sf(t) ≤ p if `upper`, for 0 < p < 1."""
 
     @abstractmethod
     def _decay_rate(self) -> float:
@@ -93,28 +59,38 @@ class Law(DerivedMethods):
         return np.zeros(1)
 
     def _tail(self, t: Floats) -> tuple[Floats, Floats]:
-        return self._curve("sf", t, "auto", self._usual)
+        return self._curve("sf", t, "auto", USUAL)[:2]
 
     def _levels(self, p: Floats) -> tuple[Floats, Floats]:
-        return self._quantile(p, False, self._usual)[:2]
+        found = self._quantile(p, False, USUAL)
+        return found.values, found.probability_errors
 
-    def mean(self) -> float:
-        """The mean."""
-        return self.moment(1)
+    def _variance(self, accuracy: Accuracy) -> float:
+        return max(self._moment(2, accuracy) - self._moment(1, accuracy) ** 2, 0.0)
 
-    def var(self) -> float:
-        """The variance."""
-        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
+    def mean(self, rtol: float | None = None) -> float:
+        """The mean. For `rtol`, see `moment`."""
+        return float(self._moment(1, Accuracy.checked(None, rtol)))
 
-    def std(self) -> float:
+    def var(self, rtol: float | None = None) -> float:
+        """The variance. It warns where the spread is so small beside the mean that rounding spoils it."""
+        return float(self._variance(Accuracy.checked(None, rtol)))
+
+    def std(self, rtol: float | None = None) -> float:
         """The standard deviation."""
-        return math.sqrt(self.var())
+        return math.sqrt(self.var(rtol=rtol))
 
     @also_named("k", "order")
-    def moment(self, k: ArrayLike) -> Any:
-        """The raw moment E[X^k], for a whole number `k` from 0 up."""
+    def moment(self, k: ArrayLike, rtol: float | None = None) -> Any:
+        """The raw moment E[X^k], for a whole number `k` from 0 up.
+
+        Args:
+            k: The orders.
+            rtol: The error that is enough, as a share of the result. It saves time on the time in the system.
+        """
+        accuracy = Accuracy.checked(None, rtol)
         if np.ndim(k):
-            return np.array([self.moment(order) for order in np.ravel(k)]).reshape(np.shape(k))
+            return np.array([self.moment(order, rtol=rtol) for order in np.ravel(k)]).reshape(np.shape(k))
         given: Any = k
         try:
             order = int(given) if isinstance(given, float) and given.is_integer() else operator.index(given)
@@ -122,7 +98,7 @@ class Law(DerivedMethods):
             order = -1
         if order < 0:
             raise ModelError(f"k = {k!r}: the order of a moment is a whole number from 0 up.")
-        return float(self._moment(order)) if order else 1.0
+        return float(self._moment(order, accuracy)) if order else 1.0
 
     def lst(self, omega: ArrayLike) -> Any:
         """The Laplace–Stieltjes transform E[exp(−ωX)], for Re ω > −`decay_rate()`. Real for real `omega`."""
@@ -162,19 +138,20 @@ class Law(DerivedMethods):
         return self._evaluate("pdf", t, method, tol, return_error)
 
     def ppf(self, q: ArrayLike, tol: float | None = None, rtol: float | None = None, return_error: bool = False) -> Any:
-        """The least t ≥ 0 with cdf(t) ≥ q. There is a warning only if it may miss both tolerances.
+        """The least t ≥ 0 with cdf(t) ≥ q. By default, or given both tolerances, it need meet only one of them.
 
         Args:
             q: The probabilities.
             tol: The error in probability, as for `cdf`.
-            rtol: The error in time, as a share of the result. By default it is 1e-4, or none if `tol` is below 1e-6.
+            rtol: The error in time, as a share of the result. If it is given, no work goes into further digits. By
+                default it is 1e-4, or none if `tol` is below 1e-6.
             return_error: Return `(values, error_estimates)`, with the errors in time.
         """
-        return self._inverse("ppf", q, checked_tolerance(tol, self._usual, rtol), return_error)
+        return self._inverse("ppf", q, Accuracy.checked(tol, rtol), return_error)
 
     def isf(self, q: ArrayLike, tol: float | None = None, rtol: float | None = None, return_error: bool = False) -> Any:
         """The least t ≥ 0 with sf(t) ≤ q. The arguments are those of `ppf`."""
-        return self._inverse("isf", q, checked_tolerance(tol, self._usual, rtol), return_error)
+        return self._inverse("isf", q, Accuracy.checked(tol, rtol), return_error)
 
     def decay_rate(self) -> float:
         """The rate θ at which the tail falls, as exp(−θt) up to slower factors: `inf` if it falls faster."""
@@ -198,54 +175,52 @@ class Law(DerivedMethods):
     def _evaluate(self, curve: Curve, t: ArrayLike, method: Method, tol: float | None, return_error: bool) -> Any:
         if method not in ("auto", "euler", "talbot"):
             raise ModelError(f"method = {method!r}: choose 'auto', 'euler' or 'talbot'.")
-        tolerance = checked_tolerance(tol, self._usual)
+        accuracy = Accuracy.checked(tol)
         times = numbers("t", t)
         flat = times.ravel()
         values, errors = np.full(flat.shape, np.nan), np.where(np.isnan(flat), np.nan, 0.0)
         values[flat < 0], values[flat == math.inf] = curve == "sf", curve == "cdf"
         inside = (flat >= 0) & (flat < math.inf)
-        found, errors[inside] = self._curve(curve, flat[inside], method, tolerance)
-        values[inside] = np.clip(found, 0.0, math.inf if curve == "pdf" else 1.0)
-        # A density's default tolerance holds in any time unit.
-        if curve == "pdf" and tol is None and (errors > tolerance.threshold).any() and self.mean() > 0:
-            self._check(curve, flat, errors / np.fmax(values, max(1.0, 1 / self.mean())), tolerance.threshold)
-        else:
-            self._check(curve, flat, errors, tolerance.threshold)
+        found = self._curve(curve, flat[inside], method, accuracy)
+        values[inside], errors[inside] = np.clip(found.values, 0.0, math.inf if curve == "pdf" else 1.0), found.errors
+        self._warn(curve, flat[inside], found, accuracy)
         result = shaped(values, times.shape)
         return (result, shaped(errors, times.shape)) if return_error else result
 
-    def _inverse(self, name: str, q: ArrayLike, tolerance: Tolerance, return_error: bool) -> Any:
+    def _inverse(self, name: str, q: ArrayLike, accuracy: Accuracy, return_error: bool) -> Any:
         levels = numbers("q", q)
         flat, upper = levels.ravel(), name == "isf"
         if (outside := (flat < 0) | (flat > 1)).any():
             raise ModelError(f"q = {flat[outside][0]:g}: give a probability from 0 to 1, such as 0.99.")
-        values, errors = np.where(flat == upper, 0.0, np.nan), np.zeros(flat.shape)
-        spreads = np.where(np.isnan(flat), np.nan, 0.0)
+        values, errors = np.where(flat == upper, 0.0, np.nan), np.where(np.isnan(flat), np.nan, 0.0)
         if (last := flat == (not upper)).any():
             values[last] = self._upper_end()
         inside = (flat > 0) & (flat < 1)
-        values[inside], errors[inside], spreads[inside] = self._quantile(flat[inside], upper, tolerance)
-        with np.errstate(invalid="ignore"):
-            missed = (errors > tolerance.threshold) & ~(spreads <= tolerance.rtol * values)
-        if missed.any():
-            worst = int(np.argmax(np.where(missed, spreads, -1.0)))
-            warn_inaccurate(
-                f"{name} of the {self._title} misses the tolerance {tolerance.threshold:g} at {missed.sum()} of "
-                f"{len(flat)} points: at {flat[worst]:.9g} it is {values[worst]:.9g}, but may be off by "
-                f"{spreads[worst]:.1e} in time and {errors[worst]:.1e} in probability. {self._remedy(values[worst])}"
-            )
+        found = self._quantile(flat[inside], upper, accuracy)
+        values[inside], errors[inside] = found.values, found.errors
+        self._warn(name, flat[inside], found, accuracy)
         result = shaped(values, levels.shape)
-        return (result, shaped(spreads, levels.shape)) if return_error else result
+        return (result, shaped(errors, levels.shape)) if return_error else result
 
-    def _check(self, name: str, arguments: Floats, errors: Floats, threshold: float) -> None:
-        if (missed := errors > threshold).any():
-            worst = int(np.nanargmax(errors))
-            warn_inaccurate(
-                f"{name} of the {self._title} misses the tolerance {threshold:g} at {missed.sum()} of {len(errors)} "
-                f"points: the error may be {errors[worst]:.1e} at {arguments[worst]:.9g}. "
-                f"{self._remedy(arguments[worst])}"
+    def _warn(self, name: str, arguments: Floats, found: Estimates, accuracy: Accuracy) -> None:
+        """Of the worst value of a curve, or the worst quantile, that misses its tolerance."""
+        if not (missed := found.causes != 0).any():
+            return
+        worst, tol = int(np.argmax(np.where(missed, found.errors, -1.0))), accuracy.tol or self._usual_tol
+        argument, value, error = arguments[worst], found.values[worst], found.errors[worst]
+        count, t = f"at {missed.sum()} of {len(missed)} points", argument
+        if name in ("ppf", "isf"):
+            t, tolerance = value, f"the tolerance {tol:g}" if accuracy.rtol is None else f"rtol = {accuracy.rtol:g}"
+            problem = (
+                f"misses {tolerance} {count}: at {argument:.9g} it is {value:.9g}, but may be off by {error:.1e} in "
+                f"time and {found.probability_errors[worst]:.1e} in probability"
             )
+        elif error > tol:
+            problem = f"misses the tolerance {tol:g} {count}: the error may be {error:.1e} at {argument:.9g}"
+        else:
+            problem = f"has few right digits in the far tail: {value:.1e} ± {error:.0e} at {argument:.9g}"
+        warn_inaccurate(f"{name} of the {self._title} {problem}. {self._explain(int(found.causes[worst]), t)}")
 
-    def _remedy(self, t: float) -> str:
+    def _explain(self, cause: int, t: float) -> str:
         """The cause of a missed tolerance at a time, and what to do."""
         return "Rounding in double precision allows no better. Ask for a larger tol."

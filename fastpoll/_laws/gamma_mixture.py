@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import special
 
 from fastpoll._errors import ModelError
-from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method, Tolerance
+from fastpoll._laws.accuracy import USUAL_TOL, Accuracy, Estimates
+from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method
 from fastpoll._laws.incomplete_gamma import HUGE, TINY_SHAPE, density, far_tail, inverse_moment, is_far, tails
 
 _NODES, _NODE_WEIGHTS = special.roots_sh_legendre(12)
@@ -41,14 +42,13 @@ class GammaMixture(Law):
         law._low, law._high, law._largest = self._low * factor, self._high * factor, self._largest * factor
         return law
 
-    def var(self) -> float:
-        """The variance."""
+    def _variance(self, accuracy: Accuracy) -> float:
         centres, widths = (self._low + self._high) / 2, self._high - self._low
         mean = self._weights @ centres
         spread = self._weights @ ((centres - mean) ** 2 + widths**2 / 12) + self._atom * mean**2
         return float(self._shape * ((self._shape + 1) * spread + mean**2))
 
-    def _moment(self, order: int) -> float:
+    def _moment(self, order: int, accuracy: Accuracy) -> float:
         if not self._largest:
             return 0.0
         gap = (self._high - self._low) / self._high
@@ -91,9 +91,11 @@ class GammaMixture(Law):
             values[block] = self._atom + (terms * self._weights).sum(axis=1)
         return values
 
-    def _curve(self, curve: Curve, t: Floats, method: Method, tolerance: Tolerance) -> tuple[Floats, Floats]:
+    def _curve(self, curve: Curve, t: Floats, method: Method, accuracy: Accuracy) -> Estimates:
         values = self._curves(t)[("cdf", "sf", "pdf").index(curve)]
-        return values, self._errors(np.where(np.isfinite(values), values, 0.0))
+        errors = self._errors(np.where(np.isfinite(values), values, 0.0))
+        missed = errors > (accuracy.tol or USUAL_TOL * np.fmax(values, 1.0))
+        return Estimates(values, errors, errors, missed.astype(np.int8))
 
     def _errors(self, values: Floats) -> Floats:
         """Rounding a time moves it by √shape times as many standard deviations. Small values keep relative accuracy."""
@@ -144,7 +146,7 @@ class GammaMixture(Law):
                 values[row, far] = side * (high[far] * at_high - low[far] * at_low)
         return values / (high - low)
 
-    def _quantile(self, p: Floats, upper: bool, tolerance: Tolerance) -> tuple[Floats, Floats, Floats]:
+    def _quantile(self, p: Floats, upper: bool, accuracy: Accuracy) -> Estimates:
         at_zero = self._curves(np.zeros(1))[int(upper), 0]
         positive = p < at_zero if upper else p > at_zero
         smaller = np.minimum(p, 1 - p)
@@ -152,12 +154,14 @@ class GammaMixture(Law):
         times[positive] = self._solve(smaller[positive], (p[positive] > 0.5) != upper)
         errors = self._errors(smaller)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return times, errors, np.where(positive, errors / self._curves(times)[2], 0.0)
+            time_errors = np.where(positive, errors / self._curves(times)[2], 0.0)
+        tol, rtol = accuracy.for_quantiles()
+        return Estimates(times, time_errors, errors, ((errors > tol) & ~(time_errors <= rtol * times)).astype(np.int8))
 
     def _solve(self, p: Floats, upper: NDArray[np.bool_]) -> Floats:
         """Newton's method on a log-log scale, inside a bracket that is halved in the bits of its ends when it must."""
         found, active = np.empty(len(p)), np.arange(len(p))
-        t, low, high = np.full(len(p), self._moment(1)), np.zeros(len(p)), np.full(len(p), np.finfo(float).max)
+        t, low, high = np.full(len(p), self.mean()), np.zeros(len(p)), np.full(len(p), np.finfo(float).max)
         steps = 0
         while len(active):
             cdf, sf, pdf = self._curves(t)

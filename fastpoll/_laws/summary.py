@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._errors import ModelError
+from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.arguments import Floats, numbers
 from fastpoll._laws.base import Law
 from fastpoll._threads import spread
@@ -25,11 +26,12 @@ def levels_of(percentiles: ArrayLike) -> Levels:
     return {f"p{percent:f}": float(percent / 100) for percent in percents}
 
 
-def columns_of(laws: Sequence[Law], levels: Levels, tol: float | None) -> dict[str, Floats]:
+def columns_of(laws: Sequence[Law], levels: Levels, accuracy: Accuracy) -> dict[str, Floats]:
     """The columns `mean`, `std` and those of the levels, with an entry for each law."""
+    tol, rtol = accuracy
 
     def row(law: Law) -> list[float]:
-        return [law.mean(), law.std(), *law.ppf(list(levels.values()), tol=tol)]
+        return [law.mean(rtol), law.std(rtol), *law.ppf(list(levels.values()), tol, rtol)]
 
     first = row(laws[0])  # Ctrl-C must reach it, if it compiles
     rows = np.array([first, *spread(row, laws[1:], "laws", hands_over=True)])

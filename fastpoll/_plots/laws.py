@@ -10,13 +10,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from fastpoll._errors import warn_inaccurate
-from fastpoll._laws.base import Floats, Law, Tolerance
+from fastpoll._laws.accuracy import Accuracy
+from fastpoll._laws.base import Floats, Law
 from fastpoll._plots.figures import new_axes, tidy
 from fastpoll._plots.lettering import without_math, write
 
 _POINTS = 240
 _MOST_DOTS = 40
-_IN_THE_BODY, _IN_THE_TAIL = Tolerance(1e-3, 2e-3), Tolerance(1e-5, 2e-5)  # a tenth of the least tail in each
+_IN_THE_BODY, _IN_THE_TAIL = Accuracy(1e-3), Accuracy(1e-5)  # a tenth of the least tail in each
 _ROUGHLY = 0.02  # the share by which the end of an axis may be off
 _VISIBLE = 5e-3  # of probability
 _JUST_LEFT = 1 - 1e-9
@@ -40,8 +41,7 @@ class Trace(NamedTuple):
 
 def reach(law: Law, tail: float) -> float:
     """The time beyond which only about a given probability is left, with a margin."""
-    level = 1 - tail * (1 + _ROUGHLY)  # which keeps a tail of 1e-4 within the reach of the quick method
-    return 1.05 * float(law._quantile(np.array([level]), False, Tolerance(tail / 4, tail, _ROUGHLY))[0][0])
+    return 1.05 * float(law._quantile(np.array([tail]), True, Accuracy(rtol=_ROUGHLY)).values[0])
 
 
 def trace(law: Law, end: float, body: float | None = None) -> Trace:
@@ -58,8 +58,8 @@ def trace(law: Law, end: float, body: float | None = None) -> Trace:
     at = np.unique(np.concatenate([[0.0], grid, jumps]))
     times = np.concatenate([jumps * _JUST_LEFT, at])
     cdf, errors = np.empty((2, len(times)))
-    for part, tolerance in [(times <= body, _IN_THE_BODY), (times > body, _IN_THE_TAIL)]:
-        cdf[part], errors[part] = law._curve("cdf", times[part], "auto", tolerance)  # far quicker than an exact tail
+    for part, accuracy in [(times <= body, _IN_THE_BODY), (times > body, _IN_THE_TAIL)]:
+        cdf[part], errors[part] = law._curve("cdf", times[part], "auto", accuracy)[:2]  # far quicker than an exact tail
     if errors.max() > _VISIBLE:
         warn_inaccurate(f"The picture of the {law._title} may be off by {errors.max():.1g} in probability.")
     t = np.concatenate([[0.0], jumps, at])

@@ -10,12 +10,11 @@ from fastpoll._engine.exact_law import require_moment_order
 from fastpoll._engine.results import LAWS
 from fastpoll._errors import ModelError
 from fastpoll._model.validation.words import meant, show
-from fastpoll_kernels.inversion.entry import Task
-from fastpoll_kernels.sweeps import Statistic
-from fastpoll_kernels.transforms.query import Kind
+from fastpoll_kernels.tasks import Task, is_quantile
+from fastpoll_kernels.transforms.query import Kind, is_of_the_server
 
-_PLAIN = {"mean": Statistic.MOMENT, "var": Statistic.VAR, "std": Statistic.STD, "decay_rate": Task.DECAY_RATE}
-_WITH_ARGUMENT = {"moment": Statistic.MOMENT, "pmf": Task.SF} | {
+_PLAIN = {"mean": Task.MOMENT, "var": Task.VAR, "std": Task.STD, "decay_rate": Task.DECAY_RATE}
+_WITH_ARGUMENT = {"moment": Task.MOMENT, "pmf": Task.SF} | {
     name: Task[name.upper()] for name in ("cdf", "sf", "pdf", "ppf", "isf")
 }
 _EXAMPLES = {"moment": "3", "pmf": "0", "ppf": "0.99", "isf": "1e-6"}
@@ -46,17 +45,21 @@ class Metric(NamedTuple):
 
     @property
     def highest_moment(self) -> int:
-        if self.task == Statistic.MOMENT:
-            return int(self.argument)
-        return 2 if self.task in (Statistic.VAR, Statistic.STD) else 0
+        if self.task == Task.MOMENT:
+            return max(int(self.argument), 1)
+        return 2 if self.task in (Task.VAR, Task.STD) else 0
 
     @property
     def is_of_the_server(self) -> bool:
-        return self.kind in (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT)
+        return is_of_the_server(self.kind)
+
+    @property
+    def gains_from_rtol(self) -> bool:
+        return is_quantile(self.task) or (self.kind == Kind.JOURNEY and self.highest_moment > 1)
 
     @property
     def follows_from_mean_wait(self) -> bool:
-        return self.task == Statistic.MOMENT and self.argument == 1 and self.kind in (Kind.WAIT, Kind.ANY, Kind.JOURNEY)
+        return self.task == Task.MOMENT and self.argument == 1 and self.kind in (Kind.WAIT, Kind.ANY, Kind.JOURNEY)
 
 
 def are_mean_waits(metrics: Iterable[Metric]) -> bool:
@@ -74,7 +77,7 @@ def parse(text: str) -> Metric:
         raise ModelError(f"{place}: write a law's method, such as 'mean', 'ppf(0.99)' or 'cycle_time.std'.")
     law, method, given = form[1] or "waiting_time", form[2], form[3]
     if form[0] == "load":
-        return Metric(Kind.ANY, False, Statistic.LOAD, 0.0)
+        return Metric(Kind.ANY, False, Task.LOAD, 0.0)
     if (law, method) == ("time_in_system", "decay_rate"):
         raise ModelError(
             f"{place}: the rarest paths make the far tail, and those are merged. Use 'time_in_system.isf(1e-4)'."

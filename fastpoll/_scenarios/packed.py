@@ -1,45 +1,42 @@
 """A plan for one structure of network, packed for the kernels, which vary its numbers in place."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
-from typing import Any, NamedTuple
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastpoll._caching import cached_property
-from fastpoll._engine import jobs, packing
-from fastpoll._engine.journeys import Route, new_journey, precision
+from fastpoll._engine import packing
+from fastpoll._engine.evaluations import OF_QUERIES, new_evaluation, set_accuracy
+from fastpoll._engine.inversion import able_to_invert
+from fastpoll._engine.journeys import OF_JOURNEYS, new_journey
+from fastpoll._engine.pool import Pool
 from fastpoll._engine.selection import EVERY
-from fastpoll._engine.solver import OF_QUERIES, Kernels
 from fastpoll._engine.translation.machine import Machine
-from fastpoll._interrupts import UNWATCHED, Watch, attend
-from fastpoll._laws.base import Floats, Tolerance
+from fastpoll._interrupts import Watch, call_interruptibly
+from fastpoll._laws.base import Floats
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.paths.parameters import Target
 from fastpoll._model.paths.targets import PROPORTIONAL
 from fastpoll._model.validation import limits
-from fastpoll._scenarios.metrics import Metric
-from fastpoll_kernels import sweeps
+from fastpoll._scenarios.method import Outcome, Wanted
+from fastpoll._scenarios.metrics import Metric, are_mean_waits
 from fastpoll_kernels.compiling.compiler import address_of
-from fastpoll_kernels.compiling.records import Record, Variety
-from fastpoll_kernels.inversion.entry import answer
-from fastpoll_kernels.inversion.points import Points
+from fastpoll_kernels.compiling.records import Variety
+from fastpoll_kernels.evaluation import sweeps
+from fastpoll_kernels.evaluation.records import Subject
+from fastpoll_kernels.evaluation.sweeps import Metrics, Sweep
 from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
-from fastpoll_kernels.status import Status
-from fastpoll_kernels.sweeps import Purpose, Statistic, Sweep
+from fastpoll_kernels.tasks import is_inverted
 from fastpoll_kernels.transforms.branching.closure import close_short_tail, close_tail
 from fastpoll_kernels.transforms.entry import LOW_MOMENTS
-from fastpoll_kernels.transforms.query import Kind
-
-Statuses = NDArray[np.int8]
-Cells = NDArray[np.bool_]  # by scenario, metric and queue
+from fastpoll_kernels.transforms.query import Kind, Query
 
 _MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
-_ARRIVALS = {"arrival_rate", "classes.arrival_rate", "arrivals.rate", "batch.mean", "overhead.mean"}
 _LIMITS = {
     "smallest": limits.SMALLEST,
     "largest": limits.LARGEST,
@@ -49,15 +46,6 @@ _LIMITS = {
     "largest_count": limits.COUNT,
     "largest_population": limits.POPULATION,
 }
-
-
-class Wanted(NamedTuple):
-    """What is computed for each scenario."""
-
-    metrics: Sequence[Metric]
-    queues: Sequence[int]
-    customer_class: int
-    tolerances: tuple[Tolerance, Tolerance]  # for exact laws, and for those whose paths are merged
 
 
 def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change, int]]:
@@ -94,72 +82,40 @@ class Packed:
     """Safe to share between threads. `targets` has the parameters that each column of a row sets."""
 
     def __init__(self, model: Model, targets: Sequence[Sequence[Target]], wanted: Wanted) -> None:
-        self._model, self._wanted = model, wanted
+        self._model, self._wanted, self._columns = model, wanted, len(targets)
         self._varied = [target for column in targets for target in column]
         self._machine = machine = Machine(model, self._varied)
         changes = [
             (*change, k) for k, column in enumerate(targets) for t in column for change in _places(model, machine, t)
         ]
         self._changes = np.array(changes, np.int64).reshape(-1, 3).T.copy()
-        self._inverts = any(metric.task >= 0 for metric in wanted.metrics)
-        self._spare: dict[bool, list[tuple[Sweep, ...]]] = {False: [], True: []}
+        self._inverts = any(is_inverted(metric.task) for metric in wanted.metrics)
+        self._sweeps = Pool[Sweep]()
 
-    def run(
-        self, x: Floats, watch: Watch, derivatives: bool, purpose: Purpose, cells: Cells | None
-    ) -> tuple[Floats, Statuses]:
-        """Values or derivatives, and statuses, by scenario, metric and queue. Of all cells, or of the given ones."""
-        shape = (len(x), len(self._wanted.metrics), len(self._wanted.queues))
-        values, statuses = np.empty(shape), np.zeros(shape, np.int8)
-        x = np.array(x, np.float64, order="C")  # any other kind of array, a read-only one too, would compile anew
-        if cells is not None:
-            values[~cells], statuses[~cells] = np.nan, Status.SKIPPED
-        outputs: tuple[Any, ...] = (values, statuses)
-        if derivatives:
-            outputs += (np.full((*shape, x.shape[1]), np.nan),)
-        try:
-            records = self._spare[derivatives].pop()
-        except IndexError:
-            records = tuple(self._sweep(scalar, derivatives) for scalar in ("float64", "complex128")[: 1 + derivatives])
-        solutions, kernel = [], sweeps.differentiate if derivatives else sweeps.run
-        for sweep in records:
-            solutions.append(solution := sweep.scenario.solution)
-            sweep.purpose = purpose
-            if solution.scratch.cancel is not watch.cancel:  # a Jacobian's progress is in its parameters
-                solution.scratch.cancel, sweep.progress = watch.cancel, watch.progress
-                solution.scratch.progress = (UNWATCHED if derivatives else watch).progress
-        with self._requests(records, watch) if self._inverts else nullcontext():
-            packing.with_memory(lambda: attend(watch, kernel, *records, x, *outputs), *solutions)
-        self._spare[derivatives].append(records)
-        return outputs[-1] if derivatives else values, statuses
+    def run(self, x: Floats, watch: Watch, found: Outcome) -> None:
+        """Fill in the cells that are not to be skipped. The arrays are contiguous."""
+        with self._sweeps.borrow(self.new_sweep) as sweep, self.set_to(sweep, x, watch, found):
+            packing.with_memory(lambda: call_interruptibly(watch, sweeps.run, sweep), sweep.scenario.solution)
 
     @contextmanager
-    def _requests(self, records: Sequence[Sweep], watch: Watch) -> Iterator[None]:
-        """Lend each record the memory for inversion."""
-        with ExitStack() as stack:
-            for sweep in records:
-                sweep.request = request = stack.enter_context(jobs.borrowed_request(watch))
-                jobs.attach(request, 0, sweep.query, self._cost, self._wanted.tolerances[0])
-                request.arguments, request.values, request.errors, request.spreads = np.empty((4, 1))
-                request.count, request.progress, sweep.answer = 1, UNWATCHED.progress, address_of(answer, request)
-                for k, kernels, subject, described in self._subjects(sweep, records):
-                    sweep.transforms[k] = address_of(kernels.transform, subject, sweep.whole)
-                    sweep.describes[k] = address_of(kernels.describe, described, request.job.law)
+    def set_to(self, sweep: Sweep, x: Floats, watch: Watch, found: Outcome) -> Iterator[None]:
+        """Give a sweep its rows, and the memory that it needs for them."""
+        packing.install(watch, sweep.scenario.solution)
+        sweep.update(first=0, end=len(x), x=x, **found._asdict())
+        with able_to_invert(sweep.evaluation, watch, self._cost) if self._inverts else nullcontext():
             yield
 
-    def _subjects(self, sweep: Sweep, records: Sequence[Sweep]) -> Iterator[tuple[int, Kernels, Record, Record]]:
-        """Those that are inverted: each one's index, kernels and record, and that record without derivatives."""
-        journeys = {metric.kind == Kind.JOURNEY for metric in self._wanted.metrics if metric.task >= 0}
-        if False in journeys:
-            yield 0, OF_QUERIES, sweep.query, records[0].query
-        if True in journeys and len(records) == 1:
-            yield 1, Route().kernels, sweep.journey, sweep.journey
+    @cached_property
+    def needs_no_tables(self) -> bool:
+        """Whether the occupancy equations give all, which take only two moments of each time."""
+        return are_mean_waits(self._wanted.metrics) and self._machine.is_plain and self._suits_occupancy_equations()
 
     @cached_property
     def _cost(self) -> float:
         return packing.point_cost(packing.pack(self._machine))
 
-    def _scenario(self, scalar: str) -> Scenario:
-        base, times = packing.pack(self._machine, scalar), self._machine.times
+    def _scenario(self, scalar: str, carrier: Any = None) -> Scenario:
+        base, times = packing.pack(self._machine, scalar, carrier), self._machine.times
         scenario = Scenario(
             base._variety,
             base=base,
@@ -178,66 +134,72 @@ class Packed:
         scenario.yields, scenario.yielding = yields.astype(np.int64), int(yields.any())
         return scenario
 
-    def _sweep(self, scalar: str, derivatives: bool) -> Sweep:
-        scenario, (metrics, queues, customer_class, tolerances) = self._scenario(scalar), self._wanted
-        solution, lines, variety = scenario.solution, self._machine.lines, Variety(scalar, scenario.general)
-        little = self._suits_occupancy_equations(derivatives)
-        tasks = [Statistic.LITTLE if little and m.follows_from_mean_wait else m.task for m in metrics]
-        chosen = np.array(queues, np.int64)
+    def new_sweep(self, may_use_little: bool = True) -> Sweep:
+        scenario, wanted = self._scenario("float64"), self._wanted
+        solution, little = scenario.solution, may_use_little and self._suits_occupancy_equations()
+        by_little = [little and metric.follows_from_mean_wait for metric in wanted.metrics]
         sweep = Sweep(
-            variety,
+            scenario._variety,
             scenario=scenario,
-            query=packing.new_query(solution),
-            whole=Points(),
-            aims=np.array([tolerance.aim for tolerance in tolerances]),
-            alarms=np.array([tolerance.alarm for tolerance in tolerances]),
-            rtol=min(tolerance.rtol for tolerance in tolerances),
-            progress=UNWATCHED.progress,
-            metrics=len(metrics),
+            metrics=self._metrics(scenario._variety, by_little),
+            evaluation=new_evaluation(self.new_query(scenario)),
+            columns=self._columns,
+        )
+        set_accuracy(sweep.evaluation, wanted.accuracy, wanted.effort)
+        if any(by_little):
+            packing.give_matrices(solution)
+            sweep.mean_waits = address_of(mean_waits, solution)
+
+        def may_need_transforms(metric: Metric) -> bool:
+            """The equations give no time by entrance."""
+            by_entrance = metric.kind == Kind.JOURNEY and set(wanted.queues) != {EVERY}
+            return by_entrance or not (little and metric.follows_from_mean_wait)
+
+        sweep.update(**self.link(sweep.evaluation.query, list(filter(may_need_transforms, wanted.metrics)), True))
+        return sweep
+
+    def new_query(self, scenario: Scenario) -> Query:
+        query = packing.new_query(scenario.solution)
+        query.customer_class = self._wanted.customer_class
+        return query
+
+    def link(self, query: Query, metrics: Sequence[Metric], describe: bool) -> dict[str, Subject | int]:
+        """The fields `of_queries`, `of_journeys` and `close_tail`, with just the kernels that some metrics need."""
+        fields: dict[str, Subject | int] = {}
+        for name, kernels, of_journeys in ("of_queries", OF_QUERIES, False), ("of_journeys", OF_JOURNEYS, True):
+            own = [metric for metric in metrics if (metric.kind == Kind.JOURNEY) == of_journeys]
+            record, inverts = (
+                new_journey(query) if own and of_journeys else query,
+                any(is_inverted(m.task) for m in own),
+            )
+            highest = max(metric.highest_moment for metric in self._wanted.metrics) * any(m.highest_moment for m in own)
+            fields[name] = kernels.link(record, highest, inverts, inverts and describe)
+        if any(metric.highest_moment or is_inverted(metric.task) for metric in metrics):
+            packing.give_closure(query.solution)
+            in_full = self._inverts or any(metric.highest_moment > LOW_MOMENTS for metric in metrics)
+            fields["close_tail"] = address_of(close_tail if in_full else close_short_tail, query.solution)
+        return fields
+
+    def _metrics(self, variety: Variety, by_little: list[bool]) -> Metrics:
+        metrics, lines, chosen = self._wanted.metrics, self._machine.lines, np.array(self._wanted.queues, np.int64)
+        first_lines, end_lines = lines.ranges(chosen)
+        return Metrics(
+            variety,
+            count=len(metrics),
             order=np.array(sorted(range(len(metrics)), key=metrics.__getitem__), np.int64),
-            tasks=np.array(tasks, np.int64),
+            tasks=np.array([m.task for m in metrics], np.int64),
             kinds=np.array([m.kind for m in metrics], np.int64),
             served=np.array([m.served for m in metrics], np.int64),
             arguments=np.array([m.argument for m in metrics]),
             highest=np.array([max(o.highest_moment for o in metrics if o[:2] == m[:2]) for m in metrics], np.int64),
-            queue_count=len(queues),
+            by_little=np.array(by_little, np.int64),
+            queue_count=len(chosen),
             queues=chosen,
-            first_lines=np.where(chosen == EVERY, 0, lines.first[chosen]),
-            end_lines=np.where(chosen == EVERY, len(lines), lines.own[chosen] + 1),
+            first_lines=first_lines,
+            end_lines=end_lines,
         )
-        sweep.query.customer_class = customer_class
-        sweep.times, sweep.slopes, sweep.tilts, sweep.levels = np.empty((4, len(metrics) * len(queues)))
-        if Statistic.LITTLE in tasks:
-            packing.give_matrices(solution)
-            sweep.mean_waits = address_of(mean_waits, solution)
-        sweep.transforms, sweep.moments, sweep.describes, sweep.subjects = np.zeros((4, 2), np.int64)
-        sweep.subjects[0] = sweep.query._address
-        if any(m.kind == Kind.JOURNEY for m in metrics) and not derivatives:  # theirs come from differences
-            sweep.journey = new_journey(sweep.query)
-            sweep.journey.precision, sweep.subjects[1] = precision(tolerances[1]), sweep.journey._address
-        highest = int(sweep.highest.max())
-        for m, task in zip(metrics, tasks, strict=True):
-            if (journey := m.kind == Kind.JOURNEY) and derivatives:
-                continue
-            falls_back = journey and set(queues) != {EVERY}  # the equations give no time by entrance
-            by_series = Statistic.LITTLE < task < 0 or (task == Statistic.LITTLE and falls_back)
-            if (by_series or task >= 0) and not sweep.close_tail:
-                packing.give_closure(solution)
-                closing = close_tail if self._inverts or highest > LOW_MOMENTS else close_short_tail
-                sweep.close_tail = address_of(closing, solution)
-            if by_series:
-                kernels, subject = (Route().kernels, sweep.journey) if journey else (OF_QUERIES, sweep.query)
-                sweep.moments[int(journey)] = address_of(kernels.for_moments(highest), subject, sweep.whole)
-        return sweep
 
-    def _suits_occupancy_equations(self, derivatives: bool) -> bool:
+    def _suits_occupancy_equations(self) -> bool:
         rooms, queues = len(self._machine.rates), self._wanted.queues
         asked = rooms if EVERY in queues else sum(len(self._machine.lines.at(q)) for q in queues)
-        # Little's law is 0/0 where a parameter at 0 is all that keeps customers out of a queue.
-        fields = {target.field for target in self._varied}
-        may_open = bool(fields & _ARRIVALS or self._machine.exceptions) or (
-            bool(fields & {"routing", PROPORTIONAL}) and not self._model._rates.all()
-        )
-        return (
-            self._machine.has_occupancy_equations and rooms <= _MEANS_AT_ONCE * asked and not (derivatives and may_open)
-        )
+        return self._machine.has_occupancy_equations and rooms <= _MEANS_AT_ONCE * asked

@@ -8,6 +8,7 @@ from fastpoll import _threads
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
+from fastpoll._laws.accuracy import Accuracy
 from fastpoll._model.paths.effects import warn_of_effects
 from fastpoll._model.validation.limits import require_at_most
 from fastpoll._model.validation.words import show
@@ -27,6 +28,7 @@ def sweep(
     queues: Sequence[str | int] | None = None,
     customer_class: str | int | None = None,
     tol: float | None = None,
+    rtol: float | None = None,
     store: str | os.PathLike[str] | None = None,
     client: "distributed.Client | None" = None,
     workers: int | None = None,
@@ -47,6 +49,7 @@ def sweep(
             customers, wherever they are.
         customer_class: Report on this class only. The default queues are then those that it comes to.
         tol: The tolerance of probabilities, densities and quantiles.
+        rtol: The error that is enough in quantiles and moments, as a share of each. No work goes into further digits.
         store: A folder to write the results to, as Zarr. The same sweep, run again, computes only what is missing.
         client: A `dask.distributed.Client`, to compute on its cluster.
         workers: The number of threads, when there is no client. The default is that of `set_workers`.
@@ -79,7 +82,14 @@ def sweep(
     if client is not None and workers is not None:
         raise ModelError(f"workers = {show(workers)}: a cluster has threads of its own. Leave workers out.")
     given = DesignArguments(grid, points)
-    plan = Plan(net, given.paths, [metrics] if isinstance(metrics, str) else metrics, queues, tol, customer_class)
+    plan = Plan(
+        net,
+        given.paths,
+        [metrics] if isinstance(metrics, str) else metrics,
+        queues,
+        Accuracy.checked(tol, rtol),
+        customer_class,
+    )
     results = given.size * len(plan.metrics) * len(plan.queues)
     require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
     if store is None:
@@ -94,4 +104,4 @@ def sweep(
         runner = Cluster(plan, client, bar, stored=store is not None)
     if store is None:
         return driver.into_memory(plan, design, runner, bar)
-    return driver.into_store(plan, design, runner, bar, Store(store, Identity(net, plan, design, tol), plan, design))
+    return driver.into_store(plan, design, runner, bar, Store(store, Identity(net, plan, design), plan, design))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._engine.causes import explain
 from fastpoll._errors import warn_inaccurate
 from fastpoll._extras import uninterrupted
 from fastpoll._sweep.design import Design
@@ -43,8 +44,11 @@ def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: 
         return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})  # this imports Dask
 
 
-def warn_of_statuses(statuses: Iterable[NDArray[np.int8]]) -> None:
-    """Warn once if any cell, in the parts of a status array, missed its tolerance or did not converge."""
+def warn_of_statuses(statuses: Iterable[NDArray[np.int8]], causes: Iterable[int]) -> None:
+    """Warn once if any cell, in the parts of a status array, missed its tolerance or did not converge.
+
+    The causes are those that were met in this run. A store does not keep them.
+    """
     cells = inaccurate = unconverged = 0
     for part in statuses:
         cells += part.size
@@ -56,7 +60,9 @@ def warn_of_statuses(statuses: Iterable[NDArray[np.int8]]) -> None:
     if unconverged:
         problems.append(f"{unconverged:,} did not converge and hold NaN (status {Status.NOT_CONVERGED:d})")
     if problems:
+        remedies = (
+            " ".join(explain(cause, False) for cause in sorted(causes)) or "Leave them out, or give a larger tol."
+        )
         warn_inaccurate(
-            f"Of the sweep's {cells:,} cells, {' and '.join(problems)}. "
-            "Find them with the status variable, and leave them out or give a larger tol."
+            f"Of the sweep's {cells:,} cells, {' and '.join(problems)}. Find them with the status variable. {remedies}"
         )

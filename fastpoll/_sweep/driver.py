@@ -1,11 +1,13 @@
 """Taking a design through threads or a cluster, into memory or a store."""
 
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fastpoll._progress import Progress
 from fastpoll._sweep import capacity
+from fastpoll._sweep.advice import Advice
 from fastpoll._sweep.blocks import Block, count
 from fastpoll._sweep.dataset import labelled, warn_of_statuses
 from fastpoll._sweep.design import Design
@@ -23,6 +25,28 @@ if TYPE_CHECKING:
 _SAMPLE = 2**14  # the most scenarios that are timed to size a store's chunks
 
 
+def _run(
+    plan: "Plan",
+    design: Design,
+    runner: Local | Cluster,
+    progress: Progress,
+    blocks: Iterator[Block],
+    left: int,
+    keep: Callable[[Block, BlockResults], None],
+) -> set[int]:
+    """Returns the causes of the values that are inaccurate or did not converge."""
+    advice, causes = Advice(plan, design, left, measures=isinstance(runner, Local)), set[int]()
+
+    def take(block: Block, results: BlockResults) -> None:
+        keep(block, results)
+        causes.update(results.causes)
+        progress.advance(count(block))
+        advice.record(block, results.seconds, runner.threads)
+
+    runner.run(design, blocks, left, take)
+    return causes
+
+
 def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress) -> "xarray.Dataset":
     shape = (*design.shape, len(plan.queues))
     try:
@@ -36,11 +60,10 @@ def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress:
         status[block] = results.status
         batches.threads = runner.threads  # a cluster may have grown
         batches.record(count(block), results.seconds)
-        progress.advance(count(block))
 
     with progress:
-        runner.run(design, batches, design.size, keep)
-    warn_of_statuses([status])
+        causes = _run(plan, design, runner, progress, batches, design.size, keep)
+    warn_of_statuses([status], causes)
     return labelled(plan, design, values, status)
 
 
@@ -51,10 +74,7 @@ def result_bytes(plan: "Plan", scenarios: int) -> int:
 def into_store(
     plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress, store: Store
 ) -> "xarray.Dataset":
-    def keep(block: Block, results: BlockResults) -> None:
-        store.write(block, results)
-        progress.advance(count(block))
-
+    causes: set[int] = set()
     with progress:
         if not store.exists:
             seconds = runner.seconds_each(design.sample(min(_SAMPLE, design.size, largest_block(plan))))
@@ -62,6 +82,6 @@ def into_store(
         left, chunks = store.missing(progress)
         if left:
             store.record_release()
-            runner.run(design, chunks, left, keep)
-    warn_of_statuses(store.statuses())
+            causes = _run(plan, design, runner, progress, chunks, left, store.write)
+    warn_of_statuses(store.statuses(), causes)
     return store.dataset(remote=isinstance(runner, Cluster))

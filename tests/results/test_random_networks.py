@@ -138,7 +138,7 @@ def test_a_thousand_networks_from_light_to_heavy_traffic():
         assert law.mean() == pytest.approx(net.mean_waiting_times()[i], rel=1e-12 + 2e-14 / (1 - load)), trial
         assert math.isfinite(net.queue_length(i).var()), trial
         if load <= 0.99:
-            plain = without_closure(net).lst(Variable(Kind.WAIT, i), omega)
+            plain = without_closure(net).lst(Variable(Kind.WAIT, i), omega)[0]
             np.testing.assert_allclose(values, plain, rtol=0, atol=1e-11, err_msg=str(trial))
 
 

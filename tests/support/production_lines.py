@@ -54,3 +54,9 @@ def blurred_cdf(law, times, deviation):
     terms = law.lst(omega) * np.exp(0.5 * (deviation * omega) ** 2) / (omega * period)
     terms[0] /= 2
     return np.array([2 * (terms * np.exp(omega * t)).sum().real for t in times]) - 1 / np.expm1(damping)
+
+
+def two_decimal_line(seed):
+    """A line with rework at a load from 0.2 to 0.95. Two seeds in three give nothing but constant times."""
+    net = random_line(seed, ("constant",) if seed % 3 else KINDS, decimals=2)
+    return net.with_load(np.random.default_rng(seed).uniform(0.2, 0.95))

@@ -3,32 +3,28 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import permutations
-from types import SimpleNamespace
 
 import numpy as np
 
 import fastpoll as fp
-from fastpoll._interrupts import UNWATCHED
 from fastpoll._scenarios import plan
-from fastpoll._scenarios.groups import run_in_groups
-from fastpoll._scenarios.packed import Wanted
 from fastpoll_kernels.status import Status
-from fastpoll_kernels.sweeps import Purpose
 
 
 def test_each_row_gets_the_result_of_its_own_group():
-    def packed_for(key):
-        def run(x, watch, derivatives, purpose, cells):
-            return key[0] * x[:, 1:, None], np.where(cells, Status.OK, Status.SKIPPED)
-
-        return SimpleNamespace(run=run) if key[0] > 0 else None
-
-    x = np.array([[3.0, 1], [2, 2], [-1, 3], [3, 4], [2, 5]])
-    cells = (np.arange(5) != 3).reshape(5, 1, 1)
-    wanted = Wanted(["mean"], [0], -1, ())
-    values, statuses = run_in_groups(packed_for, x[:, :1], wanted, x, UNWATCHED, False, Purpose.QUICK, cells)
-    np.testing.assert_array_equal(values.ravel(), [3, 4, np.nan, 12, 10])
-    assert statuses.ravel().tolist() == [Status.OK, Status.OK, Status.INVALID_PARAMETER, Status.SKIPPED, Status.OK]
+    net = fp.example("feedback").replace({"*.discipline": "gated"})
+    x = np.array([[3.0, 0.1], [2, 0.2], [-1, 0.3], [3, 0.4], [2, 0.5]])
+    found = plan.Plan(net, ["*.gates", "load"], ["mean"]).run(x, cells=(np.arange(5) != 3).reshape(5, 1, 1))
+    assert found.statuses.ravel().tolist() == [
+        Status.OK,
+        Status.OK,
+        Status.INVALID_PARAMETER,
+        Status.SKIPPED,
+        Status.OK,
+    ]
+    for k in 0, 1, 4:
+        expected = net.replace({"*.gates": int(x[k, 0]), "load": x[k, 1]}).waiting_time(0).mean()
+        np.testing.assert_allclose(found.values[k].item(), expected, rtol=1e-9)
 
 
 def test_tables_from_several_threads_get_codes_of_their_own():

@@ -237,7 +237,8 @@ def test_an_adaptive_cluster_grows(local_cluster, monkeypatch):
     def steadily(self, x, cancel=None):
         """A minute of work in all. On a busy machine, real work can be uneven enough to make a cluster grow."""
         time.sleep(len(x) / 1000)
-        return np.zeros((len(x), 1, len(NET))), np.ones((len(x), 1, len(NET)), np.int8)
+        shape = (len(x), 1, len(NET))
+        return np.zeros(shape), np.ones(shape, np.int8), np.zeros(shape, np.int8)
 
     def stop_once_grown(self, scenarios):
         if len(local_cluster.scheduler.workers) == 4:

@@ -71,13 +71,13 @@ def test_ctrl_c_stores_nothing_half_done(tmp_path):
         run = Plan.run
 
         def stall(self, x, cancel=None):
-            values, status = run(self, x, cancel)
+            found = run(self, x, cancel)
             if len(x) == 10 and x[0, 0] > 0.3:
                 print("stalled")
                 while not cancel[0]:
                     time.sleep(0.01)
-                values[:] = -1
-            return values, status
+                found.values[:] = -1
+            return found
 
         Plan.run, pacing._CHUNK_SECONDS = stall, (1e6, 1e6)
         fp.sweep(net, grid, store=sys.argv[1], workers=2)

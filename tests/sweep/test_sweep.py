@@ -103,10 +103,10 @@ def test_one_warning_counts_the_doubtful_cells(stored, monkeypatch, small_blocks
     run = Plan.run
 
     def doubtful(self, x, cancel=None):
-        values, status = run(self, x, cancel)
+        values, status, causes = run(self, x, cancel)
         status[x[:, 0] == 0.3, 0, 0] = Status.INACCURATE
         status[x[:, 0] == 0.8, 1, 1:3] = Status.NOT_CONVERGED
-        return values, status
+        return values, status, causes
 
     monkeypatch.setattr(Plan, "run", doubtful)
     for _ in range(2):  # a finished store warns again

@@ -16,10 +16,11 @@ def sensitivity(
     paths: list[str] | None,
     queues: list[str | int] | None,
     customer_class: int | None,
+    rtol: float | None,
     form: Format,
 ) -> None:
     spelt = list(dict.fromkeys(spell(net, path) for path in paths)) if paths else None
-    table = net.sensitivity(metric, spelt, queues=queues, customer_class=customer_class)
+    table = net.sensitivity(metric, spelt, queues=queues, customer_class=customer_class, rtol=rtol)
     if table.empty:
         raise ModelError("No parameter of this network can change smoothly. Compare values with fastpoll sweep.")
     names, rows = table.columns.tolist(), list(zip(table.index, table.to_numpy().tolist(), strict=True))

@@ -28,6 +28,7 @@ def sweep(
     customer_class: int | None,
     *,
     tol: float | None,
+    rtol: float | None,
     form: Format | None,
     out: str | None,
     plot: str | None,
@@ -53,6 +54,7 @@ def sweep(
             queues=queues,
             customer_class=customer_class,
             tol=tol,
+            rtol=rtol,
             store=store,
             client=client,
         )

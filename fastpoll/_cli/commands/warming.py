@@ -16,8 +16,9 @@ from fastpoll_kernels.compiling import cache
 # One for each kernel that a scenario may call. The first two alone use a shorter closure than all four do.
 _METRICS = ["mean", "std", "moment(3)", "ppf(0.9)"]
 _SETS = (_METRICS[:2], _METRICS)
+_MANY_PATHS = ["load", "*.arrival_rate", "*.service.mean", "*.switchover.mean", "routing.0.0"]  # for reverse mode
 
-# A kernel has one form for plain networks and one for general ones. No time in these is constant, as Talbot requires.
+# A kernel has one form for plain networks and one for general ones.
 NETWORKS: list[tuple[str, Callable[[], Network]]] = [
     ("plain", lambda: example("feedback")),
     ("general", lambda: example("feedback").replace({"*.discipline": "globally_gated"})),
@@ -27,19 +28,23 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("loads", lambda net: net.load),
     ("transforms", lambda net: net.waiting_time(0, "internal").lst(1.0)),
     ("moments", lambda net: net.waiting_time(0).moment([2, 3])),
-    ("variances near zero", lambda net: net.replace({"*.switchover": 1, "*.arrival_rate": 0}).cycle_time(0).var()),
     ("probabilities and percentiles", lambda net: net.waiting_time(0).ppf(0.9)),
-    ("Talbot's inversion", lambda net: net.waiting_time(0).cdf(1.0, method="talbot")),
     ("joint queue lengths", lambda net: net.joint_pgf([0.5] * len(net))),
     ("means", lambda net: (net.mean_waiting_times(), net.mean_time_in_system())),
     ("covariances", lambda net: net.queue_length_covariance(0)),
     ("times in the system", lambda net: _figures(net.time_in_system(path=[0, 0]))),
     ("transients", lambda net: _figures(net.transient().elapsed_time(2))),
     ("sweeps", lambda net: [sweep(net, {"load": [0.5]}, metrics=metrics, progress=False) for metrics in _SETS]),
-    ("Jacobians", lambda net: [net.evaluator(["load"], metrics).jacobian([0.5]) for metrics in _SETS]),
+    ("Jacobians in few parameters", lambda net: _jacobians(net, ["load"])),
+    ("Jacobians in many parameters", lambda net: _jacobians(net, _MANY_PATHS)),
     ("derivatives of means", lambda net: net.evaluator(["load"]).gradient([0.5])),
     ("the simulator", lambda net: simulate(net.with_load(0.3), customers=10**5, seed=1)),
 ]
+
+
+def _jacobians(net: Network, paths: list[str]) -> None:
+    for law, metrics in product(["waiting_time", "time_in_system"], _SETS):
+        net.evaluator(paths, [f"{law}.{metric}" for metric in metrics], rtol=0.01).jacobian([0.5] * len(paths))
 
 
 def _figures(law: Law) -> object:

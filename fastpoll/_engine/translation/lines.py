@@ -87,6 +87,10 @@ class Lines:
         """The line that each route leaves."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
+    def ranges(self, queues: Integers) -> tuple[Integers, Integers]:
+        """The first line of each queue, and where its lines end. A negative queue stands for all."""
+        return np.where(queues < 0, 0, self.first[queues]), np.where(queues < 0, len(self), self.own[queues] + 1)
+
     def at(self, queue: int) -> range:
         return range(self.first[queue], self.own[queue] + 1)
 

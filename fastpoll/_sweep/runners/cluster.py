@@ -1,4 +1,4 @@
-"""Running a sweep on a Dask cluster. BlockResults come back to the client, so workers need no shared file system."""
+"""Running a sweep on a Dask cluster. Results come back to the client, so workers need no shared file system."""
 
 import pickle
 from collections.abc import Callable, Iterator

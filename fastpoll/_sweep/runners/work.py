@@ -20,6 +20,7 @@ class BlockResults(NamedTuple):
     values: NDArray[np.float64]  # (metrics, *the design's shape, queues)
     status: NDArray[np.int8]  # (*the design's shape, queues): the worst over the metrics
     seconds: float
+    causes: frozenset[int] = frozenset()  # of the values that are inaccurate or did not converge
 
 
 def warm_up(plan: "Plan", design: Design) -> None:
@@ -29,13 +30,14 @@ def warm_up(plan: "Plan", design: Design) -> None:
 
 def compute(plan: "Plan", design: Design, cancel: Flag | None = None) -> BlockResults:
     began = perf_counter()
-    values, statuses = plan.run(design.rows(), cancel)
+    values, statuses, causes = plan.run(design.rows(), cancel)
     _, metrics, queues = values.shape
     worst = statuses[:, 0]
     for metric in range(1, metrics):  # far quicker than a reduction along a short axis
         worst = np.maximum(worst, statuses[:, metric])
     shape = (*design.shape, queues)
-    return BlockResults(values.swapaxes(0, 1).reshape(metrics, *shape), worst.reshape(shape), perf_counter() - began)
+    values, met = values.swapaxes(0, 1).reshape(metrics, *shape), frozenset(causes[causes != 0].tolist())
+    return BlockResults(values, worst.reshape(shape), perf_counter() - began, met)
 
 
 def seconds_each(plan: "Plan", sample: Design, cancel: Flag | None = None) -> float:

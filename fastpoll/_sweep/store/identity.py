@@ -25,12 +25,13 @@ _DIFFERENCES = {
     "metrics": "metrics",
     "queues": "queues",
     "tol": "tol",
+    "rtol": "rtol",
     "customer_class": "customer_class",
 }
 
 
 class Identity:
-    def __init__(self, model: System, plan: "Plan", design: Design, tol: float | None) -> None:
+    def __init__(self, model: System, plan: "Plan", design: Design) -> None:
         self.model = model.to_dict()
         self.description = {
             "design": "grid" if design.crossed else "points",
@@ -39,10 +40,12 @@ class Identity:
             "digests": [_digest(column) for column in design.columns],
             "metrics": list(plan.metrics),
             "queues": list(plan.queues),
-            "tol": None if tol is None else float(tol),
+            "tol": plan.accuracy.tol,
         }
         if plan.customer_class is not None:
             self.description["customer_class"] = plan.customer_class
+        if plan.accuracy.rtol is not None:
+            self.description["rtol"] = plan.accuracy.rtol
         text = json.dumps({"model": self.model, "job": self.description}, sort_keys=True, separators=(",", ":"))
         self.fingerprint = hashlib.sha256(text.encode("ascii")).hexdigest()
 

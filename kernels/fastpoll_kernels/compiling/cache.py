@@ -107,10 +107,5 @@ class _Cache(caching.NullCache):
 
 def keep_on_disk(dispatcher: Any) -> None:
     """Let a kernel's machine code outlive the process."""
-    if config.DISABLE_JIT:
-        raise ImportError(
-            "NUMBA_DISABLE_JIT is set, but fastpoll's kernels have no form that runs without Numba's compiler. "
-            "Unset it, or set it to 0."
-        )
     with suppress(OSError):  # without its source, a kernel cannot be told from another release's: compile each time
         dispatcher._cache = _Cache(dispatcher.py_func, Path(inspect.getfile(dispatcher.py_func)).read_bytes())

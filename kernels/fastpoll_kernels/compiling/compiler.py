@@ -6,13 +6,15 @@ holds the GIL: callers pass the memory, and get a status back.
 """
 
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba import types
-from numba.core import compiler, cpu_options, registry
+from numba.core import compiler, config, cpu_options, registry
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
@@ -63,7 +65,30 @@ def _try_out(frontend: Frontend) -> None:
         raise ArithmeticError("the compiled code gives a wrong result")
 
 
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """Collect the compiler's garbage once, at the end, and before Ctrl-C can take effect.
+
+    Compiling makes millions of objects, and scanning them again and again takes seconds. Some have finalizers, in
+    which a `KeyboardInterrupt` would be dropped.
+    """
+    with uninterrupted():
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if collecting:
+                gc.collect(0)
+                gc.enable()
+
+
 def _dispatcher(function: Callable[..., Any], frontend: Callable[[], Frontend]) -> Any:
+    if config.DISABLE_JIT:
+        raise ImportError(
+            "NUMBA_DISABLE_JIT is set, but fastpoll's kernels have no form that runs without Numba's compiler. "
+            "Unset it, or set it to 0."
+        )
     dispatcher = numba.njit(
         nogil=True,
         error_model="numpy",
@@ -72,7 +97,7 @@ def _dispatcher(function: Callable[..., Any], frontend: Callable[[], Frontend]) 
         no_cfunc_wrapper=True,
         pipeline_class=lambda *arguments: frontend().kernel_pipeline(*arguments),
     )(function)
-    dispatcher.compile = uninterrupted()(dispatcher.compile)
+    dispatcher.compile = _compiling()(dispatcher.compile)
     return dispatcher
 
 
@@ -158,9 +183,6 @@ def inline(function: F) -> F:
 def cold(function: F) -> F:
     """A function that the hot loop seldom calls: never inlined, so that it takes no registers from the usual path."""
     return _internal(function, "noinline")
-
-
-rare = cold
 
 
 def variant(of: Any, applies: Callable[..., bool]) -> Callable[[F], F]:

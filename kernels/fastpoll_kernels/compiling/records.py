@@ -5,6 +5,7 @@ A subclass of `Record` lists its fields as annotations. Arrays appear in kernels
 
 import ctypes
 import functools
+from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, Self, cast, get_type_hints
 
 import numpy as np
@@ -28,8 +29,11 @@ from fastpoll_kernels.compiling.compiler import define
 Scalar = Annotated[Any, "scalar"]
 Scalars = Annotated[Any, "scalar*"]
 Ints = Annotated[Any, "int64*"]
+Address = Annotated[Any, "address"]  # of a record of any class, for `call`
+Bytes = Annotated[Any, "int8*"]
 Floats = Annotated[Any, "float64*"]
 Complexes = Annotated[Any, "complex128*"]
+IN_FLOATS = "in floats"  # annotates a record whose scalars are floats, whatever its owner's are
 
 _BYTES = ir.IntType(8).as_pointer()
 
@@ -39,16 +43,17 @@ class Variety(NamedTuple):
 
     scalar: str = "float64"  # or complex128, to carry derivatives
     general: bool = False  # what `record.general` is. It is known while compiling, and removes the branch not taken
+    carrier: Any = None  # the type of a scalar in kernels, if it only borrows the room of `scalar`
 
 
 PLAIN = Variety()
 
 
 class RecordType(types.Type):
-    def __init__(self, name: str, fields: dict[str, tuple[int, Any]], general: bool) -> None:
+    def __init__(self, record: type, variety: Variety, fields: dict[str, tuple[int, Any]]) -> None:
+        self.record, self.general = record, variety.general
         self.fields = fields  # the offset and the type of each
-        self.general = general
-        super().__init__(name)
+        super().__init__(f"{record.__name__}_{variety.carrier or variety.scalar}{'_general' * variety.general}")
 
 
 register_model(RecordType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BYTES))
@@ -63,14 +68,24 @@ def _layout(record: Any, variety: Variety) -> tuple[Any, RecordType]:
         if Record in getattr(hint, "__bases__", ()):
             formats[name], kinds[name] = "uintp", _layout(hint, variety)[1]
             continue
+        if getattr(hint, "__metadata__", ()) == (IN_FLOATS,):
+            formats[name], kinds[name] = "uintp", _layout(hint.__origin__, Variety(general=variety.general))[1]
+            continue
+        if hint is Address:
+            formats[name], kinds[name] = "uintp", types.int64
+            continue
         code = {int: "int64", float: "float64"}.get(hint) or hint.__metadata__[0].replace("scalar", variety.scalar)
-        element = from_dtype(np.dtype(code.rstrip("*")))
+        carries = variety.carrier is not None and hint in (Scalar, Scalars)
+        element = variety.carrier if carries else from_dtype(np.dtype(code.rstrip("*")))
         formats[name], kinds[name] = ("uintp", types.CPointer(element)) if "*" in code else (code, element)
     dtype: Any = np.dtype(list(formats.items()), align=True)
     fields = {name: (dtype.fields[name][1], kind) for name, kind in kinds.items()}
-    return dtype, RecordType(
-        f"{record.__name__}_{variety.scalar}{'_general' * variety.general}", fields, variety.general
-    )
+    return dtype, RecordType(record, variety, fields)
+
+
+def taking(record: type) -> Callable[..., bool]:
+    """For `variant`: whether any argument is a record of this class."""
+    return lambda *kinds: any(isinstance(kind, RecordType) and kind.record is record for kind in kinds)
 
 
 @functools.cache
@@ -78,7 +93,7 @@ def _targets(kind: RecordType) -> dict[str, Any]:
     """By field, what it points to: the dtype of an array, `Record`, or None for a number."""
     pointers = {name: field for name, (_, field) in kind.fields.items() if isinstance(field, types.CPointer)}
     records = [name for name, (_, field) in kind.fields.items() if isinstance(field, RecordType)]
-    arrays = {name: np.dtype(field.dtype.name) for name, field in pointers.items()}
+    arrays = {name: np.dtype(getattr(field.dtype, "storage", field.dtype.name)) for name, field in pointers.items()}
     return dict.fromkeys(kind.fields) | dict.fromkeys(records, Record) | arrays
 
 
@@ -115,13 +130,16 @@ class Record:
     def __setattr__(self, name: str, value: Any) -> None:
         self._fill({name: value})
 
+    def update(self, **fields: Any) -> None:
+        self._fill(fields)
+
     def _fill(self, fields: dict[str, Any]) -> None:
         kept, header, targets = vars(self), self._header, self._targets
         for name, value in fields.items():
             target = targets[name]
-            if target is None:
+            if target is None and not isinstance(value, Record):
                 header[name] = value
-            elif target is Record:
+            elif target is Record or target is None:
                 kept[name], header[name] = value, value._address
             elif value.dtype == target and value.flags.c_contiguous:
                 kept[name], header[name] = value, _address_of(value)
@@ -178,6 +196,35 @@ def offset(pointer: Any, count: int) -> Any:
 
 
 define(offset, lambda pointer, count: pointer, lambda _, builder, __, values: builder.gep(values[0], values[1:]))
+
+
+def record_in(memory: Any, like: Any) -> Any:
+    """Memory as a record of the class of `like`, which holds nothing but numbers."""
+
+
+define(
+    record_in,
+    lambda memory, like: like,
+    lambda context, builder, signature, values: builder.bitcast(values[0], _BYTES),
+)
+
+
+def length_of(record: type) -> int:
+    """In doubles."""
+    return int(_layout(record, PLAIN)[0].itemsize) // 8
+
+
+def pointer_to(address: int, like: Any) -> Any:
+    """An address as a pointer to numbers like the given one."""
+
+
+define(
+    pointer_to,
+    lambda address, like: types.CPointer(like),
+    lambda context, builder, signature, values: builder.inttoptr(
+        values[0], context.get_value_type(signature.return_type)
+    ),
+)
 
 
 def start_of(array: Any) -> Any:

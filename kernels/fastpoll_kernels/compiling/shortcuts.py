@@ -7,7 +7,6 @@ All this relies on Numba's private functions. So `compiler.py` tries it on a sma
 """
 
 import functools
-import gc
 import itertools
 import operator
 from collections.abc import Callable
@@ -164,13 +163,7 @@ class _KernelPipeline(_Pipeline):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        collecting = gc.isenabled()
-        gc.disable()  # compiling makes millions of objects, and scanning them again and again takes seconds
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+        return super().compile_extra(function)
 
 
 class _LinkOnly(codegen.JITCodeLibrary):

@@ -1,210 +1,211 @@
-"""The entry points of inversion."""
+"""The entry point of inversion: one task, for one argument, at one level of the transform."""
 
 import math
 from enum import IntEnum
-from typing import Any
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
-from fastpoll_kernels.compiling.records import Floats, Ints, Record
-from fastpoll_kernels.inversion.curves.corrections import anchor_at, correction, rough_density, suits_corrections
+from fastpoll_kernels.compiling.records import Record
+from fastpoll_kernels.inversion.curves.corrections import correction, suits_corrections
 from fastpoll_kernels.inversion.curves.tails import decay_rate
-from fastpoll_kernels.inversion.curves.values import TAIL_AIM, evaluate, tilted
+from fastpoll_kernels.inversion.curves.values import TAIL_TARGET, curve_at, tilted
 from fastpoll_kernels.inversion.fourier.talbot import talbot
-from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.points import Level, whole_law
-from fastpoll_kernels.inversion.quantiles.choice import Accuracy, quantile
-from fastpoll_kernels.inversion.refinement import remaining_error
-from fastpoll_kernels.inversion.spectrum import at_points, forget
+from fastpoll_kernels.inversion.job import Job, whole_law
+from fastpoll_kernels.inversion.linearisation import Linearisation, Method, linearise, use_sum
+from fastpoll_kernels.inversion.points import Level, View, at_level, roughly, within
+from fastpoll_kernels.inversion.quantiles.choice import quantile
+from fastpoll_kernels.inversion.quantiles.quantile import Quantile
+from fastpoll_kernels.inversion.quantiles.smoothed import SMOOTH_DEVIATIONS, change_by_level, smoothed_quantile
+from fastpoll_kernels.inversion.smoothing.curves import resolve
+from fastpoll_kernels.inversion.smoothing.errors import floor_error, most_normal_nodes
+from fastpoll_kernels.inversion.smoothing.sums import SmoothSum, normal_count, prepare, read, use_normal
+from fastpoll_kernels.inversion.spectrum import at_points, forget, set_precision
 from fastpoll_kernels.inversion.structure.kinks import cell
-from fastpoll_kernels.inversion.structure.survey import survey, weigh_atoms
-from fastpoll_kernels.inversion.trends import need_of_trend
-from fastpoll_kernels.status import DONE, TOTAL, Status
+from fastpoll_kernels.inversion.structure.survey import begin, settle_atoms, survey
+from fastpoll_kernels.status import Status
+from fastpoll_kernels.tasks import Effort, Task, Tolerance, is_curve, is_quantile, is_relative
 
+_GRACE = 0.1  # an error that is costly to lower may stay at this share of the tolerance
 _DECAY_ROUNDS = 10  # they give the decay rate to 1e-13
-_TALBOT_FROM, _TALBOT_UNTIL = 1e-90, 1e30  # in units: outside these times a law is at its limits, which `answer` gives
-_MOST_LEVELS = 64
-_UNSEEN = 0.02  # of the error of inversion: finer levels are not worth a bias this small
-_UNCHECKED = 4.0  # times the only difference that there is
-
-# With levels, most of the tolerance is left to their bias. These shares of it are the aims of inversion: for a curve,
-# for a quantile (whose estimate may be 80 times its aim), and for what each level adds.
-_CURVE_AIM, _QUANTILE_AIM, _CORRECTION_AIM = 0.2, 0.005, 0.1
-_FARTHEST_CORRECTED = 1e-3  # beyond this level, a correction may be as large as the tail itself
-_SETTLING = 3  # rounds, in which a quantile and the correction at it come to agree
+# With levels, most of the tolerance is left to their bias. These shares of it are the targets of inversion: for a
+# curve, for the search of a quantile, and for what each level adds to a curve.
+_CURVE_SHARE, _SEARCH_SHARE, _CORRECTION_SHARE = 0.2, 0.005, 0.1
+# For a curve: the threshold of level 0, and the precision as a share of the tolerance, which inversion magnifies.
+COARSEST, _PRECISION, _PRECISIONS = 2e-3, 1e-5, (1e-15, 1e-8)
+_SMOOTH_LEAK, _SMOOTH_ALLOWANCE = 0.01, 1e-4  # of the tolerance, for a smoothed probability
+_FLAT_NODES = 128  # that such a probability tries before it takes jumps to matter
 
 
-Result = tuple[float, float, float]  # a value, its error, and for a quantile its error in time
+class Stage(IntEnum):
+    VALUE = 0
+    LINEARISATION = 1  # of the value that was found last
+    DERIVATIVE = 2  # a curve of a transform that is the derivative of the described law's
 
 
-class Task(IntEnum):
-    CDF = Curve.CDF.value
-    SF = Curve.SF.value
-    PDF = Curve.PDF.value
-    PPF = 3
-    ISF = 4
-    DECAY_RATE = 5
-    NEXT_BREAK = 6  # the next time at which the CDF may have a kink or a jump
-    TREND = 7  # 1 if the derivatives at a time would not tell how results change, and else 0
+class Way(IntEnum):
+    """How level 0 found its value, so that the others do alike."""
+
+    IN_FULL = 0
+    CORRECTED = 1  # the others only add corrections
+    SMOOTHED = 2
 
 
 class Request(Record):
     job: Job
-    surveyed: int  # 0 for a new law
+    is_new: int  # whether the job has another law than last time
+    stage: int
     task: int
-    aim: float
-    alarm: float  # the error at which refinement may end
-    rtol: float  # and a quantile's, in time
-    quick: int  # see `Accuracy`
-    tilt: float  # that the last value was found with, or that a derivative is to be found with
-    progress: Ints
-    count: int
-    arguments: Floats
-    values: Floats
-    errors: Floats
-    spreads: Floats  # the errors of quantiles, in time
+    argument: float
+    level: int
+    tolerance: Tolerance
+    by_talbot: int
+    curve_nodes: int  # the most for the value of a curve
+    tilt: float  # with which to invert a derivative, and the factor by which its target is lower
+    tighter: float
+
+    # The answer. While a level is asked for, these hold that of the level before.
+    found: int  # a `Level`
+    way: int
+    first: float  # the value at level 0
+    value: float
+    error: float  # of inversion, and of a quantile in probability
+    time_error: float  # of a quantile
+    change: float  # from the level before, in the unit of `error`
+    fourier: SmoothSum
+    linear: Linearisation
 
 
 @routine
-def _at_level(request: Request, x: float, near: float) -> Result:
-    job, task = request.job, request.task
-    share = _QUANTILE_AIM if task > Task.PDF else _CURVE_AIM
-    aim = share * request.alarm if job.law.has_levels else request.aim
-    if task > Task.PDF:
-        accuracy = Accuracy(aim, request.alarm, request.rtol, request.quick | job.law.has_levels)
-        found = quantile(job, x, task == Task.ISF, accuracy, near)
-        return found.time, found.error, found.spread
-    if job.derivative:
-        value, error = tilted(job, task, x, request.tilt, aim)
-    else:
-        value, error, request.tilt = evaluate(job, task, x, aim, TAIL_AIM)
-    return value, error, 0.0
-
-
-@routine
-def _go_to_level(job: Job, level: int) -> int:
-    """Returns what is found of it."""
-    job.level, job.points.found = level, Level.EXACT.value
-    if job.law.has_levels:
-        at_points(job, whole_law(1.0), job.arena, 0)
-    return job.points.found
-
-
-@routine
-def _change_in_probability(request: Request, last: float, shift: float, error: float, spread: float) -> float:
-    """Of the CDF at the last level's quantile. The ratio of a quantile's two errors is the density, if it has any."""
+def _in_full(request: Request) -> None:
+    """Get ready to invert a law itself, and not a smoothed one."""
     job = request.job
-    if error > 0 and 0 < spread < math.inf and not job.law.whole:
-        return shift * error / spread
-    here = evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0]
-    job.level -= 1
-    return abs(here - evaluate(job, Curve.CDF.value, last, request.aim, 0.0)[0])
+    set_precision(job, COARSEST, min(max(_PRECISION * request.tolerance.tol, _PRECISIONS[0]), _PRECISIONS[1]))
+    survey(job, not is_quantile(request.task))
 
 
 @routine
-def _corrected(request: Request, x: float, level: int, first: Result, near: float) -> tuple[Result, float]:
-    """`_at_level` from the `first` result, that of level 0, and the change of the curve by this level."""
-    job, task, goal = request.job, request.task, _CORRECTION_AIM * request.alarm
-    falls = task == Task.SF or task == Task.ISF
-    sign = -1.0 if falls else 1.0
-    if task <= Task.PDF:
-        anchor = anchor_at(Curve.PDF.value if task == Task.PDF else Curve.CDF.value, x, falls + sign * first[0])
-        total, error, change = correction(job, anchor, level, x, goal)
-        return (first[0] + sign * total, first[1] + error, 0.0), abs(change)
-    anchor = anchor_at(Curve.CDF.value, first[0], falls + sign * x)
-    density, most = rough_density(job, anchor), 0.5 * min(x, 1 - x)
-    goal = max(goal, _CORRECTION_AIM * request.rtol * near * density)
-    t, error, spread, used = near, 0.0, 0.0, 0.0
-    total, uncertainty, change = correction(job, anchor, level, t, goal)
-    for _ in range(_SETTLING):
-        used = min(max(total, -most), most)
-        t, error, spread = _at_level(request, x - sign * used, t)
-        if job.failed or not t > 0:
-            return (t, math.inf, math.inf), math.inf
-        total, uncertainty, change = correction(job, anchor, level, t, goal)
-        if abs(total - used) <= _UNSEEN * goal:
-            break
-    uncertainty += abs(total - used)
-    return (t, error + uncertainty, spread + uncertainty / density if density > 0 else math.inf), abs(change)
+def _has_level(request: Request, view: View) -> bool:
+    job = request.job
+    job.points.found = Level.EXACT.value
+    if job.law.has_levels:
+        at_points(job, view, job.arena, 0)
+    request.found = job.points.found
+    return request.found != Level.MISSING
 
 
 @routine
-def _refined(request: Request, x: float) -> Result:
-    """`_at_level`, from finer and finer levels of the transform until they agree well enough."""
-    job, of_time = request.job, request.task > Task.PDF
-    value, error, spread = math.nan, math.inf, math.inf
-    change = bias = shift = drift = math.inf
-    first, corrects = (value, error, spread), False
-    for level in range(_MOST_LEVELS):
-        found = _go_to_level(job, level)
-        if found == Level.MISSING:
-            job.failed |= level == 0
-            break
-        if job.law.has_levels and not corrects:
-            weigh_atoms(job, 0.0)
-        last, last_change, last_shift = value, change, shift
-        if corrects:
-            (value, error, spread), change = _corrected(request, x, level, first, last)
-        else:
-            value, error, spread = _at_level(request, x, last)
-        if found == Level.EXACT or job.failed:
-            return value, error, spread
-        if not level:
-            first, corrects = (value, error, spread), suits_corrections(job, value if of_time else x)
-            corrects &= not of_time or min(x, 1 - x) >= _FARTHEST_CORRECTED
-        else:
-            shift = abs(value - last)
-            if not corrects:
-                change = _change_in_probability(request, last, shift, error, spread) if of_time else shift
-            bias, drift = remaining_error(change, last_change), remaining_error(shift, last_shift)
-        if of_time and (drift + spread <= request.rtol * value or drift <= _UNSEEN * spread < math.inf):
-            break
-        if bias + error <= request.alarm or (bias <= error * (1 if error > request.alarm else _UNSEEN) and not of_time):
-            break
-    if bias == math.inf:
-        bias, drift = min(_UNCHECKED * change, 1.0), _UNCHECKED * shift
-    return value, error + bias, spread + drift
+def _is_enough(found: Quantile, tolerance: Tolerance) -> bool:
+    return found.time_error <= tolerance.rtol * found.time or found.error <= tolerance.quantile_tol
+
+
+@routine
+def _quantile(request: Request, view: View) -> None:
+    job, tolerance, p, last = request.job, request.tolerance, request.argument, request.value
+    upper, merges = request.task == Task.ISF, job.law.has_levels
+    if view.level == 0:
+        smoothed = (merges or is_relative(tolerance)) and not job.law.whole
+        request.way = Way.SMOOTHED.value if smoothed else Way.IN_FULL.value
+    if request.way == Way.SMOOTHED:
+        found = smoothed_quantile(job, view, request.fourier, 1 - p if upper else p, tolerance, last)
+        if view.level or (found.time_error < math.inf if merges else _is_enough(found, tolerance)):
+            request.value, request.error, request.time_error = found
+            request.change = change_by_level(job, request.fourier, found.time) if view.level else 0.0
+            return
+        request.way, job.failed = Way.IN_FULL.value, job.cancel[0]
+    _in_full(request)
+    target = _SEARCH_SHARE * tolerance.tol if merges else tolerance.target
+    if merges:
+        settle_atoms(job, view.level)
+    request.value, request.error, request.time_error = quantile(
+        job, view, request.fourier, p, upper, target, tolerance, last if view.level else math.nan
+    )
+    if view.level and request.error > 0 and 0 < request.time_error < math.inf and not job.law.whole:
+        request.change = abs(request.value - last) * request.error / request.time_error  # their ratio is the density
+    elif view.level:
+        before = curve_at(job, at_level(view, view.level - 1), Task.CDF.value, last, tolerance.target, 0.0)[0]
+        request.change = abs(curve_at(job, view, Task.CDF.value, last, tolerance.target, 0.0)[0] - before)
+
+
+@routine
+def _smooths_jumps(request: Request, view: View) -> bool:
+    """Choose the sum for a probability that must be smooth in the parameters, if the law has jumps."""
+    job, fourier, tolerance, t = request.job, request.fourier, request.tolerance, request.argument
+    if tolerance.effort != Effort.SMOOTH or request.task == Task.PDF or job.law.whole or job.atoms == 0 or t == 0:
+        return False
+    damping, deviation = -math.log(_SMOOTH_LEAK * tolerance.tol), tolerance.rtol / SMOOTH_DEVIATIONS
+    prepare(job, fourier, roughly(view, _SMOOTH_ALLOWANCE * tolerance.tol), Task.CDF.value, damping, 0.0)
+    if resolve(job, fourier, t, _CURVE_SHARE * tolerance.tol, False, _FLAT_NODES):
+        return True
+    if normal_count(deviation, damping) > most_normal_nodes(job):
+        return False
+    use_normal(fourier, deviation, t)
+    return True
+
+
+@routine
+def _curve(request: Request, view: View) -> None:
+    job, task, t, tol, last = request.job, request.task, request.argument, request.tolerance.tol, request.value
+    sign, origin = (-1.0, 1.0) if task == Task.SF else (1.0, 0.0)  # a tail is 1 less the CDF
+    _in_full(request)
+    if view.level == 0:
+        corrects = job.law.has_levels and suits_corrections(job, t)
+        request.way = Way.CORRECTED.value if corrects else Way.IN_FULL.value
+        request.way = Way.SMOOTHED.value if _smooths_jumps(request, view) else request.way
+    target = _CURVE_SHARE * tol if job.law.has_levels else request.tolerance.target
+    if request.way == Way.SMOOTHED:
+        request.fourier.level = view.level
+        cdf = read(job, request.fourier, t).value
+        request.value, request.error = origin + sign * cdf, floor_error(job, request.fourier, t, cdf)
+    elif request.way == Way.CORRECTED and view.level:
+        curve, first = Task.PDF.value if task == Task.PDF else Task.CDF.value, origin + sign * request.first
+        step, error = correction(job, curve, t, first, view.level, _CORRECTION_SHARE * tol)
+        request.value, request.error = last + sign * step, request.error + error
+    else:
+        request.value, request.error, _ = curve_at(job, view, task, t, target, TAIL_TARGET)
+    if request.by_talbot and not job.failed:
+        request.value, request.error = talbot(job, task, t, request.value, request.error)
+    request.first, request.change = request.first if view.level else request.value, abs(request.value - last)
+
+
+@routine
+def _linearisation(request: Request, view: View) -> None:
+    job, fourier, linear, task = request.job, request.fourier, request.linear, request.task
+    if request.way == Way.SMOOTHED and is_relative(request.tolerance):
+        linear.time = request.value if is_quantile(task) else request.argument
+        use_sum(job, fourier, linear, task, Method.SMOOTHED.value)
+    else:
+        linearise(job, view, fourier, linear, task, request.argument, request.value, request.tolerance)
 
 
 @kernel
 def answer(request: Request) -> int:
-    """Do a task for each argument."""
     job, task = request.job, request.task
-    if not request.surveyed:
-        survey(job, task <= Task.PDF)
-        request.surveyed = 1
-    for k in range(request.count):
-        x, error, spread = request.arguments[k], 0.0, 0.0
-        if task <= Task.ISF:
-            value, error, spread = _refined(request, x)
-        elif task == Task.DECAY_RATE:
-            value, error = decay_rate(job, _DECAY_ROUNDS)
-        elif task == Task.TREND:
-            value = need_of_trend(job, x, request.aim)
-        else:
-            value = cell(job, whole_law(1.0), x)[1]
-        request.values[k], request.errors[k], request.spreads[k] = value, error, spread
-        if not job.law.has_levels:  # which tell their own
-            request.progress[DONE], request.progress[TOTAL] = k + 1, request.count
-        if job.failed or job.cancel[0] or math.isnan(value):
-            forget(job)
-            job.failed = 0
-            return Status.NOT_CONVERGED.value
-    return Status.OK.value
-
-
-@kernel
-def by_talbot(job: Job, curve: int, t: Any, values: Any, errors: Any) -> int:
-    """Replace values from `answer` by Talbot's. The distance between the two methods goes into the error."""
-    for k in range(len(t)):
-        if not _TALBOT_FROM < t[k] / job.law.unit < _TALBOT_UNTIL:
-            continue
-        best = math.inf
-        for nodes in (18, 24, 32):
-            value = talbot(job, curve, t[k], nodes)
-            best = value if abs(value - values[k]) < abs(best - values[k]) else best
-            if abs(best - values[k]) <= errors[k]:
-                break
-        if best == math.inf:
-            return Status.NOT_CONVERGED.value
-        values[k], errors[k] = best, errors[k] + abs(best - values[k])
+    view = at_level(whole_law(job), request.level)
+    if request.is_new:
+        begin(job, request.stage == Stage.DERIVATIVE)
+        request.is_new = 0
+    job.grace = max(1.0, _GRACE * request.tolerance.tol / request.tolerance.target)
+    if request.stage == Stage.LINEARISATION:
+        _linearisation(request, view)
+    elif request.stage == Stage.DERIVATIVE:
+        _in_full(request)
+        target = request.tighter * request.tolerance.target
+        request.value, request.error = tilted(job, view, task, request.argument, request.tilt, target)
+    elif view.level and not _has_level(request, view):
+        return Status.OK.value
+    elif is_quantile(task):
+        _quantile(request, view)
+    elif is_curve(task):
+        _curve(request, within(view, request.curve_nodes))
+    elif task == Task.DECAY_RATE:
+        _in_full(request)
+        request.value, request.error = decay_rate(job, _DECAY_ROUNDS)
+    else:
+        _in_full(request)
+        request.value, request.error = cell(job, view, request.argument)[1], 0.0
+    if view.level == 0 and request.stage == Stage.VALUE:
+        _has_level(request, view)
+    if job.failed or job.cancel[0]:
+        forget(job)
+        job.failed = 0
+        return Status.NOT_CONVERGED.value
     return Status.OK.value

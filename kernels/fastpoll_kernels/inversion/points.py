@@ -43,6 +43,8 @@ class View(NamedTuple):
     shift: float
     slack: float  # by how much the transform may relax its tolerance, where rounding keeps it from that
     allowance: float  # an error that it may have in any case
+    level: int  # of the transform's refinement
+    most_nodes: int  # in one sum
 
 
 class Points(Record):
@@ -59,6 +61,8 @@ class Points(Record):
 
     level: int  # of refinement. A call without points only says what is `found` of it
     found: int
+    coarsest: float  # the probability below which level 0 may merge the parts of a law
+    precision: float  # the error that a level may have, apart from its merging
     blocks_left: int  # for the progress that is shown
 
     shifts: Floats  # in ascending order
@@ -66,19 +70,34 @@ class Points(Record):
 
 
 @inline
-def whole_law(slack: float) -> View:
-    return View(Mass.ALL.value + 0, Part.WHOLE.value + 0, 0.0, slack, 0.0)
+def of_mass(view: View, mass: int) -> View:
+    return View(mass + 0, view.part, view.shift, view.slack, view.allowance, view.level, view.most_nodes)
 
 
 @inline
-def of_mass(view: View, mass: int) -> View:
-    return View(mass + 0, view.part, view.shift, view.slack, view.allowance)
+def of_part(view: View, part: int, shift: float) -> View:
+    return View(view.mass, part + 0, shift, view.slack, view.allowance, view.level, view.most_nodes)
+
+
+@inline
+def with_slack(view: View, slack: float) -> View:
+    return View(view.mass, view.part, view.shift, slack, view.allowance, view.level, view.most_nodes)
 
 
 @inline
 def roughly(view: View, allowance: float) -> View:
     """An infinite product that ends early is that of a slightly different law, so inversion does not magnify this."""
-    return View(view.mass, view.part, view.shift, view.slack, allowance)
+    return View(view.mass, view.part, view.shift, view.slack, allowance, view.level, view.most_nodes)
+
+
+@inline
+def at_level(view: View, level: int) -> View:
+    return View(view.mass, view.part, view.shift, view.slack, view.allowance, level + 0, view.most_nodes)
+
+
+@inline
+def within(view: View, nodes: int) -> View:
+    return View(view.mass, view.part, view.shift, view.slack, view.allowance, view.level, min(view.most_nodes, nodes))
 
 
 @routine

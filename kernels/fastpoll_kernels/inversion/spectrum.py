@@ -2,17 +2,20 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import call, routine
+from fastpoll_kernels.compiling.compiler import call, inline, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
+from fastpoll_kernels.compiling.lanes.binding import Number
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Complexes, Floats, offset
-from fastpoll_kernels.inversion.job import ARENA, ENTRIES, KEY, Curve, Job
+from fastpoll_kernels.inversion.job import ARENA, ENTRIES, KEY, Job
 from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, View
 from fastpoll_kernels.status import Status
+from fastpoll_kernels.tasks import Task
 
 # A line of nodes: the curve, the period P, the real part, the first imaginary part, and the lattice step or 0.
 Line = tuple[int, float, float, float, float]
 
+_OF_PRECISION = 10.0  # a level has many terms, each of which may have the error `Points.precision`
 _NO_ATOM = 1e-17
 _BLOCK = 32 * WIDTH  # points between two looks at the flag that cancels
 _ABSOLUTE_NOISE = 0.05  # 1 − complement errs absolutely, as a value of this squared size would relatively
@@ -24,11 +27,18 @@ def forget(job: Job) -> None:
 
 
 @routine
+def set_precision(job: Job, coarsest: float, precision: float) -> None:
+    """Those of `Points`. The values that were found with others are of no more use."""
+    if (job.points.coarsest, job.points.precision) != (coarsest, precision):
+        job.points.coarsest, job.points.precision = coarsest, precision
+        forget(job)
+
+
+@routine
 def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, count: int) -> int:
     points = job.points
     points.omega, points.values, points.count, points.finiteness = omega, omega, count, finiteness
-    points.mass, points.part, points.shift, points.slack, points.allowance = view
-    points.level = job.level
+    points.mass, points.part, points.shift, points.slack, points.allowance, points.level, _ = view
     return call(job.transform, job.subject, points)
 
 
@@ -36,6 +46,12 @@ def call_transform(job: Job, view: View, finiteness: bool, omega: Complexes, cou
 def at_points(job: Job, view: View, omega: Complexes, count: int) -> bool:
     """Replace points by the transform's values. `count` is a multiple of WIDTH."""
     return call_transform(job, view, False, omega, count) == Status.OK.value
+
+
+@routine
+def rounding_of(job: Job) -> float:
+    """The relative error of the transform."""
+    return max(job.law.noise, _OF_PRECISION * job.points.precision) if job.law.has_levels else job.law.noise
 
 
 @routine
@@ -50,7 +66,7 @@ def total_mass(job: Job, view: View) -> float:
 def _entry(job: Job, view: View, line: Line) -> int:
     """The index of a line's entry, made if there is none."""
     shift = view.shift if view.part else -1.0
-    key = (1.0 * line[0], line[1], line[2], line[3], line[4], shift, 1.0 * view.mass, 1.0 * job.level)
+    key = (1.0 * line[0], line[1], line[2], line[3], line[4], shift, 1.0 * view.mass, 1.0 * view.level)
     for entry in range(job.entries - 1, -1, -1):
         same = True
         for k in range(KEY):
@@ -98,11 +114,21 @@ def limit(job: Job, view: View) -> float:
     return values[0].real if abs(values[0].real) > _NO_ATOM else 0.0
 
 
+@inline
+def curve_factor(line: Line, k: int) -> Number:
+    """What turns the transform into that of a line's curve, over the period, at a block of nodes from the k-th on."""
+    curve, period, real, first, step = line
+    scaled = fn.line(real * period, (first + k * (2 * math.pi / period)) * period, 2 * math.pi)  # ωP
+    if curve == Task.PDF.value:
+        return scaled * 0.0 + 1.0
+    return (-step / period) / fn.expm1(scaled * (-step / period)) if step > 0 else 1.0 / scaled
+
+
 @routine
 def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, float]:
     """The curve's transform at the line's first `count` nodes, and the root sum of squares that rounding acts on."""
-    curve, period, real, first, step = line
-    atom = limit(job, view) if curve == Curve.PDF.value else 0.0
+    curve, period, real, first, _ = line
+    atom = limit(job, view) if curve == Task.PDF.value else 0.0
     entry = _grown(job, view, line, count)
     values, known, spacing = offset(job.arena, job.places[entry]), job.sizes[entry], 2 * math.pi / period
     if known < count:
@@ -112,16 +138,10 @@ def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, f
             job.failed |= job.cancel[0] != 0
             job.failed |= job.failed or not at_points(job, view, offset(values, k), min(_BLOCK, count - k))
         for k in range(known, count, WIDTH):
-            scaled = fn.line(real * period, (first + k * spacing) * period, 2 * math.pi)  # ωP
-            if curve == Curve.PDF.value:
-                kernel = scaled * 0.0 + 1.0
-            elif step > 0:
-                kernel = (-step / period) / fn.expm1(scaled * (-step / period))
-            else:
-                kernel = 1.0 / scaled
+            kernel = curve_factor(line, k)
             value = fn.read(values, k)
             job.powers[entry] += fn.power(value * kernel) + _ABSOLUTE_NOISE * fn.power(kernel)
-            if curve == Curve.SF.value:
+            if curve == Task.SF.value:
                 value = total_mass(job, view) - value
             fn.write(values, k, (value - atom) * kernel)
         job.sizes[entry] = count

@@ -1,4 +1,4 @@
-"""The question of how long customers, or orders, are in the system."""
+"""The question of how long customers are in the system."""
 
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalars
 from fastpoll_kernels.journeys.particles import Particles
@@ -9,17 +9,22 @@ LEVELS = 24
 
 class Journey(Record):
     query: Query  # its queue and class are those of the entrance
-    order: int  # the stream whose orders are meant, or NONE
     path: Ints  # the queues that the customers pass, if that is given
     path_length: int
-
-    precision: float  # the error that all the infinite products together may leave, where paths are merged
     most_work: float  # for one block of points, in steps and routes
 
-    # The plan. It is made when it is first needed, and anew once `levels` is set to 0.
-    flows: Scalars  # of the chosen customers, by line; and then room for as many numbers
-    rate: float  # at which they enter
+    # The chosen customers. This is found when it is first needed, and anew once `query.is_new` is set.
+    flows: Scalars  # by line
+    entering: Scalars  # from outside, by line
+    rate: float  # their total
     fixed: int  # whether they have so few paths that none need be merged
+    # By service: from how many periods before it, and up to how many, its customers may have been routed to it.
+    nearest_source: Ints
+    farthest_source: Ints
+
+    # The plan of the levels, which holds for one `Points.coarsest` and `Points.precision`.
+    coarsest: float
+    precision: float
     levels: int
     thresholds: Floats
     works: Floats
@@ -27,5 +32,7 @@ class Journey(Record):
     finest: int  # whether there is no level beyond those
     exact: int  # whether the last of them merges nothing
 
+    # One sweep.
     particles: Particles
-    work: float  # of the last sweep
+    pending: Ints  # by service: the particle of those from outside who are still too few for a term, or NONE
+    work: float

@@ -14,12 +14,12 @@ from fastpoll_kernels.compiling.compiler import inline, routine, variant
 from fastpoll_kernels.compiling.lanes.algebra import Series
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars, offset
-from fastpoll_kernels.network.backward import size_of
 
-# The cells after a particle's row. Those from AHEAD on are merged as the rooms are.
-TOTAL, FRONT, AHEAD, SIGMA, ROUTES = 0, 1, 2, 3, 4
+# The cells after a particle's row: his transform so far, the value of one who is ahead of him, that of one who is
+# served in a gated step that he is crossing, and Σ.
+TOTAL, AHEAD, FRONT, SIGMA, EXTRA_CELLS = 0, 1, 2, 3, 4
 MIXED = 1 << 60  # the exit of a particle whose members had several
-_WHOLE_KEY = 1 << 60
+WHOLE_KEY = 1 << 60
 
 
 class Particles(Record):
@@ -30,11 +30,12 @@ class Particles(Record):
 
     chance: Scalars  # of its path from here on
     line: Ints
-    room: Ints
     exit: Ints
     common: Ints
     left: Ints  # how many queues of a given path lie before this one
-    born: Ints
+    born: Ints  # its generation
+    joins: Ints  # the first age and the last at which he may have been routed to his line
+    dies: Ints
 
     used: int  # slots that were ever taken
     free: Ints
@@ -43,6 +44,7 @@ class Particles(Record):
     alive_count: int
     fresh: Ints  # what `finish` leaves
     fresh_count: int
+    lot: Ints  # a copy of that
     spare: Ints
 
     # The light groups that are still open, and the length of the key that each has in common.
@@ -62,7 +64,6 @@ class Rule(NamedTuple):
     least: float  # and if all together are below this, they are dropped
     importance: float  # the probability for each unit of `chance`
     rooms: int
-    extras: int  # where the cells to merge end
     numbers: bool  # or else particles are only counted
 
 
@@ -106,8 +107,8 @@ def _weight_of_series(share: Scalar, chance: Scalar, total: Number, joint: Numbe
 
 
 @routine
-def _absorb(particles: Particles, group: int, slot: int, rule: Rule, kind: Number) -> None:
-    particles.merged += rule.importance * min(size_of(particles.chance[group]), size_of(particles.chance[slot]))
+def absorb(particles: Particles, group: int, slot: int, rule: Rule, kind: Number) -> None:
+    particles.merged += rule.importance * min(particles.chance[group].real, particles.chance[slot].real)
     particles.chance[group] += particles.chance[slot]
     if rule.numbers:
         whole, member, n = row_of(particles, group, kind), row_of(particles, slot, kind), particles.row
@@ -116,8 +117,7 @@ def _absorb(particles: Particles, group: int, slot: int, rule: Rule, kind: Numbe
         weight = _weight(particles.chance[slot] / chance, chance, member[n + TOTAL], whole[n + TOTAL])
         for cell in range(rule.rooms):
             whole[cell] += (member[cell] - whole[cell]) * weight
-        for cell in range(n + AHEAD, n + rule.extras):
-            whole[cell] += (member[cell] - whole[cell]) * weight
+        whole[n + AHEAD] += (member[n + AHEAD] - whole[n + AHEAD]) * weight
     release(particles, slot)
 
 
@@ -134,7 +134,7 @@ def _close(particles: Particles, common: int, rule: Rule, kind: Number) -> None:
         particles.open_count -= 1
         top = particles.open_count
         slot, depth = particles.groups[top], particles.depths[top]
-        probability = rule.importance * size_of(particles.chance[slot])
+        probability = rule.importance * particles.chance[slot].real
         if probability >= (rule.threshold if depth else rule.least):
             particles.common[slot], particles.shortest = min(particles.shortest, depth), depth
             particles.exit[slot] = particles.exit[slot] if depth else MIXED
@@ -144,7 +144,7 @@ def _close(particles: Particles, common: int, rule: Rule, kind: Number) -> None:
             particles.merged += probability
             release(particles, slot)
         elif top and particles.depths[top - 1] >= common:
-            _absorb(particles, particles.groups[top - 1], slot, rule, kind)
+            absorb(particles, particles.groups[top - 1], slot, rule, kind)
         else:
             _open(particles, slot, max(common, 0))
     particles.shortest = min(particles.shortest, max(common, 0))
@@ -155,7 +155,7 @@ def offer(particles: Particles, slot: int, common: int, rule: Rule, kind: Number
     """Add a particle to the lot, with the length of the key that it has in common with the last one."""
     if not particles.overflowed:
         _close(particles, common, rule, kind)
-        _open(particles, slot, _WHOLE_KEY)
+        _open(particles, slot, WHOLE_KEY)
 
 
 @routine
@@ -168,12 +168,14 @@ def finish(particles: Particles, rule: Rule, kind: Number) -> int:
 
 @routine
 def enliven(particles: Particles, count: int) -> None:
-    """Put the fresh particles, which all have one new line, among the living: each after the others of its exit."""
+    """Put the particles in `lot`, which all have one new line, among the living: each after the others of its exit."""
     old = new = 0
-    for place in range((particles.alive_count + count) * (1 - particles.overflowed)):
+    if particles.overflowed:
+        return
+    for place in range(particles.alive_count + count):
         later = old == particles.alive_count
-        if new < count and (later or particles.exit[particles.fresh[new]] < particles.exit[particles.alive[old]]):
-            slot, new = particles.fresh[new], new + 1
+        if new < count and (later or particles.exit[particles.lot[new]] < particles.exit[particles.alive[old]]):
+            slot, new = particles.lot[new], new + 1
             particles.common[slot] += 1
         else:
             slot, old = particles.alive[old], old + 1
@@ -183,15 +185,15 @@ def enliven(particles: Particles, count: int) -> None:
 
 
 @routine
-def bury(particles: Particles, first: int, end: int, born_before: int) -> None:
-    """Remove the particles that are in some rooms, unless they are new."""
-    kept, common = 0, _WHOLE_KEY
+def bury(particles: Particles, age: int) -> None:
+    """Remove the particles that can have no children after an age."""
+    kept, common = 0, WHOLE_KEY
     for place in range(particles.alive_count):
         slot = particles.alive[place]
         common = min(common, particles.common[slot])
-        if first <= particles.room[slot] < end and particles.born[slot] < born_before:
+        if particles.dies[slot] <= age:
             release(particles, slot)
         else:
             particles.alive[kept], particles.common[slot] = slot, common
-            kept, common = kept + 1, _WHOLE_KEY
+            kept, common = kept + 1, WHOLE_KEY
     particles.alive_count = kept

@@ -1,28 +1,22 @@
 """The time in the system: all paths of one tagged customer, swept back together from his exit.
 
-A particle is the state of `tagged` for one path from some line on. At every service that may have sent him to that
-line it has a child, and in every period it yields a term for his having come from outside just then. Children and terms
-are merged alike, and only merged terms cost an infinite product.
+A particle is the state of a `Tagged` customer at the start of a service, for one path from there on. At every service
+that may have sent him to that line it has a child. If he may have come from outside, it also yields a term.
 
 Right of the imaginary axis, no factor of a term exceeds 1. So a term that is already faint needs no product, and the
 sweep ends once all particles are. At high frequencies that happens within a few cycles.
 """
 
-from typing import NamedTuple
-
 from fastpoll_kernels.compiling.compiler import inline, routine
-from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
+from fastpoll_kernels.compiling.lanes.binding import Number, like
 from fastpoll_kernels.compiling.records import Scalar
-from fastpoll_kernels.inversion.points import Mass
-from fastpoll_kernels.journeys.journey import Journey
+from fastpoll_kernels.journeys.entrances import Pass, enter, is_below, pending_terms
 from fastpoll_kernels.journeys.particles import (
     AHEAD,
     FRONT,
-    MIXED,
-    ROUTES,
     SIGMA,
     TOTAL,
+    WHOLE_KEY,
     Rule,
     bury,
     enliven,
@@ -33,56 +27,28 @@ from fastpoll_kernels.journeys.particles import (
     row_of,
     take,
 )
-from fastpoll_kernels.network.backward import size_of
-from fastpoll_kernels.network.net import NONE, Action, lines_served, position, route_share
-from fastpoll_kernels.network.rates import mean_rate
+from fastpoll_kernels.network.net import NONE, Action, lines_served, route_share
 from fastpoll_kernels.network.traffic import leaving
 from fastpoll_kernels.transforms.branching.arrivals import assign, during
 from fastpoll_kernels.transforms.branching.busy_periods import empty_lines
 from fastpoll_kernels.transforms.branching.motion import cross, one_service, sigma_once, switch
-from fastpoll_kernels.transforms.branching.products import period_start
-from fastpoll_kernels.transforms.branching.rows import clear, copy, factor, routing
-from fastpoll_kernels.transforms.branching.services import service_starts
-from fastpoll_kernels.transforms.branching.times import complement_once, count_as_factor, spanned, unit_complement
-from fastpoll_kernels.transforms.context import Context, allowing
-from fastpoll_kernels.transforms.query import Question, is_chosen, share_of_time, while_waiting
-from fastpoll_kernels.transforms.variables.orders import mean_order_rate, order_rate
-from fastpoll_kernels.transforms.variables.periods import Clock
-from fastpoll_kernels.transforms.variables.waits import Tagged, direct_rate
+from fastpoll_kernels.transforms.branching.rows import clear, copy, factor
+from fastpoll_kernels.transforms.branching.times import complement_once
+from fastpoll_kernels.transforms.context import Context
+from fastpoll_kernels.transforms.query import while_waiting
 
-LEAST = 1e-12  # the probability below which paths are dropped: their long times then change a mean by about 1e-10
-_PRODUCT_ROUNDS = 10
-_ROUGHEST = 1e-3  # the most by which the product of a light term may be wrong, beside its size
-_NEVER = 1 << 60
-
-
-class Sweep(NamedTuple):
-    question: Question
-    journey: Journey
-    omega: Number
-    threshold: float  # 0 if nothing is to be merged or dropped
-    numbers: bool  # or else the work is only counted
-    faint: float  # a term below this, for each unit of the customers' rate, is left out
-
-
-@inline
-def _rule(ctx: Context, sweep: Sweep, importance: float, extras: int) -> Rule:
-    return Rule(sweep.threshold, min(sweep.threshold, LEAST), importance, ctx.net.rooms, extras + 0, sweep.numbers)
+_FOR_EVER = 1 << 60
 
 
 @routine
-def _as_he_joins(ctx: Context, sweep: Sweep, parent: int, slot: int, scale: Number) -> Cells:
-    """Fill a slot with what a particle finds when he joins his line, and with his transform so far times `scale`."""
-    particles, n = sweep.journey.particles, sweep.journey.particles.row
-    star, u = row_of(particles, parent, scale), row_of(particles, slot, scale)
-    copy(ctx.net, star, u)
-    u[particles.line[parent]] = star[n + AHEAD]
-    u[n + TOTAL] = star[n + TOTAL] * (1.0 - factor(ctx, star, like(0.0, scale))) * scale
-    return u
+def _so_far(ctx: Context, sweep: Pass, slot: int) -> Number:
+    """A particle's transform, without what those whom he finds add."""
+    u = row_of(sweep.journey.particles, slot, sweep.omega)
+    return u[sweep.journey.particles.row + TOTAL] * (1.0 - factor(ctx, u, like(0.0, sweep.omega)))
 
 
 @routine
-def _serve_him(ctx: Context, sweep: Sweep, slot: int, step: int, k: int) -> None:
+def _serve_him(ctx: Context, sweep: Pass, slot: int, step: int, k: int) -> None:
     """From the state at the end of his service in a step's k-th line, with AHEAD for those behind him, to its start."""
     net, waiting, n = ctx.net, while_waiting(ctx, sweep.question), sweep.journey.particles.row
     u, line, room = row_of(sweep.journey.particles, slot, sweep.omega), net.line[step] + k, net.room[step]
@@ -95,265 +61,178 @@ def _serve_him(ctx: Context, sweep: Sweep, slot: int, step: int, k: int) -> None
 
 
 @routine
-def _importance(ctx: Context, sweep: Sweep, step: int, k: int) -> float:
-    """How many services of a step's k-th line one of the chosen customers has."""
-    line, served = ctx.net.line[step] + k, ctx.balance.served[ctx.net.first_service[step] + k]
-    if sweep.question.imagined != NONE:
-        return size_of(sweep.journey.flows[line]) / sweep.journey.rate
-    if served == 0 or sweep.journey.flows[line] == 0:
-        return 0.0
-    return size_of(served / ctx.balance.flow[line] * sweep.journey.flows[line]) / sweep.journey.rate
+def _rule(ctx: Context, sweep: Pass, step: int, k: int, threshold: float) -> Rule:
+    """For a step's k-th line. Its importance is how many of those services one of the chosen customers has."""
+    line, served = ctx.net.line[step] + k, ctx.balance.served[ctx.net.first_service[step] + k].real
+    importance = sweep.journey.flows[line].real / sweep.journey.rate
+    if sweep.question.imagined == NONE and importance > 0:
+        importance *= served / ctx.balance.flow[line].real
+    return Rule(threshold, sweep.least, importance, ctx.net.rooms, sweep.numbers)
 
 
 @routine
-def _bring_to_life(ctx: Context, sweep: Sweep, rule: Rule, step: int, k: int, now: int) -> int:
-    particles = sweep.journey.particles
-    count = finish(particles, rule, sweep.omega)
-    for place in range(count):
-        slot = particles.fresh[place]
-        particles.line[slot], particles.room[slot] = ctx.net.line[step] + k, ctx.net.room[step] + k
-        particles.born[slot] = now
-        if sweep.numbers:
-            _serve_him(ctx, sweep, slot, step, k)
-    enliven(particles, count)
-    sweep.journey.work += count * ctx.net.rooms
-    return count
-
-
-@routine
-def _leave(ctx: Context, sweep: Sweep, step: int, k: int, age: int, now: int) -> int:
-    """The particle of those whose last service is in a step's k-th line. Returns 1 if there are any."""
-    net, journey, particles, line = ctx.net, sweep.journey, sweep.journey.particles, ctx.net.line[step] + k
-    rule, chance = _rule(ctx, sweep, _importance(ctx, sweep, step, k), AHEAD + 1), leaving(net, line)
-    left = journey.path_length - 1
-    if chance == 0 or rule.importance == 0 or (left >= 0 and journey.path[left] != net.line_queue[line]):
-        return 0
+def _offer_exit(ctx: Context, sweep: Pass, rule: Rule, line: int, age: int) -> None:
+    """The particle of those whose last service is in a line."""
+    net, journey, particles = ctx.net, sweep.journey, sweep.journey.particles
+    chance, left = leaving(net, line), journey.path_length - 1
+    if chance.real == 0 or (left >= 0 and journey.path[left] != net.line_queue[line]):
+        return
     slot = take(particles)
     particles.chance[slot], particles.exit[slot], particles.left[slot] = chance, age, max(left, 0)
     if sweep.numbers:
         u = row_of(particles, slot, sweep.omega)
         clear(net, u)
         u[particles.row + TOTAL], u[particles.row + AHEAD] = chance, 0.0
-    kept = Rule(rule.least, rule.least, rule.importance, rule.rooms, rule.extras, rule.numbers)
-    offer(particles, slot, 0, kept, sweep.omega)
-    return _bring_to_life(ctx, sweep, kept, step, k, now)
+    offer(particles, slot, 0, rule, sweep.omega)
 
 
 @routine
-def _have_children(ctx: Context, sweep: Sweep, step: int, k: int, since: int, now: int) -> int:
-    """Those of the particles born from `since` on, for having come from a step's k-th line. Returns their number."""
-    net, journey, particles, line = ctx.net, sweep.journey, sweep.journey.particles, ctx.net.line[step] + k
-    rule, common = _rule(ctx, sweep, _importance(ctx, sweep, step, k), AHEAD + 1), 0
-    for place in range(particles.alive_count * (rule.importance > 0)):
+def _offer_children(
+    ctx: Context, sweep: Pass, rule: Rule, step: int, line: int, age: int, since: int, now: int
+) -> None:
+    """Those of the generations from `since` up to `now`, for having come from a line that a step serves."""
+    net, journey, particles, n = ctx.net, sweep.journey, sweep.journey.particles, sweep.journey.particles.row
+    common = 0
+    for place in range(particles.alive_count):
         parent = particles.alive[place]
         common, left = min(common, particles.common[parent]), particles.left[parent] - 1
-        if particles.room[parent] != particles.line[parent] or not since <= particles.born[parent] < now:
+        if age < particles.joins[parent] or not since <= particles.born[parent] < now:
             continue
         share = route_share(net, line, particles.line[parent])
-        if share == 0 or (journey.path_length and (left < 0 or journey.path[left] != net.line_queue[line])):
+        if share.real == 0 or (journey.path_length and (left < 0 or journey.path[left] != net.line_queue[line])):
             continue
         slot = take(particles)
         particles.chance[slot], particles.exit[slot] = particles.chance[parent] * share, particles.exit[parent]
         particles.left[slot] = max(left, 0)
-        if sweep.numbers:
-            u = _as_he_joins(ctx, sweep, parent, slot, like(share, sweep.omega))
-            gated = net.action[step] == Action.GATED
-            u[particles.row + AHEAD] = (
-                row_of(particles, parent, sweep.omega)[particles.row + FRONT] if gated else u[line]
-            )
+        if sweep.numbers:  # all who are in the line that he joins are ahead of him
+            star, u = row_of(particles, parent, sweep.omega), row_of(particles, slot, sweep.omega)
+            copy(net, star, u)
+            u[particles.line[parent]], u[n + TOTAL] = star[n + AHEAD], _so_far(ctx, sweep, parent) * share
+            u[n + AHEAD] = star[n + FRONT] if net.action[step] == Action.GATED else u[line]
         offer(particles, slot, common, rule, sweep.omega)
-        common = MIXED
+        common = WHOLE_KEY
         journey.work += net.rooms
-    return _bring_to_life(ctx, sweep, rule, step, k, now)
 
 
 @routine
-def _mean_arrivals(ctx: Context, sweep: Sweep, parent: int, period: int, age: int) -> Scalar:
-    """The rate of the chosen customers who come from outside in a period, to have a particle's time."""
-    net, particles, step = ctx.net, sweep.journey.particles, period >> 1
-    line, rate = particles.line[parent], ctx.balance.cycle * 0.0
-    if particles.room[parent] != line or particles.left[parent] or not is_chosen(sweep.question.query, line):
-        return rate
-    if sweep.question.imagined != NONE:
-        return share_of_time(net, ctx.balance, period) * (line == sweep.question.imagined)
-    if net.general:
-        if net.action[step] == Action.ADD and not period & 1:
-            overhead = net.room[step] == line and sweep.journey.order == NONE
-            return net.times.mean[net.operand[step]] / ctx.balance.cycle * overhead
-        if sweep.journey.order != NONE:
-            rate = mean_order_rate(net, sweep.journey.order, line, period, age - particles.exit[parent])
-            return rate * share_of_time(net, ctx.balance, period)
-    return mean_rate(net, position(net, period), line) * share_of_time(net, ctx.balance, period)
+def _bring_to_life(
+    ctx: Context, sweep: Pass, rule: Rule, step: int, k: int, age: int, now: int, goes_on: bool
+) -> tuple[Number, Scalar, int]:
+    """Serve the particles that were offered. Returns their terms, the rate of those, and how many may have children."""
+    net, journey, particles, service = ctx.net, sweep.journey, sweep.journey.particles, ctx.net.first_service[step] + k
+    count = finish(particles, rule, sweep.omega)
+    if count == 0 or particles.overflowed:
+        return like(0.0, sweep.omega), ctx.balance.cycle * 0.0, 0
+    for place in range(count):
+        particles.lot[place] = slot = particles.fresh[place]
+        particles.line[slot], particles.born[slot] = net.line[step] + k, now
+        particles.joins[slot] = age + journey.nearest_source[service]
+        particles.dies[slot] = age + journey.farthest_source[service]
+        if sweep.numbers:
+            _serve_him(ctx, sweep, slot, step, k)
+    journey.work += count * net.rooms
+    total, rate = enter(ctx, sweep, step, k, count, goes_on)
+    if journey.farthest_source[service] < 0:
+        for place in range(count):
+            release(particles, particles.lot[place])
+        return total, rate, 0
+    enliven(particles, count)
+    return total, rate, count
 
 
 @routine
-def _fill_term(ctx: Context, sweep: Sweep, parent: int, slot: int, period: int, age: int) -> None:
-    """AHEAD is for those behind a gate, SIGMA for the arrivals after his own, and ROUTES for the one in service."""
+def _cross_all(ctx: Context, sweep: Pass, period: int) -> None:
+    """Take the particles across a period. A gated step only leaves its room's new value in FRONT."""
     net, particles, step, n = ctx.net, sweep.journey.particles, period >> 1, sweep.journey.particles.row
-    star = row_of(particles, parent, sweep.omega)
-    tagged = Tagged(particles.line[parent], star[n + AHEAD], sweep.omega, star)
-    rate, behind = direct_rate(ctx, sweep.question, tagged, Clock(star[n + SIGMA], ctx.balance.cycle), period)
-    if net.general:
-        if net.action[step] == Action.ADD and not period & 1:
-            rate = count_as_factor(ctx, net.operand[step], fn.secant(star[tagged.line], tagged.ahead, 1.0)).slope
-        elif sweep.journey.order != NONE:
-            rate = order_rate(ctx, tagged, sweep.journey.order, period, age - particles.exit[parent])
-        if net.streams.slotted:  # logarithms on different branches cannot be averaged
-            behind = unit_complement(behind)
-    u = _as_he_joins(ctx, sweep, parent, slot, rate)
-    u[n + AHEAD], u[n + SIGMA] = u[net.room[step]], behind
-    if net.action[step] == Action.GATED and not period & 1:
-        u[net.room[step]] = star[n + FRONT]
-    for k in range(lines_served(net, step) * (1 - (period & 1))):
-        u[n + ROUTES + k] = routing(net, net.line[step] + k, star)
+    waiting = while_waiting(ctx, sweep.question)
+    for place in range(particles.alive_count):
+        u = row_of(particles, particles.alive[place], sweep.omega)
+        s = u[n + SIGMA]
+        if period & 1:
+            switch(waiting, step, u, s + sweep.omega)
+        elif net.action[step] == Action.GATED:
+            u[n + FRONT] = one_service(waiting, net.line[step], u, during(net, period, u, s) + sweep.omega)
+        else:
+            u[n + SIGMA] = s + cross(waiting, step, u, s + sweep.omega)
 
 
 @routine
-def _close_term(ctx: Context, sweep: Sweep, slot: int, period: int) -> Number:
-    """A term with the steady state that he finds, as in `tagged`."""
-    net, step, n = ctx.net, period >> 1, sweep.journey.particles.row
-    u = row_of(sweep.journey.particles, slot, sweep.omega)
-    rest, total = u[n + SIGMA], like(0.0, sweep.omega)
-    rest = sweep.omega + (-fn.log1p(-rest) if net.general and net.streams.slotted else rest)
-    if period & 1 or not lines_served(net, step):
-        past = during(net, period, u, sigma_once(ctx, u))
-        total = spanned(ctx, net.switchover[step], past, rest) if period & 1 else like(1.0, rest)
-        return u[n + TOTAL] * total * (1.0 - period_start(ctx, period, u)) / ctx.balance.cycle
-    starts, past = service_starts(ctx, step, u, u[n + AHEAD])
-    for k in range(lines_served(net, step)):
-        if ctx.balance.served[net.first_service[step] + k] != 0:
-            total += starts[k] * spanned(ctx, net.line[step] + k, past, rest) * (1.0 - u[n + ROUTES + k])
-    return u[n + TOTAL] * total
+def _close_gate(ctx: Context, sweep: Pass, room: int, now: int) -> None:
+    """Take the generations before `now` the rest of the way across a gated step."""
+    particles, n = sweep.journey.particles, sweep.journey.particles.row
+    for place in range(particles.alive_count):
+        if particles.born[particles.alive[place]] < now:
+            u = row_of(particles, particles.alive[place], sweep.omega)
+            u[n + SIGMA] += assign(ctx, u, room, u[room], u[n + FRONT])
 
 
 @inline
-def _is_below(x: Number, bound: float) -> bool:
-    """In every lane. A series never is."""
-    return fn.exceeds(like(bound, x), x)
+def _must_stop(ctx: Context, sweep: Pass) -> bool:
+    journey = sweep.journey
+    return journey.particles.overflowed > 0 or journey.work > journey.most_work or ctx.scratch.cancel[0] > 0
 
 
 @routine
-def _all_are_faint(ctx: Context, sweep: Sweep) -> bool:
+def _services(ctx: Context, sweep: Pass, step: int, age: int, now: int, exits: bool) -> tuple[Number, Scalar, int]:
+    """All particles who are served in a step. Returns their terms, the rate of those, and the next generation."""
+    net, first, since = ctx.net, now, 0
+    total, rate = like(0.0, sweep.omega), ctx.balance.cycle * 0.0
+    while True:  # in a busy period he may have come back any number of times
+        parents = 0
+        for turn in range(2 * lines_served(net, step)):
+            k, goes_on = turn >> 1, turn & 1 == 0
+            rule = _rule(ctx, sweep, step, k, sweep.threshold if goes_on else sweep.least)
+            if rule.importance > 0 and goes_on:
+                _offer_children(ctx, sweep, rule, step, net.line[step] + k, age, since, now)
+            elif rule.importance > 0 and exits and since == 0:
+                _offer_exit(ctx, sweep, rule, net.line[step] + k, age)
+            terms, more, born = _bring_to_life(ctx, sweep, rule, step, k, age, now, goes_on)
+            total, rate, parents = total + terms, rate + more, parents + born
+        since, now = now, now + 1
+        if net.action[step] == Action.GATED or parents == 0 or _must_stop(ctx, sweep):
+            break
+    if net.action[step] == Action.GATED and sweep.numbers:
+        _close_gate(ctx, sweep, net.room[step], first)
+    return total, rate, now
+
+
+@routine
+def _all_are_faint(ctx: Context, sweep: Pass) -> bool:
     particles = sweep.journey.particles
     for place in range(particles.alive_count):
-        u = row_of(particles, particles.alive[place], sweep.omega)
-        if not _is_below(u[particles.row + TOTAL] * (1.0 - factor(ctx, u, like(0.0, sweep.omega))), sweep.faint):
+        if not is_below(_so_far(ctx, sweep, particles.alive[place]), sweep.faint):
             return False
     return True
 
 
 @routine
-def _from_outside(ctx: Context, sweep: Sweep, period: int, age: int) -> tuple[Number, Scalar]:
-    """The terms of those who enter in a period, and their rate."""
-    net, journey, particles, step = ctx.net, sweep.journey, sweep.journey.particles, period >> 1
-    # They come at a random moment, so only an idle server or a visit's start can make their time an atom.
-    atoms = ctx.balance.instant > 0 if period & 1 else net.action[step] == Action.ADD
-    numbers = sweep.numbers and (sweep.question.mass != Mass.ATOMS or atoms)
-    extras = ROUTES + lines_served(net, step) * (1 - (period & 1))
-    rule, common = Rule(sweep.threshold, 0.0, 1 / journey.rate, net.rooms, extras, numbers), 0
-    for place in range(particles.alive_count):
-        parent = particles.alive[place]
-        common = min(common, particles.common[parent])
-        chance = particles.chance[parent] * _mean_arrivals(ctx, sweep, parent, period, age)
-        if chance != 0:
-            slot = take(particles)
-            particles.chance[slot] = chance
-            if numbers:
-                _fill_term(ctx, sweep, parent, slot, period, age)
-            offer(particles, slot, common, rule, sweep.omega)
-            common = MIXED
-            journey.work += net.rooms
-    total, rate = like(0.0, sweep.omega), ctx.balance.cycle * 0.0
-    adds = net.action[step] == Action.ADD and not period & 1
-    share = size_of(1 / ctx.balance.cycle if adds else share_of_time(net, ctx.balance, period)) / journey.rate
-    for place in range(finish(particles, rule, sweep.omega)):
-        slot = particles.fresh[place]
-        rate += particles.chance[slot]
-        if numbers and not _is_below(row_of(particles, slot, sweep.omega)[particles.row + TOTAL] * share, sweep.faint):
-            allowance = min(journey.precision * journey.rate / size_of(particles.chance[slot]), _ROUGHEST)
-            total += _close_term(allowing(ctx, allowance * (not journey.fixed)), sweep, slot, period)
-        release(particles, slot)
-        journey.work += _PRODUCT_ROUNDS * net.gates * (net.steps / net.rounds + net.starts[net.lines])
-    return total, rate
-
-
-@routine
-def _cross_all(ctx: Context, sweep: Sweep, period: int, now: int) -> None:
-    """Take the particles born before `now` across a period. A gated step leaves its room's new value in FRONT."""
-    net, particles, step, n = ctx.net, sweep.journey.particles, period >> 1, sweep.journey.particles.row
-    waiting, gated = while_waiting(ctx, sweep.question), net.action[step] == Action.GATED
-    for place in range(particles.alive_count * sweep.numbers):
-        u = row_of(particles, particles.alive[place], sweep.omega)
-        s = u[n + SIGMA]
-        if period & 1:
-            switch(waiting, step, u, s + sweep.omega)
-        elif not gated:
-            u[n + SIGMA] = s + cross(waiting, step, u, s + sweep.omega)
-        elif now == _NEVER:
-            u[n + FRONT] = one_service(waiting, net.line[step], u, during(net, period, u, s) + sweep.omega)
-        elif particles.born[particles.alive[place]] < now:
-            u[n + SIGMA] = s + assign(ctx, u, net.room[step], u[net.room[step]], u[n + FRONT])
-    sweep.journey.work += particles.alive_count
-
-
-@routine
-def _back_one_period(
-    ctx: Context, sweep: Sweep, period: int, age: int, now: int, exits: bool
-) -> tuple[Number, Scalar, int]:
-    """Returns the terms of those who enter in it and their rate, and the next number for a generation."""
-    net, particles, step = ctx.net, sweep.journey.particles, period >> 1
-    action, room, lines = net.action[step], net.room[step], lines_served(net, step) * (1 - (period & 1))
-    busy, first = lines > 0 and action == Action.EXHAUSTIVE, now
-    total, rate = like(0.0, sweep.omega), ctx.balance.cycle * 0.0
-    if busy:
-        bury(particles, room, room + lines, now)
-    if lines:
-        _cross_all(ctx, sweep, period, _NEVER)
-    if not busy and (period & 1 or action != Action.MOVE):
-        total, rate = _from_outside(ctx, sweep, period, age)
-    since = 0
-    while lines and not particles.overflowed:  # in a busy period he may have come back any number of times
-        born = 0
-        for k in range(lines):
-            born += _have_children(ctx, sweep, step, k, since, now)
-            born += _leave(ctx, sweep, step, k, age, now) if exits and since == 0 else 0
-        since, now = now, now + 1
-        if not (busy and born) or sweep.journey.work > sweep.journey.most_work or ctx.scratch.cancel[0]:
-            break
-    if busy:
-        total, rate = _from_outside(ctx, sweep, period, age)
-        return total, rate, now
-    _cross_all(ctx, sweep, period, first)
-    if not period & 1 and action != Action.ADD:
-        bury(particles, room, room + (room < net.lines), first)
-        for place in range(particles.alive_count * (action == Action.MOVE)):
-            if particles.room[particles.alive[place]] == net.operand[step]:
-                particles.room[particles.alive[place]] = room
-    return total, rate, now
-
-
-@routine
-def sweep_back(ctx: Context, sweep: Sweep) -> tuple[Number, Scalar, bool]:
+def sweep_back(ctx: Context, sweep: Pass) -> tuple[Number, Scalar, bool]:
     """The sum of the transforms of all journeys, each times its rate; that rate; and whether the sweep was finished.
 
     The rate is complete only if nothing is faint.
-
     The exits of each round are taken by themselves, so that merged particles are about equally far from theirs.
     """
     net, journey, particles = ctx.net, sweep.journey, sweep.journey.particles
     total, rate, now = like(0.0, sweep.omega), ctx.balance.cycle * 0.0, 1
     reset(particles)
     journey.work = 0.0
+    for service in range(net.first_service[net.steps]):
+        journey.pending[service] = NONE
     for r in range(net.rounds):
         end, length, age = 2 * net.round_starts[r + 1], 2 * (net.round_starts[r + 1] - net.round_starts[r]), 0
         while age < length or particles.alive_count:
             age += 1
             period = (end - age) % (2 * net.steps)
-            if not (period & 1 and net.switchover[period >> 1] == NONE):
-                terms, more, now = _back_one_period(ctx, sweep, period, age, now, age <= length)
+            journey.work += particles.alive_count
+            if sweep.numbers:
+                _cross_all(ctx, sweep, period)
+            if period & 1:
+                continue
+            if lines_served(net, period >> 1):
+                terms, more, now = _services(ctx, sweep, period >> 1, age, now, age <= length)
                 total, rate = total + terms, rate + more
-            if particles.overflowed or journey.work > journey.most_work or ctx.scratch.cancel[0]:
+            if _must_stop(ctx, sweep):
                 return total, rate, False
-            if sweep.faint > 0 and age >= length and _all_are_faint(ctx, sweep):
-                reset(particles)
-    return total, rate, True
+            bury(particles, _FOR_EVER if sweep.faint > 0 and age >= length and _all_are_faint(ctx, sweep) else age)
+    total += pending_terms(ctx, sweep)
+    return total, rate, not _must_stop(ctx, sweep)

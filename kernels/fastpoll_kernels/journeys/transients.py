@@ -5,7 +5,7 @@ import math
 from fastpoll_kernels.compiling.compiler import kernel, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, like
-from fastpoll_kernels.compiling.records import Ints, Record, Scalar
+from fastpoll_kernels.compiling.records import Ints, Record, Scalar, taking
 from fastpoll_kernels.inversion.description import Description
 from fastpoll_kernels.inversion.points import Points
 from fastpoll_kernels.network.balance import fill_own_loads
@@ -33,7 +33,7 @@ class Transient(Record):
     timed: int  # the cycles that the time spans
 
 
-@variant(weighted_sum, lambda ctx, question, subject, omega, weight: "Transient" in subject.name)
+@variant(weighted_sum, taking(Transient))
 def _from_the_start(ctx: Context, question: Question, transient: Transient, omega: Number, weight: Scalar) -> Number:
     net, u = ctx.net, cells(ctx.scratch.star, omega)
     clock = start_clock(ctx, u)
@@ -45,7 +45,8 @@ def _from_the_start(ctx: Context, question: Question, transient: Transient, omeg
             return omega * math.nan
         if cycle >= transient.timed:
             unwind(ctx, 0, transient.steps, u)
-        for period in range(2 * transient.steps * (cycle < transient.timed) - 1, -1, -1):
+            continue
+        for period in range(2 * transient.steps - 1, -1, -1):
             clock = go_back(while_waiting(ctx, question), period, omega, u, clock)
     if not wants(question, clock.delay):
         return like(0.0, omega)

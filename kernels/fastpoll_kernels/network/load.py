@@ -1,8 +1,7 @@
 """The load: 1 over the factor by which all arrival rates could grow before the network turns unstable."""
 
-import numpy as np
-
 from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.records import Ints, Scalar, Scalars, offset
 from fastpoll_kernels.network.backward import size_of
 from fastpoll_kernels.network.net import Net
@@ -26,8 +25,8 @@ def _spectral_radius(n: int, a: Scalars, square: Scalars, cancel: Ints) -> Scala
         if norm.real == 0:
             return norm
         if k > 1 and size_of(norm - last) <= _ROUNDING * norm.real:  # settled, so the remaining factors are known
-            return radius * np.exp(np.log(norm) * 0.5 ** (k - 1))
-        radius *= np.exp(np.log(norm) * 0.5**k) if k else norm
+            return radius * fn.exponential(fn.logarithm(norm) * 0.5 ** (k - 1))
+        radius *= fn.exponential(fn.logarithm(norm) * 0.5**k) if k else norm
         for i in range(n * n):
             square[i], a[i] = 0.0, a[i] / norm
         for i in range(n):

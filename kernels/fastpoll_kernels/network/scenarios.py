@@ -131,7 +131,7 @@ def _change_time(scenario: Scenario, change: int, k: int, value: Scalar) -> bool
     elif change == Change.PHASES:
         if not (1 <= number <= limits.most_phases and number % 1 == 0):
             return False
-        times.family[k], times.scv[k] = Family.ERLANG.value if value.imag == 0 else Family.GAMMA.value, 1 / value
+        times.family[k], times.scv[k] = Family.ERLANG.value if value == number else Family.GAMMA.value, 1 / value
     else:
         ends[3 * k + change - Change.LOW.value] = value
         low, high = ends[3 * k], ends[3 * k + 2]

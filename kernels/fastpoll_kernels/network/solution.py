@@ -1,6 +1,8 @@
 """What is derived from a network, and the memory that one thread works in."""
 
-from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
+from typing import Annotated
+
+from fastpoll_kernels.compiling.records import IN_FLOATS, Floats, Ints, Record, Scalar, Scalars
 from fastpoll_kernels.network.coefficients import Coefficients
 from fastpoll_kernels.network.moves import Moves
 from fastpoll_kernels.network.net import Net
@@ -45,6 +47,10 @@ class Closure(Record):
 
 
 class Scratch(Record):
+    # Where the scalars are taped: the same network in floats, for what need not go on the tape.
+    float_net: Annotated[Net, IN_FLOATS]
+    float_balance: Annotated[Balance, IN_FLOATS]
+
     cancel: Ints  # 1 tells the kernels to give up
     progress: Ints
     undecided: int  # whether some product's convergence could be neither shown nor refuted

@@ -3,9 +3,7 @@
 import math
 from enum import IntEnum
 
-import numpy as np
-
-from fastpoll_kernels.compiling.compiler import routine
+from fastpoll_kernels.compiling.compiler import inline, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars, offset
@@ -38,6 +36,10 @@ class Family(IntEnum):
     DISCRETE = 7  # n probabilities, n ascending values; their common step or 0, a block length, and n multiples
     PHASE_TYPE = 8  # n left and n right weights, and the generator's real Schur form by rows
     FITTED = 9  # lognormal and Weibull times, whose table `Fit` describes
+
+
+_OF_ATOMS = (Family.CONSTANT.value, Family.DISCRETE.value)
+_TABLED = (Family.HYPEREXPONENTIAL.value, Family.DISCRETE.value, Family.PHASE_TYPE.value, Family.FITTED.value)
 
 
 class Fit(IntEnum):
@@ -75,21 +77,34 @@ class Times(Record):
     weights: Scalars  # of each fitted time: α and β by section
 
 
+@inline
+def is_unscaled(times: Times, k: int) -> bool:
+    """Whether time k is a count whose shape changes with its mean."""
+    return times.general and (times.family[k] == Family.GEOMETRIC or times.family[k] == Family.POISSON)
+
+
+@routine
+def has_table(times: Times, k: int) -> bool:
+    return times.family[k] in _TABLED
+
+
 @routine
 def span(times: Times, k: int) -> tuple[Scalar, Scalar]:
     """The shortest value of a uniform or triangular time and the width of its range, over its mean."""
     if times.family[k] == Family.TRIANGULAR:
         rise = times.rise[k]
         width = fn.square_root(18 * times.scv[k] / (1 - rise * (1 - rise)))
-        return 1 - width * (1 + rise) / 3, width
-    half = fn.square_root(3 * times.scv[k])
-    return 1 - half, 2 * half
+        low = 1 - width * (1 + rise) / 3
+    else:
+        width = 2 * fn.square_root(3 * times.scv[k])
+        low = 1 - width / 2
+    return low - low.real if low.real < _ROUNDED_ZERO else low, width
 
 
 @routine
 def variance(times: Times, k: int) -> Scalar:
     mean = times.mean[k]
-    if times.general and times.family[k] < Family.CONSTANT:
+    if is_unscaled(times, k):
         return mean * (mean - 1) if times.family[k] == Family.GEOMETRIC else mean
     return mean * mean * times.scv[k]
 
@@ -100,8 +115,22 @@ def second_moment(times: Times, k: int) -> Scalar:
 
 
 @routine
+def chance_of_none(times: Times, k: int) -> Scalar:
+    """That count k is 0. A negative k stands for the count 1."""
+    zero = times.mean[0] * 0.0
+    if k < 0 or times.family[k] == Family.GEOMETRIC:
+        return zero
+    if times.family[k] == Family.POISSON:
+        return fn.exponential(-times.mean[k])
+    if times.family[k] == Family.CONSTANT:
+        return zero + 1.0 * (times.mean[k].real == 0)
+    table = times.table_at[k] + TABLE_HEAD
+    return zero + times.tables[table] * (times.tables[table + int(times.tables[times.table_at[k]])] == 0)
+
+
+@routine
 def is_continuous(times: Times, k: int) -> bool:
-    return times.family[k] > Family.CONSTANT and times.family[k] != Family.DISCRETE and times.mean[k] != 0
+    return not is_unscaled(times, k) and times.family[k] not in _OF_ATOMS and times.mean[k] != 0
 
 
 @routine
@@ -110,7 +139,7 @@ def pole(times: Times, k: int) -> float:
     family = times.family[k]
     if times.general and family == Family.GEOMETRIC:
         return -times.mean[k].real * math.log1p(-1 / times.mean[k].real)
-    if family >= Family.HYPEREXPONENTIAL:
+    if has_table(times, k):
         return times.tables[times.table_at[k] + 1]
     return math.inf if family in (Family.UNIFORM, Family.TRIANGULAR, Family.POISSON) else 1 / times.scv[k].real
 
@@ -158,7 +187,7 @@ def _expand_fit(times: Times, k: int) -> None:
     for order in range(1, TAYLOR):
         sign /= -order
         if order < FIT_ORDERS:
-            series[order] = np.exp(_in_band(table, rows + order, times.scv[k])) * sign
+            series[order] = fn.exponential(_in_band(table, rows + order, times.scv[k])) * sign
             if order > 1 and order % 2:  # only even degrees are used
                 limit = max(limit, min(_reach_before(series[order], order), _FIT_REACH))
         reach[order - 1] = limit
@@ -185,8 +214,7 @@ def expand(times: Times, k: int) -> None:
             moment = (of_two if family == Family.UNIFORM else 2 * of_three / (order + 2)) / (order + 1)
         else:
             moment *= 1 + (order - 1) * times.scv[k]
-        tabled = family >= Family.HYPEREXPONENTIAL
-        series[order] = times.tables[times.table_at[k] + 2 + order] if tabled else moment * sign
+        series[order] = times.tables[times.table_at[k] + 2 + order] if has_table(times, k) else moment * sign
     if family in (Family.EXPONENTIAL, Family.ERLANG, Family.HYPEREXPONENTIAL):
         return
     limit = 2 / (1 + times.scv[k].real)  # beyond this the terms cancel
@@ -202,7 +230,7 @@ def corners(times: Times, k: int) -> int:
         return int(times.tables[times.table_at[k]])
     if times.family[k] == Family.TRIANGULAR:
         return 3
-    return 2 if times.family[k] == Family.UNIFORM else int(times.family[k] <= Family.CONSTANT)
+    return 2 if times.family[k] == Family.UNIFORM else int(is_unscaled(times, k) or times.family[k] == Family.CONSTANT)
 
 
 @routine
@@ -211,6 +239,5 @@ def corner(times: Times, k: int, m: int) -> float:
         return times.mean[k] * times.tables[times.table_at[k] + TABLE_HEAD + corners(times, k) + m]
     if times.family[k] in (Family.UNIFORM, Family.TRIANGULAR):
         low, width = span(times, k)
-        share = low + width * (times.rise[k] if m == 2 else m)
-        return times.mean[k] * share * (share > _ROUNDED_ZERO)
+        return times.mean[k] * (low + width * (times.rise[k] if m == 2 else m))
     return times.mean[k] if times.family[k] == Family.CONSTANT else 1.0

@@ -40,3 +40,10 @@ def allowing(ctx: Context, allowance: float) -> Context:
     return Context(
         ctx.net, ctx.balance, ctx.closure, ctx.scratch, ctx.mode, ctx.terms, ctx.slack, max(allowance, ctx.allowance)
     )
+
+
+@inline
+def in_floats(ctx: Context) -> Context:
+    """For a taped network: the context in which its times and busy periods are evaluated without the tape."""
+    net, balance = ctx.scratch.float_net, ctx.scratch.float_balance
+    return Context(net, balance, ctx.closure, ctx.scratch, ctx.mode, ctx.terms, ctx.slack, ctx.allowance)

@@ -1,6 +1,6 @@
 """The entry points for a query's transform and moments."""
 
-from fastpoll_kernels.compiling.compiler import kernel, rare, routine
+from fastpoll_kernels.compiling.compiler import cold, kernel, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, TERMS, Complex, where
 from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, like
@@ -12,7 +12,7 @@ from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.branching.rows import clear
 from fastpoll_kernels.transforms.context import Context, Mode, allowing, context
-from fastpoll_kernels.transforms.query import Kind, Query, Question, census
+from fastpoll_kernels.transforms.query import Query, Question, census, is_count, is_of_a_customer, is_of_the_server
 from fastpoll_kernels.transforms.variables.lengths import count_chosen, joint_pgf
 from fastpoll_kernels.transforms.variables.periods import stretches
 from fastpoll_kernels.transforms.variables.waits import waits
@@ -22,13 +22,13 @@ _SMALLEST_OMEGA = 1e-40  # in units: below it a transform is 1, and nothing divi
 _LEFT_OF_INSTANT = 1e-100  # a moment this small, in units, is made of the stand-in for no switch-over time
 
 
-@rare
+@cold
 def weighted_sum(ctx: Context, question: Question, subject: Record, omega: Number, weight: Scalar) -> Number:
     """E[exp(−ωX)] for the subject's variable X. `weight` is from `census`. Other subjects have variants."""
     query = question.query
-    if query.kind < Kind.CYCLE:
+    if is_of_a_customer(query.kind):
         return waits(ctx, question, omega) / weight
-    if query.kind < Kind.ANY:
+    if is_of_the_server(query.kind):
         return stretches(ctx, question, omega) / weight
     u = cells(ctx.scratch.star, omega)
     clear(ctx.net, u)
@@ -39,7 +39,7 @@ def weighted_sum(ctx: Context, question: Question, subject: Record, omega: Numbe
 @routine
 def unit_of(query: Query) -> float:
     """The scale of the query's variable."""
-    return 1.0 if query.kind >= Kind.ANY else query.solution.balance.unit
+    return query.count_unit if is_count(query.kind) else query.solution.balance.unit
 
 
 @routine
@@ -106,8 +106,9 @@ def _write_moments(query: Query, series: Number, unit: float) -> int:
 
 @routine
 def expand_at_zero(subject: Record, query: Query, points: Points, variable: Number) -> int:
-    """Fill in `query.moments`. Of `points`, the level matters, and whether the count is 0."""
+    """Fill in `query.moments`. Of `points`, the level and the allowance matter, and whether the count is 0."""
     ctx, (weight, imagined) = _afresh(query.solution, 0, query.order + 2, 1.0), census(query)
+    ctx = allowing(ctx, points.allowance)
     omega = variable / unit_of(query)
     series = weighted_sum(ctx, Question(query, points, points.mass, imagined), subject, omega, weight)
     return _write_moments(query, series, unit_of(query)) if points.count else Status.OK.value

@@ -10,8 +10,9 @@ from fastpoll_kernels.compiling.compiler import inline, kernel, routine
 from fastpoll_kernels.compiling.records import Record, Scalar, Scalars
 from fastpoll_kernels.inversion.points import Mass, Part, Points, note_shift
 from fastpoll_kernels.network.net import NONE, Action, Net, lines_served, position, route_share
-from fastpoll_kernels.network.rates import mean_rate
+from fastpoll_kernels.network.rates import mean_rate, rate_place
 from fastpoll_kernels.network.solution import Balance, Solution
+from fastpoll_kernels.network.times import chance_of_none
 from fastpoll_kernels.transforms.context import Context, Mode, in_mode
 
 EVERY = -1  # queue, class or visit
@@ -23,14 +24,15 @@ class Kind(IntEnum):
     WAIT = 0
     INTERNAL_WAIT = 1
     EXTERNAL_WAIT = 2
-    ROUTED_WAIT = 4
-    VISIT_WAIT = 5
-    SWITCHOVER_WAIT = 6
-    CYCLE = 7
-    VISIT = 8
-    INTERVISIT = 9
-    JOURNEY = 10
-    # From here on, the number of customers at an epoch.
+    ROUTED_WAIT = 3
+    VISIT_WAIT = 4
+    SWITCHOVER_WAIT = 5
+    ORDER = 6  # the time of an order, which is the sojourn of its last customer
+    JOURNEY = 7
+    CYCLE = 8
+    VISIT = 9
+    INTERVISIT = 10
+    # The number of customers at an epoch.
     ANY = 11
     VISIT_START = 12
     VISIT_END = 13
@@ -38,6 +40,38 @@ class Kind(IntEnum):
     SERVICE_END = 15
     DURING_VISIT = 16
     DURING_SWITCHOVER = 17
+
+
+_CONDITIONAL = (Kind.ROUTED_WAIT.value, Kind.VISIT_WAIT.value, Kind.SWITCHOVER_WAIT.value)
+_OF_THE_SERVER = (Kind.CYCLE.value, Kind.VISIT.value, Kind.INTERVISIT.value)
+_AT_SERVICES = (Kind.WAIT.value, Kind.SERVICE_START.value, Kind.SERVICE_END.value)
+_AT_VISITS = (Kind.VISIT_START.value, Kind.VISIT_END.value)
+_DURING = (Kind.DURING_VISIT.value, Kind.DURING_SWITCHOVER.value)
+_COUNTS = (Kind.ANY.value, Kind.SERVICE_START.value, Kind.SERVICE_END.value, *_AT_VISITS, *_DURING)
+_FROM_OUTSIDE = (Kind.WAIT.value, Kind.EXTERNAL_WAIT.value, Kind.ORDER.value, Kind.JOURNEY.value)
+
+
+@routine
+def is_count(kind: int) -> bool:
+    return kind in _COUNTS
+
+
+@routine
+def is_of_the_server(kind: int) -> bool:
+    """Whether a variable is a stretch of the server's time."""
+    return kind in _OF_THE_SERVER
+
+
+@routine
+def is_of_a_customer(kind: int) -> bool:
+    """Whether a variable is a time that a customer spends."""
+    return not (is_count(kind) or is_of_the_server(kind))
+
+
+@routine
+def is_conditional(kind: int) -> bool:
+    """Whether a wait is only of those who join while the server is at some place."""
+    return kind in _CONDITIONAL
 
 
 class Query(Record):
@@ -49,6 +83,9 @@ class Query(Record):
     visit: int  # which of the visits to that queue
     served: int  # whether to add the customer's own service to a wait
     also: int  # a second queue whose customers a queue length counts, or NONE
+    count_unit: float  # the scale of a number of customers: 1, but for the vast numbers of an overloaded transient
+    is_new: int  # whether the variable or the network has changed since a subject last planned its work
+    stream: int  # whose orders are meant, or NONE
     order: int  # the highest moment asked for
     moments: Scalars
 
@@ -82,15 +119,17 @@ def is_at_visit(query: Query, step: int) -> bool:
 @routine
 def counts_arrivals(query: Query, period: int) -> bool:
     """Whether a wait is about those who arrive from outside in a period."""
-    if query.kind == Kind.WAIT or query.kind == Kind.EXTERNAL_WAIT:
+    if query.kind in _FROM_OUTSIDE:
         return True
-    return query.kind == Kind.VISIT_WAIT + (period & 1) and is_at_visit(query, period >> 1)
+    return query.kind == (Kind.SWITCHOVER_WAIT if period & 1 else Kind.VISIT_WAIT) and is_at_visit(query, period >> 1)
 
 
 @routine
 def counts_routed(query: Query, step: int) -> bool:
     """Whether a wait is about those who come from a step's services."""
-    return query.kind <= Kind.INTERNAL_WAIT or (query.kind == Kind.ROUTED_WAIT and is_at_visit(query, step))
+    if query.kind == Kind.ROUTED_WAIT:
+        return is_at_visit(query, step)
+    return query.kind == Kind.WAIT or query.kind == Kind.INTERNAL_WAIT
 
 
 @routine
@@ -126,14 +165,25 @@ def _rate_of_waits(query: Query, line: int, imagined: bool) -> Scalar:
 def _rate_of_epochs(query: Query, step: int) -> Scalar:
     net, balance, kind = query.solution.net, query.solution.balance, query.kind
     rate = balance.cycle * 0.0
-    if kind == Kind.DURING_VISIT or kind == Kind.DURING_SWITCHOVER:
-        return share_of_time(net, balance, 2 * step + (kind - Kind.DURING_VISIT))
-    if kind == Kind.WAIT or kind == Kind.SERVICE_START or kind == Kind.SERVICE_END:
+    if kind in _DURING:
+        return share_of_time(net, balance, 2 * step + (kind == Kind.DURING_SWITCHOVER))
+    if kind in _AT_SERVICES:
         for k in range(lines_served(net, step)):
             if kind != Kind.WAIT or is_chosen(query, net.line[step] + k):
                 rate += balance.served[net.first_service[step] + k]
         return rate
     return rate + (step == net.first_step[net.step_visit[step]])
+
+
+@routine
+def _rate_of_orders(net: Net, balance: Balance, stream: int) -> Scalar:
+    """Of those that bring at least one customer."""
+    streams, rate, empty = net.streams, balance.cycle * 0.0, balance.cycle * 0.0 + 1.0
+    for period in range(2 * net.steps):
+        rate += share_of_time(net, balance, period) * streams.rate[rate_place(net, position(net, period), stream)]
+    for part in range(streams.first_part[stream], streams.first_part[stream + 1]):
+        empty *= chance_of_none(net.times, streams.size[part])
+    return rate * (1 - empty)
 
 
 @routine
@@ -143,7 +193,9 @@ def census(query: Query) -> tuple[Scalar, int]:
     weight, last = query.solution.balance.cycle * 0.0, NONE
     if kind == Kind.ANY:
         return weight + 1.0, NONE
-    if kind == Kind.WAIT or (kind >= Kind.CYCLE and kind != Kind.JOURNEY):
+    if net.general and kind == Kind.ORDER:
+        return _rate_of_orders(net, query.solution.balance, query.stream), NONE
+    if kind == Kind.WAIT or not is_of_a_customer(kind):
         for step in range(net.steps):
             if is_at_visit(query, step):
                 weight += _rate_of_epochs(query, step)

@@ -4,6 +4,7 @@
     Series    TERMS Taylor coefficients in ω          moments, and the set-up of the tail closure
     Short     a series of FEW_TERMS coefficients      means and variances
     Tangent   a number and its derivative in one parameter
+    Taped     a number and its node on a tape, from which all its derivatives follow in reverse
     Dual      a number and its derivative in its own argument, for Newton's method
     Secant    a function's values at two points and its divided difference, which survives when they coincide
 
@@ -14,9 +15,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
-from fastpoll_kernels.compiling.lanes import elementary, llvm
+from fastpoll_kernels.compiling.lanes import elementary, llvm, tape
 from fastpoll_kernels.compiling.lanes.elementary import ATANH, EXPREL, horner
 from fastpoll_kernels.compiling.lanes.llvm import Real
 
@@ -26,7 +27,7 @@ _EXPREL_REACH, _EXPREL_TERMS = 0.25, 12
 _ATANH_REACH, _ATANH_TERMS = 0.1, 8
 
 
-def rank(x: Any) -> int:
+def rank(x: Any) -> float:
     return getattr(x, "rank", 0)
 
 
@@ -38,6 +39,9 @@ def where(mask: Any, yes: Any, no: Any) -> Any:
     """Choose lane by lane."""
     if not rank(yes) and not rank(no):
         return llvm.select(mask, yes, no)
+    if isinstance(yes, Linear) or isinstance(no, Linear):
+        chosen, other = (x if isinstance(x, Linear) else Linear({}) for x in (yes, no))
+        return chosen.map(lambda factor: where(mask, factor, 0.0)) + other.map(lambda factor: where(mask, 0.0, factor))
     kind = type(max(yes, no, key=rank))
     return kind(*(where(mask, y, n) for y, n in zip(kind.lift(yes).parts, kind.lift(no).parts, strict=True)))
 
@@ -248,6 +252,83 @@ class Tangent(Number):
 
     def log1p(self) -> Any:
         return self.chain(self.a.log1p(), reciprocal(self.a + 1.0))
+
+
+class Source(NamedTuple):
+    """A node on a tape, and the class of its value: None for a scalar."""
+
+    node: Any
+    base: type | None
+
+
+class Linear:
+    """The slope of a `Taped` number: a factor for each of its sources. It goes on the tape when its formula ends."""
+
+    rank = 1.5  # it is multiplied by what a `Taped` number holds
+
+    def __init__(self, factors: dict[Source, Any]) -> None:
+        self.factors = factors
+
+    def map(self, function: Callable[[Any], Any]) -> Linear:
+        return Linear({source: function(factor) for source, factor in self.factors.items()})
+
+    def __add__(self, other: Any) -> Linear:
+        others = other.factors if isinstance(other, Linear) else {}  # else it is 0
+        return Linear(self.factors | {key: self.factors.get(key, 0.0) + factor for key, factor in others.items()})
+
+    def __mul__(self, other: Any) -> Any:
+        return 0.0 if llvm.is_constant(other, 0) else self.map(lambda factor: factor * other)
+
+    def __neg__(self) -> Linear:
+        return self.map(lambda factor: -factor)
+
+    def __sub__(self, other: Any) -> Linear:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Linear:
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+class Taped(Tangent):
+    """Its rules are those of a `Tangent`, whose slope is a `Linear`."""
+
+    @classmethod
+    def at(cls, value: Any, node: Any) -> Taped:
+        return cls(value, Linear({Source(node, type(value) if rank(value) else None): 1.0}))
+
+    def node(self, base: type | None) -> Any:
+        """Put the slope on the tape, as that of a value of some class, unless it is there already."""
+        factors = self.slope.factors if isinstance(self.slope, Linear) else {}
+        if [(source.base, llvm.is_constant(factor, 1)) for source, factor in factors.items()] == [(base, True)]:
+            return next(iter(factors)).node
+        return tape.record(_BASES[base], [_edge(source, factor, base) for source, factor in factors.items()])
+
+    def term(self, index: Any) -> Taped:
+        place = Real(llvm.builder().sitofp(index, llvm.DOUBLE))
+        edge = tape.Edge(self.node(type(self.a)), tape.Link.TERM, place)
+        return Taped.at(self.a.term(index), tape.record(tape.Base.SCALAR, [edge]))
+
+    def lowered(self) -> Taped:
+        edge = tape.Edge(self.node(type(self.a)), tape.Link.LOWERED, 1.0)
+        return Taped.at(self.a.lowered(), tape.record(_BASES[type(self.a)], [edge]))
+
+
+_BASES: dict[Any, tape.Base] = {
+    None: tape.Base.SCALAR,
+    Complex: tape.Base.COMPLEX,
+    Series: tape.Base.SERIES,
+    Short: tape.Base.SHORT,
+}
+
+
+def _edge(source: Source, factor: Any, base: Any) -> tape.Edge:
+    is_scalar = not rank(factor) and not (isinstance(factor, Real) and llvm.count(factor.value))
+    if is_scalar and source.base is base:
+        return tape.Edge(source.node, tape.Link.SCALED, factor)
+    vectors = [llvm.raw(part, getattr(base, "length", llvm.WIDTH)) for part in base.lift(factor).parts]
+    return tape.Edge(source.node, tape.Link.TIMES if source.base else tape.Link.OF_SCALAR, vectors)
 
 
 class Dual(Tangent):

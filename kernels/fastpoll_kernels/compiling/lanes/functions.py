@@ -15,6 +15,7 @@ from fastpoll_kernels.compiling.lanes.algebra import (
     Series,
     Short,
     Tangent,
+    Taped,
     rank,
     short_cubic,
     where,
@@ -39,6 +40,33 @@ def square_root(parameter: Any) -> Any:
     value = parameter.a if rank(parameter) else parameter
     root = Real(llvm.intrinsic("sqrt", llvm.DOUBLE, value.value))
     return parameter.chain(root, llvm.select(root > 0.0, 0.5 / root, 0.0)) if rank(parameter) else root
+
+
+@formula
+def exponential(parameter: Any) -> Any:
+    """Of a scalar."""
+    value = Real(llvm.intrinsic("exp", llvm.DOUBLE, (parameter.a if rank(parameter) else parameter).value))
+    return parameter.chain(value, value) if rank(parameter) else value
+
+
+@formula
+def logarithm(parameter: Any) -> Any:
+    """Of a scalar."""
+    given = parameter.a if rank(parameter) else parameter
+    value = Real(llvm.intrinsic("log", llvm.DOUBLE, given.value))
+    return parameter.chain(value, 1.0 / given) if rank(parameter) else value
+
+
+@formula
+def plus_product(total: Any, x: Any, y: Any) -> Any:
+    """total + xy. As one formula, it is one node on a tape."""
+    return total + x * y
+
+
+@formula
+def sum_times(x: Any, y: Any, factor: Any) -> Any:
+    """(x + y)·factor, likewise."""
+    return (x + y) * factor
 
 
 @formula
@@ -100,10 +128,10 @@ def chain(x: Any, at_a: Any, slope: Any) -> Any:
 def per(x: Any, omega: Any, unit: Any) -> Any:
     """x/ω for an x that vanishes at ω = 0. The variable of a series is ω·unit."""
 
-    def lowered(y: Any) -> Any:
-        return y.lowered() if isinstance(y, Series) else y.map(lowered)
+    def lower(y: Any) -> Any:
+        return y.lowered() if isinstance(y, Series | Taped) else y.map(lower)
 
-    return (lowered(x) if x.formal else x / (omega.base * unit)) * unit
+    return (lower(x) if x.formal else x / (omega.base * unit)) * unit
 
 
 @formula
@@ -122,6 +150,13 @@ def all_within(x: Any, bound: Any) -> Any:
 def exceeds(x: Any, y: Any) -> Any:
     """Whether x is larger than y in every lane. Never so for series, which vanish at 0."""
     return ir.IntType(1)(0) if x.formal else llvm.none(llvm.builder().not_(x.size() > y.size()))
+
+
+@formula
+def is_inside(x: Any, radius: Any) -> Any:
+    """Whether the modulus is below a radius in every lane, or in the constant term of a series."""
+    square = x.base.terms * x.base.terms if x.formal else x.base.norm()
+    return llvm.none(llvm.builder().not_(square < radius * radius), llvm.WORD(1) if x.formal else None)
 
 
 @formula
@@ -145,7 +180,7 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
     """Whether two results are equal to a relative tolerance, in the first `terms` coefficients for series.
 
     Secants hold probabilities, and are held to an absolute tolerance, in one coefficient less. Derivatives
-    get three digits' grace.
+    get three digits' grace, and taped ones are not known yet.
     """
 
     def apart(x: Any, y: Any, scale: Any, floor: Any) -> Any:
@@ -154,7 +189,7 @@ def agree(x: Any, y: Any, tolerance: Any, terms: Any) -> Any:
             return functools.reduce(
                 llvm.either, (apart(*pair, scale, floor) for pair in zip(x.parts, y.parts, strict=True))
             )
-        if isinstance(x, Tangent):
+        if isinstance(x, Tangent) and not isinstance(x, Taped):
             return llvm.either(apart(x.a, y.a, scale, floor), apart(x.slope, y.slope, scale * 1e3, x.size() + floor))
         return (x - y).size() > (x.size() + floor) * scale
 
@@ -209,7 +244,9 @@ def read(values: Any, index: Any) -> Any:
 
 @formula
 def write(values: Any, index: Any, x: Any) -> Any:
-    """WIDTH complex numbers to memory: of a `Tangent`, the derivatives."""
+    """WIDTH complex numbers to memory: of a `Tangent`, the derivatives; and of a `Taped` number, just its node."""
+    if isinstance(x, Taped):
+        x = Complex(Real(llvm.raw(node_of(x), WIDTH)), x.a.imag)
     x = x.slope if isinstance(x, Tangent) else x
     both = llvm.shuffle(x.real.value, x.imag.value, [k // 2 + k % 2 * WIDTH for k in range(2 * WIDTH)])
     llvm.builder().store(both, _pairs(values, index), align=8)
@@ -237,6 +274,14 @@ def line(real: Any, first: Any, step: Any) -> Any:
 
 
 @formula
+def trapezoidal(x: Any, first: Any, last: Any) -> Any:
+    """The terms of a sum from number `first` on, with term 0 and term `last` halved, and none beyond that."""
+    index = llvm.ramp(WIDTH) + first
+    inner = llvm.select(llvm.either(index < 0.5, index > last - 0.5), 0.5, 1.0)
+    return x * llvm.select(index > last + 0.5, 0.0, inner)
+
+
+@formula
 def phases(first: Any, step: Any) -> Any:
     """exp(i·(first + k·step)) in lane k."""
     return line(0.0, first, step).expm1() + 1.0
@@ -251,7 +296,43 @@ def total(x: Any) -> Any:
 @formula
 def differentiable(x: Any, parameter: Any) -> Any:
     """`x`, able to hold derivatives if the parameter has one."""
-    return Tangent(x, 0.0) if rank(parameter) else x
+    return type(parameter)(x, 0.0) if rank(parameter) else x
+
+
+@formula
+def on_tape(value: Any, node: Any) -> Any:
+    """A scalar with a node."""
+    return Taped.at(value, node)
+
+
+@formula
+def of_product(x: Any, factor: Any, found: Any) -> Any:
+    """g(x·factor) for a taped x and a taped scalar, from a `Dual` with its value and its slope in x."""
+    return Taped(found.a, (x.slope + factor.slope * (x.a * (1.0 / factor.a))) * found.slope)
+
+
+@formula
+def fixed_point(root: Any, image: Any, gain: Any) -> Any:
+    """The root of x = g(x) with its derivatives, from the taped g(root) and the slope of g there."""
+    return Taped(root, image.slope * (1.0 / (1.0 - gain)))
+
+
+@formula
+def node_of(x: Any) -> Any:
+    """The address of a taped number's node, or 0. A double holds it exactly."""
+    return Real(llvm.builder().uitofp(x.node(type(x.a) if rank(x.a) else None), llvm.DOUBLE))
+
+
+@formula
+def lowered(x: Any) -> Any:
+    """A series without its constant term, over its variable."""
+    return x.lowered() if x.formal else x
+
+
+@formula
+def paired(x: Any) -> Any:
+    """The real part of the sum of the lanes, or the last coefficient of a series."""
+    return x.term(llvm.INDEX(x.length - 1)) if x.formal else x.real.fold(operator.add)
 
 
 @formula

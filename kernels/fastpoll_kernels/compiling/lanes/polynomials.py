@@ -9,7 +9,7 @@ from typing import Any
 
 from fastpoll_kernels.compiling.compiler import inline, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
-from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent, rank
+from fastpoll_kernels.compiling.lanes.algebra import Complex, Dual, Secant, Series, Short, Tangent, Taped, rank
 from fastpoll_kernels.compiling.lanes.binding import Number, formula, having, like
 from fastpoll_kernels.compiling.records import Scalars
 
@@ -19,7 +19,7 @@ def _has_slope(*kinds: Any) -> bool:
 
 
 def _is_divisible(*kinds: Any) -> bool:
-    return not having(Series)(*kinds) and Tangent.__name__ not in kinds[-1].layers
+    return not having(Series)(*kinds) and not {Tangent.__name__, Taped.__name__} & set(kinds[-1].layers)
 
 
 @formula
@@ -46,7 +46,7 @@ def polynomial(coefficients: Scalars, degree: int, x: Number) -> Number:
     """Σ coefficients[k]·x^k, for k from 1 to the degree."""
     total = x * coefficients[degree]
     for order in range(degree - 1, 0, -1):
-        total = (total + coefficients[order]) * x
+        total = fn.sum_times(total, coefficients[order], x)
     return total
 
 
@@ -74,8 +74,8 @@ def _with_slope(coefficients: Scalars, degree: int, x: Number) -> Number:
     value += coefficients[degree - 1]
     slope += value
     for order in range(degree - 2, 0, -1):
-        value = value * x.a + coefficients[order]
-        slope = slope * x.b + value
+        value = fn.plus_product(coefficients[order], value, x.a)
+        slope = fn.plus_product(value, slope, x.b)
     return fn.chain(x, value * x.a, slope)
 
 

@@ -5,8 +5,8 @@ import math
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import offset
-from fastpoll_kernels.inversion.job import TILTS, Job
-from fastpoll_kernels.inversion.points import whole_law
+from fastpoll_kernels.inversion.job import TILTS, Job, whole_law
+from fastpoll_kernels.inversion.points import with_slack
 from fastpoll_kernels.inversion.spectrum import call_transform, forget
 from fastpoll_kernels.status import Status
 
@@ -17,7 +17,7 @@ _HALFWAY = 18  # the entry of that table which is half the decay rate
 _ROUGH_SLACK = 1e6  # a bound needs few digits
 _JUST_INSIDE, _NARROWED = 1 - 1e-6, 0.99  # a slack below 1 narrows the range of each fit by that factor
 _LARGEST_BOUND = 1e100
-_CLEARANCE = 0.1  # the share by which a contour stays away from 0, where the tail's transform is 0/0
+_APART = 0.1  # the share by which a contour stays away from 0, where the tail's transform is 0/0
 
 
 @routine
@@ -28,7 +28,7 @@ def _on_axis(job: Job, slack: float, finiteness: bool) -> bool:
         job.arena[k] = -job.tilts[k]
     undecided = False
     for k in range(0, TILTS, WIDTH):
-        status = call_transform(job, whole_law(slack), finiteness, offset(job.arena, k), WIDTH)
+        status = call_transform(job, with_slack(whole_law(job), slack), finiteness, offset(job.arena, k), WIDTH)
         undecided |= status == Status.INACCURATE.value
     return undecided
 
@@ -51,7 +51,7 @@ def decay_rate(job: Job, rounds: int) -> tuple[float, float]:
     law = job.law
     if law.least_decay == math.inf:
         return math.inf, 0.0
-    low, top = _SLOWEST / law.unit, (_LARGEST_EXPONENT if law.counts else _FASTEST) / law.unit
+    low, top = _SLOWEST / law.unit, _LARGEST_EXPONENT if law.counts else _FASTEST / law.unit
     high, certain, job.tilted = top, top, 0
     for _ in range(rounds):
         for k in range(TILTS):
@@ -92,6 +92,6 @@ def best_tilt(job: Job, t: float, avoid: float) -> tuple[float, float]:
         _tabulate(job)
     tilt = bound = 0.0
     for k in range(TILTS):
-        if job.bounds[k] - job.tilts[k] * t < bound and abs(job.tilts[k] - avoid) > _CLEARANCE * avoid:
+        if job.bounds[k] - job.tilts[k] * t < bound and abs(job.tilts[k] - avoid) > _APART * avoid:
             tilt, bound = job.tilts[k], job.bounds[k] - job.tilts[k] * t
     return tilt, math.exp(bound)

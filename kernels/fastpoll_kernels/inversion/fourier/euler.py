@@ -14,17 +14,18 @@ import numpy as np
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion.fourier.tapers import BLUR, tapers, window
-from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, SHORT_NODES, Curve, Job
+from fastpoll_kernels.inversion.job import DOUBLINGS, FIRST_NODES, SHORT_NODES, Job
 from fastpoll_kernels.inversion.points import Part, View
-from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, spectrum
+from fastpoll_kernels.inversion.spectrum import Line, fourier_sums, rounding_of, spectrum
 from fastpoll_kernels.inversion.structure.kinks import cell, nudge
 from fastpoll_kernels.inversion.structure.survey import lattice
+from fastpoll_kernels.tasks import Task
 
 SAFETY = 8.0  # from an amplitude to the error beside a jump, the worst case
 SHORT_FROM = 0.28  # the share of the period from which the shortest sums can be trusted
 _STENCIL = 8
 CHEAP = 1536  # nodes that are worth taking just to look for ripples
-_COSTLY = 6144  # nodes, beyond which the aim relaxes with the square of their number
+_COSTLY = 6144  # nodes, beyond which the target relaxes with the square of their number
 _MOST_DAMPING = 28.0  # the leak is then 7e-13
 _DAMPED_DIGITS = 0.85  # the share of the transform's digits that the damping uses, which balances leak and rounding
 _DERIVATIVE_NOISE = 1e-13  # the infinite products end sooner for derivatives
@@ -45,13 +46,13 @@ def period_for(t: float, step: float) -> float:
 @routine
 def damping(job: Job) -> float:
     """aP. Later periods leak in by exp(−aP), and rounding errors grow by exp(at)."""
-    return min(_MOST_DAMPING, -_DAMPED_DIGITS * math.log(job.law.noise))
+    return min(_MOST_DAMPING, -_DAMPED_DIGITS * math.log(rounding_of(job)))
 
 
 @routine
 def gain(line: Line, t: float) -> float:
     """What turns a sum over a line into the curve at t."""
-    return 2 * math.exp(line[2] * t) / (line[1] if line[0] == Curve.PDF.value else 1.0)
+    return 2 * math.exp(line[2] * t) / (line[1] if line[0] == Task.PDF.value else 1.0)
 
 
 @routine
@@ -62,7 +63,7 @@ def _sum(job: Job, view: View, line: Line, doublings: int, t: float, steep: bool
     values, size = spectrum(job, view, line, count)
     value, amplitude = fourier_sums(values, count, weights, band, 2 * math.pi * t / line[1])
     scale = gain(line, t)
-    noise = job.law.noise * view.slack + _DERIVATIVE_NOISE * job.derivative
+    noise = rounding_of(job) * view.slack + _DERIVATIVE_NOISE * job.derivative
     return scale * value, scale * amplitude, scale * size * noise
 
 
@@ -79,13 +80,22 @@ def lattice_sum(job: Job, view: View, line: Line, t: float) -> tuple[float, floa
         for k in range(first, min(first + 64, half)):
             total += (values[k] * phase).real
             phase *= turn
-    return gain(line, t) * total, gain(line, t) * size * 2 * job.law.noise * view.slack
+    return gain(line, t) * total, gain(line, t) * size * 2 * rounding_of(job) * view.slack
+
+
+@routine
+def ripple(job: Job, view: View, line: Line, t: float, frequency: float, nodes: int) -> float:
+    """The error at t from leaving out the frequencies near one. `nodes` is a multiple of SHORT_NODES to FIRST_NODES."""
+    curve, period, real, _, step = line
+    spacing, weights = 2 * math.pi / period, window(job, nodes)
+    values = spectrum(job, view, (curve, period, real, max(frequency - 0.5 * nodes * spacing, 0.0), step), nodes)[0]
+    return _HARMONICS * gain(line, t) * fourier_sums(values, nodes, weights, weights, spacing * t)[1]
 
 
 @routine
 def ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[float, float]:
     """The ripples at t too fine for so many nodes: of those that more nodes could resolve, and of the others."""
-    curve, period, real, _, step = line
+    _, period, _, _, step = line
     near = far = 0.0
     spacing, nodes = 2 * math.pi / period, FIRST_NODES
     if count < FIRST_NODES:
@@ -95,11 +105,9 @@ def ripples(job: Job, view: View, line: Line, t: float, count: int) -> tuple[flo
         if step > 0:
             frequency = abs(frequency - 2 * math.pi / step * np.floor(frequency * step / (2 * math.pi) + 0.5))
         if frequency > _RESOLVED * count * spacing and frequency > 0.5 * min(nodes, count) * spacing:
-            first, weights = max(frequency - 0.5 * nodes * spacing, 0.0), window(job, nodes)
-            values = spectrum(job, view, (curve, period, real, first, step), nodes)[0]
-            size = _HARMONICS * gain(line, t) * fourier_sums(values, nodes, weights, weights, spacing * t)[1]
-            reachable = frequency < _RESOLVED * job.most_nodes * spacing
-            near, far = near + size * reachable, far + size * (not reachable)
+            size = ripple(job, view, line, t, frequency, nodes)
+            reachable = frequency < _RESOLVED * view.most_nodes * spacing
+            near, far = (near + size, far) if reachable else (near, far + size)
     return near, far
 
 
@@ -130,7 +138,7 @@ def _one_sided(job: Job, view: View, line: Line, doublings: int, t: float) -> tu
 
 @routine
 def invert(
-    job: Job, view: View, curve: int, t: float, scale: float, tilt: float, aim: float
+    job: Job, view: View, curve: int, t: float, scale: float, tilt: float, target: float
 ) -> tuple[float, float, bool]:
     """A curve of a part of the law at t, its error but for the leak from later periods, and whether that is rounding.
 
@@ -146,25 +154,26 @@ def invert(
     best, least, noisy = 0.0, math.inf, False
     for doublings in range(DOUBLINGS):
         count = FIRST_NODES << doublings
-        if step > 0 and period / step <= min(4 * count, 2 * job.most_nodes):
+        if step > 0 and period / step <= min(4 * count, 2 * view.most_nodes):
             value, error = lattice_sum(job, view, line, t)
             return value, error, False
-        if count > job.most_nodes or job.failed:
+        if count > view.most_nodes or job.failed:
             break
-        if count < min(job.law.scan * period / (2 * math.pi), job.most_nodes) <= CHEAP:
+        if count < min(job.law.scan * period / (2 * math.pi), view.most_nodes) <= CHEAP:
             continue
         value, amplitude, noise = _sum(job, view, line, doublings, t, smooth)
-        goal = max(aim * min(job.grace, max(1.0, (count / _COSTLY) ** 2)), _NOISE_FLOOR * noise)
+        goal = max(target * min(job.grace, max(1.0, (count / _COSTLY) ** 2)), _NOISE_FLOOR * noise)
         error = SAFETY * amplitude + noise
-        ripple = beyond = 0.0
+        within_reach = beyond = 0.0
         if job.law.probe_count and (error < least or error <= goal):
-            ripple, beyond = ripples(job, view, line, t, count)
+            within_reach, beyond = ripples(job, view, line, t, count)
         if error > goal and step == 0 and not smooth:
             sided, uncertainty = _one_sided(job, view, line, doublings, t)
             if uncertainty < error:
-                value, error, ripple, beyond = sided, uncertainty, 0.0, 0.0
-        if error + ripple + beyond < least:
-            best, least, noisy = value, error + ripple + beyond, error + ripple + beyond <= _NOISE_FLOOR * noise
-        if error + ripple <= max(goal, beyond):
+                value, error, within_reach, beyond = sided, uncertainty, 0.0, 0.0
+        if error + within_reach + beyond < least:
+            best, least = value, error + within_reach + beyond
+            noisy = least <= _NOISE_FLOOR * noise
+        if error + within_reach <= max(goal, beyond):
             break
     return best, least, noisy

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
-from fastpoll_kernels.inversion.curves.values import FAR_TAIL, TAIL_AIM, evaluate
+from fastpoll_kernels.inversion.curves.values import FAR_TAIL, TAIL_TARGET, curve_at
 from fastpoll_kernels.inversion.description import FUZZ
-from fastpoll_kernels.inversion.job import Curve, Job
-from fastpoll_kernels.inversion.points import whole_law
-from fastpoll_kernels.inversion.quantiles.short_sums import Quantile
+from fastpoll_kernels.inversion.job import Job
+from fastpoll_kernels.inversion.points import View
+from fastpoll_kernels.inversion.quantiles.quantile import Quantile
 from fastpoll_kernels.inversion.structure.kinks import cell
 from fastpoll_kernels.inversion.structure.survey import lattice
+from fastpoll_kernels.tasks import Task
 
 _FIRST_PROBE, _NEAR_PROBE = 0.02, 1e-4  # the second point's distance, which gives the first slope
 _TAIL_START, _TAIL_SLOPE = 0.4, 0.45  # in typical values: the first guess takes the tail to be exponential
@@ -21,7 +22,7 @@ _SAME_TIME = 2e-13  # a bracket of this share holds only a jump and the time jus
 _SAME_LEVEL, _LAST_STEP = 1e-13, 1e-11  # the shares of p and of t that are rounding
 _CLEAR = 30  # a value so many errors from its target is on its side for certain
 _WITHIN_NOISE, _NOISY = 0.1, 1e-9  # with an error above the second share of p, the first share of it is near enough
-_COARSE = 1e-3  # of p: the aim while the search is still far away
+_COARSE = 1e-3  # of p: the target while the search is still far away
 _TILTED_FROM = 1e-6  # a tail that even a coarse value needs a tilted contour for
 _TIE = 0.1  # of a tail: so near, the rounding of 1 − q may have hidden that the CDF equals q
 _FARTHEST_STEP = 16  # times t, while there is no bracket
@@ -31,19 +32,19 @@ _UNDERFLOW = 1e-320
 
 
 @routine
-def _excess(job: Job, t: float, p: float, upper: bool, aim: float) -> tuple[float, float, float]:
+def _excess(job: Job, view: View, t: float, p: float, upper: bool, target: float) -> tuple[float, float, float]:
     """How far the CDF at t is above its target, the error of that, and the same on a scale that is nearly linear."""
-    curve = Curve.SF.value if upper else Curve.CDF.value
-    value, error, _ = evaluate(job, curve, t, max(aim, _COARSE * p), _COARSE * (p < _TILTED_FROM))
-    if error > min(aim, TAIL_AIM * p) and abs(value - p) < _CLEAR * error:
-        value, error, _ = evaluate(job, curve, t, aim, TAIL_AIM * (p < FAR_TAIL))
+    curve = Task.SF.value if upper else Task.CDF.value
+    value, error, _ = curve_at(job, view, curve, t, max(target, _COARSE * p), _COARSE * (p < _TILTED_FROM))
+    if error > min(target, TAIL_TARGET * p) and abs(value - p) < _CLEAR * error:
+        value, error, _ = curve_at(job, view, curve, t, target, TAIL_TARGET * (p < FAR_TAIL))
     if upper:
         return p - value, error, math.log(p / max(value, error, _UNDERFLOW))
     return value - p, error, (value - p) / p
 
 
 @routine
-def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile:
+def search(job: Job, view: View, p: float, upper: bool, target: float, near: float) -> Quantile:
     """The least t with cdf(t) ≥ p, or with sf(t) ≤ p if `upper`.
 
     The search starts from `near`, unless that is NaN. In a far tail, the error in probability is magnified to match.
@@ -52,7 +53,7 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
     if p > 0.5:
         p, upper = 1 - p, not upper
     share = min(1.0, p / FAR_TAIL) if upper else 1.0
-    steps, start = lattice(job, whole_law(1.0)), job.law.typical
+    steps, start = lattice(job, view), job.law.typical
     t = near if near >= 0 else start * (_TAIL_START - _TAIL_SLOPE * math.log(p) if upper else max(p, _NEAR_ZERO))
     low, high, low_uncertainty, high_uncertainty = -math.inf, math.inf, 0.0, 0.0
     last_t = last_level = last_excess = slope = math.nan
@@ -60,13 +61,13 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
     for attempt in range(_MOST_ATTEMPTS):
         if steps > 0:
             t = steps * max(np.rint(min(max(t, low + steps), high - steps) / steps), 0.0)
-        excess, error, level = _excess(job, t, p, upper, aim)
+        excess, error, level = _excess(job, view, t, p, upper, target)
         if job.failed or not error < math.inf:
             break
         uncertainty = error if abs(excess) < _CLEAR * error else 0.0
-        tied = (steps > 0 or t == 0) and excess >= -min(error, aim)
-        if steps > 0 and swapped and not tied and -excess < min(aim, _TIE * p):
-            tied = evaluate(job, Curve.CDF.value, t, aim, 0.0)[0] >= q
+        tied = (steps > 0 or t == 0) and excess >= -min(error, target)
+        if steps > 0 and swapped and not tied and -excess < min(target, _TIE * p):
+            tied = curve_at(job, view, Task.CDF.value, t, target, 0.0)[0] >= q
         if excess >= 0 or tied:
             high, high_uncertainty, sure_high = t, uncertainty, t if excess > error else sure_high
         else:
@@ -76,14 +77,16 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
         guess = t - level * (t - last_t) / (level - last_level)
         settled = abs(excess) <= _SAME_LEVEL * p or (abs(excess) <= error and abs(guess - t) <= _LAST_STEP * t)
         if steps == 0 and (settled or (abs(excess) <= _WITHIN_NOISE * error and error > _NOISY * p)) and t > 0:
-            error, spread = max(error, abs(excess)), max(t - sure_low, sure_high - t)
+            error, time_error = max(error, abs(excess)), max(t - sure_low, sure_high - t)
             trusted = slope > 0 and (error <= _SLOPE_HOLDS * p or not job.law.rough)
-            return Quantile(t, error / share, min(spread, 2 * error / slope) if trusted else spread)
+            return Quantile(t, error / share, min(time_error, 2 * error / slope) if trusted else time_error)
         if high == 0 or (low >= 0 and high - low <= max(_SAME_TIME * high, 1.5 * steps) < math.inf):
             uncertainty = max(low_uncertainty, high_uncertainty)
-            spread = max(high - sure_low - steps, sure_high - high, 0.0)
+            time_error = max(high - sure_low - steps, sure_high - high, 0.0)
             return Quantile(
-                high, uncertainty / share, spread if uncertainty > min(aim, TAIL_AIM * p) else _SAME_TIME * high
+                high,
+                uncertainty / share,
+                time_error if uncertainty > min(target, TAIL_TARGET * p) else _SAME_TIME * high,
             )
         last_excess = excess
         last_t, last_level = t, level
@@ -100,7 +103,7 @@ def search(job: Job, p: float, upper: bool, aim: float, near: float) -> Quantile
             t = guess if low < guess < high and not slow else 0.5 * (low + high)
             width = high - low if attempt % 3 == 0 else width
             if job.law.rough and steps == 0 and (slow or t != guess):  # try the jump, and then just left of it
-                left, right = cell(job, whole_law(1.0), t)
+                left, right = cell(job, view, t)
                 if left < right and low < right * _JUST_LEFT and right <= high * (1 + 2 * FUZZ):
                     t = right if right < high * _JUST_LEFT else high * _JUST_LEFT
                 elif low < left * _JUST_LEFT and left < right:

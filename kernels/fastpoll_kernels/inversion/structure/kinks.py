@@ -17,9 +17,11 @@ def _list_breaks(job: Job) -> None:
     """The smallest sums of generators, by merging."""
     breaks, heads = job.breaks, job.heads
     breaks[0], job.break_count = 0.0, 1
-    for m in range(job.law.generator_count * (job.law.generator_count <= GENERATORS)):
+    if job.law.generator_count > GENERATORS:
+        return
+    for m in range(job.law.generator_count):
         heads[m] = 0
-    while 0 < job.law.generator_count <= GENERATORS and job.break_count < BREAKS:
+    while job.break_count < BREAKS:
         least = math.inf
         for m in range(job.law.generator_count):
             least = min(least, breaks[heads[m]] + job.law.generators[m])

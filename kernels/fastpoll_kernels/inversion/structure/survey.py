@@ -2,9 +2,9 @@
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.inversion.job import Job
-from fastpoll_kernels.inversion.points import MOST_SHIFTS, Mass, Part, View
-from fastpoll_kernels.inversion.spectrum import at_points, forget
+from fastpoll_kernels.inversion.job import Job, whole_law
+from fastpoll_kernels.inversion.points import MOST_SHIFTS, Mass, Part, View, at_level, of_mass, of_part, roughly
+from fastpoll_kernels.inversion.spectrum import at_points, forget, rounding_of
 
 _NO_MASS = 1e-13  # a continuous part this small is rounding
 _NOISES = 100  # and so is one within so many rounding errors of the transform
@@ -14,49 +14,57 @@ _GLANCE, _MOSTLY_ATOMS = 1e-4, 0.9
 
 
 @routine
-def _at_point(job: Job, mass: int, part: int, omega: float, allowance: float) -> float:
+def _at_point(job: Job, view: View, omega: float) -> float:
     forget(job)
     for lane in range(WIDTH):
         job.arena[lane] = omega
-    job.failed |= not at_points(job, View(mass + 0, part + 0, 0.0, 1.0, allowance), job.arena, WIDTH)
+    job.failed |= not at_points(job, view, job.arena, WIDTH)
     return job.arena[0].real
 
 
 @routine
-def weigh_atoms(job: Job, allowance: float) -> None:
-    job.atoms_weighed = 1
+def _weigh_atoms(job: Job, level: int, allowance: float) -> None:
+    job.atoms_level = level
     if job.law.may_have_atoms and not job.derivative:  # a parameter may move the lattice
-        job.atoms = _at_point(job, Mass.ATOMS.value, Part.WHOLE.value, 0.0, allowance)
-        job.atoms_weighed = allowance == 0
+        job.atoms = _at_point(job, at_level(roughly(of_mass(whole_law(job), Mass.ATOMS.value), allowance), level), 0.0)
+        job.atoms_level = -1 if allowance > 0 else level
 
 
 @routine
-def settle_atoms(job: Job) -> None:
-    """Give `job.atoms` all its digits. This forgets the nodes that are kept."""
-    if not job.atoms_weighed:
-        weigh_atoms(job, 0.0)
+def settle_atoms(job: Job, level: int) -> None:
+    """Give `job.atoms` all its digits. This may forget the nodes that are kept."""
+    if job.atoms_level != level:
+        _weigh_atoms(job, level, 0.0)
+
+
+@routine
+def begin(job: Job, derivative: bool) -> None:
+    """Start on the law that `job.law` describes, or on its derivative."""
+    forget(job)
+    job.derivative = derivative
+    job.failed, job.tilted, job.break_count, job.surveyed = 0, 0, 0, 0
 
 
 @routine
 def survey(job: Job, for_curve: bool) -> None:
-    """Start on the law that `job.law` describes. A curve needs all digits of the atoms, so it gets no glance."""
+    """Unless that is done. A curve needs all digits of the atoms, so it gets no glance."""
     law, points = job.law, job.points
-    forget(job)
-    job.failed, job.tilted, job.break_count, job.atoms = 0, 0, 0, 1.0 * law.whole
-    points.pieces, points.shifts[0], job.level = 1, 0.0, 0
+    if job.surveyed:
+        return
+    job.surveyed, job.atoms, points.pieces, points.shifts[0] = 1, 1.0 * law.whole, 1, 0.0
     if law.has_shifts:
         points.pieces = 0
-        _at_point(job, Mass.ALL.value, Part.LIST.value, 1 / law.unit, 0.0)
-        points.pieces *= points.pieces < MOST_SHIFTS
-    weigh_atoms(job, 0.0 if for_curve else _GLANCE)
+        _at_point(job, of_part(whole_law(job), Part.LIST.value, 0.0), 1 / law.unit)
+        points.pieces = points.pieces if points.pieces < MOST_SHIFTS else 0
+    _weigh_atoms(job, 0, 0.0 if for_curve else _GLANCE)
     if job.atoms > _MOSTLY_ATOMS:
-        settle_atoms(job)
+        settle_atoms(job, 0)
 
 
 @routine
 def only_atoms(job: Job, view: View) -> bool:
     """Whether a part of the law has no continuous part."""
-    return view.mass == Mass.ATOMS or job.atoms > 1 - _NO_MASS - _NOISES * job.law.noise
+    return view.mass == Mass.ATOMS or job.atoms > 1 - _NO_MASS - _NOISES * rounding_of(job)
 
 
 @routine

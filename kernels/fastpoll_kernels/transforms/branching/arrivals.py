@@ -4,7 +4,7 @@ Single Poisson arrivals add λ(1 − z). A stream of batches adds λ(1 − ΠK(z
 keep Σ at the usual rates as a running sum, and `during` corrects it where rates depend on the server's position.
 """
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine
+from fastpoll_kernels.compiling.compiler import cold, inline, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
 from fastpoll_kernels.compiling.records import Scalar
@@ -41,7 +41,7 @@ def _cached_term(net: Net, u: Cells, stream: int, rate: Scalar) -> Number:
     return _term(net, marked, rate)
 
 
-@rare
+@cold
 def _all_streams(ctx: Context, u: Cells) -> Number:
     net, streams, total = ctx.net, ctx.net.streams, like(0.0, u[0])
     for part in range(streams.parts):
@@ -61,7 +61,7 @@ def sigma(ctx: Context, u: Cells) -> Number:
     return total
 
 
-@rare
+@cold
 def renew(ctx: Context, u: Cells, room: int) -> Number:
     """Bring the cache up to date with one room. Returns the change in the streams' part of Σ."""
     net, streams, change = ctx.net, ctx.net.streams, like(0.0, u[0])
@@ -85,7 +85,7 @@ def assign(ctx: Context, u: Cells, room: int, old: Number, new: Number) -> Numbe
     return change
 
 
-@rare
+@cold
 def _by_position(net: Net, where: int, u: Cells) -> Number:
     streams, change = net.streams, like(0.0, u[0])
     for exception in range(streams.first_exception[where], streams.first_exception[where + 1]):

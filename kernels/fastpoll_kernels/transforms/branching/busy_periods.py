@@ -2,15 +2,15 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
+from fastpoll_kernels.compiling.compiler import cold, inline, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes import llvm
 from fastpoll_kernels.compiling.lanes.algebra import Secant, Series, where
-from fastpoll_kernels.compiling.lanes.binding import Cells, Mask, Number, cells, formula, having, like
+from fastpoll_kernels.compiling.lanes.binding import Cells, Mask, Number, are_taped_values, cells, formula, having, like
 from fastpoll_kernels.network.times import second_moment
 from fastpoll_kernels.transforms.branching.arrivals import assign, joining
 from fastpoll_kernels.transforms.branching.times import complement, complement_once
-from fastpoll_kernels.transforms.context import Context, Mode
+from fastpoll_kernels.transforms.context import Context, Mode, in_floats
 
 _NEWTON_STEPS = 80
 _MOST_PLAIN_STEPS = 500  # of plain iteration, which is slow but leads Newton's method to the right root
@@ -108,6 +108,19 @@ def busy_period(ctx: Context, step: int, s: Number, q: Number) -> Number:
         x, plain = like(0.0, x), 8 * plain + 8
 
 
+@variant(busy_period, are_taped_values)
+def _taped_busy_period(ctx: Context, step: int, s: Number, q: Number) -> Number:
+    """Newton's method stays off the tape. The derivatives follow from the equation itself."""
+    floats, line = in_floats(ctx), ctx.net.line[step]
+    x = busy_period(floats, step, s.a, q.a)
+    argument, route = (
+        fn.plus_product(s, x, ctx.balance.own_rate[step]),
+        fn.plus_product(q, x, ctx.balance.own_share[step]),
+    )
+    gain = own_gain(floats, step, complement_once(floats, line, fn.dual(argument.a, 1.0)), route.a)
+    return fn.fixed_point(x, fn.union(complement(ctx, line, argument), route), gain)
+
+
 @variant(busy_period, having(Secant))
 def _busy_period_secant(ctx: Context, step: int, s: Number, q: Number) -> Number:
     """Both ends by Newton's method, and the slope from the equation itself."""
@@ -122,7 +135,7 @@ def _busy_period_secant(ctx: Context, step: int, s: Number, q: Number) -> Number
 # follow one from another, so this too is the root of one equation: t = s + G(t).
 
 
-@rare
+@cold
 def _feedback(ctx: Context, step: int, lines: int, u: Cells, t: Number, side: float) -> Number:
     """G(t): what the step's first so many lines add to Σ. Leaves their values in `scratch.group`."""
     net, first, x = ctx.net, ctx.net.line[step], cells(ctx.scratch.group, t)
@@ -206,7 +219,7 @@ def _shared_values_of_secant(ctx: Context, step: int, lines: int, u: Cells, s: N
     _feedback(ctx, step, lines, u, fn.secant(t.a, t.b, t.slope / (1.0 - gain)), 1.0)
 
 
-@rare
+@cold
 def empty_lines(ctx: Context, step: int, lines: int, u: Cells, s: Number) -> Number:
     """Put a step's first so many lines at their busy-period root, given the step's s. Returns the change in Σ."""
     first, change = ctx.net.line[step], like(0.0, s)

@@ -4,7 +4,7 @@ Their mean over the long-run places of one customer tends to c much sooner, so t
 population.
 """
 
-from fastpoll_kernels.compiling.compiler import rare, routine
+from fastpoll_kernels.compiling.compiler import cold, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, like
 from fastpoll_kernels.compiling.records import offset
@@ -24,7 +24,7 @@ def _common(ctx: Context, r: int, c: int, u: Cells) -> Number:
     return total
 
 
-@rare
+@cold
 def with_permanent(ctx: Context, r: int, u: Cells, complement: Number) -> Number:
     """A PGF's complement, with the factor of the permanent customers."""
     for c in range(ctx.net.permanent.count):

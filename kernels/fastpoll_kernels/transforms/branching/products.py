@@ -2,7 +2,7 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
+from fastpoll_kernels.compiling.compiler import cold, inline, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import TERMS, Series
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, having, like
@@ -97,7 +97,7 @@ def coordinate(ctx: Context, r: int, u: Cells) -> Number:
     return weighted(ctx.net.rooms, offset(ctx.closure.weight, r * ctx.net.rooms), u)
 
 
-@rare
+@cold
 def _bounded(ctx: Context, step: int, u: Cells) -> Number:
     """0 where the infinite product converges at a real z > 1, and NaN where it does not.
 

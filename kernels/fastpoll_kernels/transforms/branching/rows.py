@@ -24,7 +24,7 @@ def weighted(count: int, weights: Scalars, u: Cells) -> Number:
     total = like(0.0, u[0])
     for j in range(count):
         if weights[j] != 0:
-            total += u[j] * weights[j]
+            total = fn.plus_product(total, u[j], weights[j])
     return total
 
 
@@ -33,7 +33,7 @@ def routing(net: Net, line: int, u: Cells) -> Number:
     """1 − P(z), or 1 − P*."""
     total = like(0.0, u[0])
     for route in range(net.starts[line], net.starts[line + 1]):
-        total += u[net.targets[route]] * net.shares[route]
+        total = fn.plus_product(total, u[net.targets[route]], net.shares[route])
     return total
 
 

@@ -5,7 +5,7 @@ often coincide, so the slope is carried through the infinite product as a `Secan
 distance.
 """
 
-from fastpoll_kernels.compiling.compiler import rare, routine
+from fastpoll_kernels.compiling.compiler import cold, routine
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import TERMS
 from fastpoll_kernels.compiling.lanes.binding import Cells, Number, cells, like
@@ -59,7 +59,7 @@ def _positive(ctx: Context, x: Number) -> Number:
     return fn.nan_unless_above(x, x, 0.0) if ctx.mode == Mode.FINITENESS else x
 
 
-@rare
+@cold
 def _shared_starts(ctx: Context, step: int, u: Cells, starts: Cells) -> None:
     """With several lines the relation is triangular, since a line is served only while the higher ones are empty.
 

@@ -2,18 +2,28 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import inline, rare, routine, variant
+from fastpoll_kernels.compiling.compiler import cold, inline, routine, variant
 from fastpoll_kernels.compiling.lanes import functions as fn
 from fastpoll_kernels.compiling.lanes.algebra import FEW_TERMS, Dual, Secant, Series, Short, where
-from fastpoll_kernels.compiling.lanes.binding import Number, cells, formula, having, like
+from fastpoll_kernels.compiling.lanes.binding import Number, are_taped_values, cells, formula, having, like
 from fastpoll_kernels.compiling.lanes.elementary import horner
 from fastpoll_kernels.compiling.lanes.llvm import select
 from fastpoll_kernels.compiling.lanes.polynomials import polynomial
 from fastpoll_kernels.compiling.records import Floats, Scalars, offset
 from fastpoll_kernels.network.balance import VANISHING_LOAD, is_vanishing
 from fastpoll_kernels.network.net import NONE
-from fastpoll_kernels.network.times import TABLE_HEAD, TAYLOR, Family, Fit, Times, is_continuous, pole, span
-from fastpoll_kernels.transforms.context import Context, Mode
+from fastpoll_kernels.network.times import (
+    TABLE_HEAD,
+    TAYLOR,
+    Family,
+    Fit,
+    Times,
+    is_continuous,
+    is_unscaled,
+    pole,
+    span,
+)
+from fastpoll_kernels.transforms.context import Context, Mode, in_floats
 
 ENDLESS = 1e105  # over the mean: an argument beyond this stands for infinity
 _NEAR_ZERO, _NEAR_TERMS = 0.7, 15  # below this size the closed form of `_one_more` cancels, and so many terms are exact
@@ -46,7 +56,7 @@ def unit_complement(x: Number) -> Number:
     return -fn.expm1(-x)
 
 
-@rare
+@cold
 def _least_of_uniforms(x: Number, count: int) -> Number:
     """Of the least of so many uniform times on (0, 1). For none that is 1, and for two its density is a wedge."""
     total = unit_complement(x)
@@ -116,7 +126,7 @@ def _phase_type(table: Floats, x: Number, memory: Floats) -> Number:
     return total * x
 
 
-@rare
+@cold
 def _closed_form(times: Times, k: int, x: Number, memory: Floats) -> Number:
     family, table = times.family[k], offset(times.tables, times.table_at[k])
     if family == Family.GAMMA:
@@ -166,7 +176,7 @@ def _erlang_with_slope(x: Number, phases: int) -> Number:
     return fn.chain(x, value, (1.0 - value) * (1.0 - single))
 
 
-@rare
+@cold
 def _count_complement(ctx: Context, k: int, u: Number) -> Number:
     times = ctx.net.times
     family, mean = times.family[k], times.mean[k]
@@ -214,7 +224,7 @@ def _is_absent(ctx: Context, k: int) -> bool:
     return True
 
 
-@rare
+@cold
 def _in_mode(ctx: Context, k: int, s: Number) -> Number:
     """The argument that makes a transform give what a special mode asks for."""
     times = ctx.net.times
@@ -264,17 +274,37 @@ def _scaled_complement_of_series(ctx: Context, k: int, s: Number) -> Number:
     return polynomial(offset(ctx.net.times.taylor, k * TAYLOR), ctx.terms - 1, s * ctx.net.times.mean[k])
 
 
-@rare
+@cold
 def _whole_complement(ctx: Context, k: int, s: Number) -> Number:
     """Of a time that is a count."""
     return _count_complement(ctx, k, unit_complement(_in_mode(ctx, k, s) if ctx.mode != Mode.VALUES else s))
 
 
 @inline
-def _complement(ctx: Context, k: int, s: Number) -> Number:
-    if ctx.net.general and ctx.net.times.family[k] < Family.CONSTANT:
+def _step_by_step(ctx: Context, k: int, s: Number) -> Number:
+    if is_unscaled(ctx.net.times, k):
         return _whole_complement(ctx, k, s)
     return _scaled_complement(ctx, k, s)
+
+
+@inline
+def _complement(ctx: Context, k: int, s: Number) -> Number:
+    return _step_by_step(ctx, k, s)
+
+
+@cold
+def _with_taped_shape(ctx: Context, k: int, s: Number) -> Number:
+    return _step_by_step(ctx, k, s)
+
+
+@variant(_complement, are_taped_values)
+def _taped_complement(ctx: Context, k: int, s: Number) -> Number:
+    """Unless its shape is a parameter, a time's transform is a function of s times the mean, and takes one node."""
+    times = ctx.net.times
+    has_shape = times.scv[k] != times.scv[k].real or times.rise[k] != times.rise[k].real
+    if has_shape or times.mean[k].real == 0 or (is_unscaled(ctx.net.times, k)):
+        return _with_taped_shape(ctx, k, s)
+    return fn.of_product(s, times.mean[k], complement_once(in_floats(ctx), k, fn.dual(s.a, 1.0)))
 
 
 @inline
@@ -283,7 +313,7 @@ def complement(ctx: Context, k: int, s: Number) -> Number:
     return _complement(ctx, k, s)
 
 
-@rare
+@cold
 def complement_once(ctx: Context, k: int, s: Number) -> Number:
     """`complement` outside the hot loop, where one copy of the code serves all callers."""
     return _complement(ctx, k, s)

@@ -12,10 +12,11 @@ from fastpoll_kernels.network.times import Family, corner, corners, fastest_pole
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.transforms.describing.ripples import find_probes
 from fastpoll_kernels.transforms.describing.short_waits import guess_median
-from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen
+from fastpoll_kernels.transforms.query import Kind, Query, census, is_chosen, is_count, is_of_a_customer
 
 _OF_A_CYCLE = (Kind.CYCLE, Kind.VISIT, Kind.INTERVISIT, Kind.VISIT_START, Kind.VISIT_END)
 _AT_RANDOM_MOMENTS = (Kind.EXTERNAL_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
+_FROM_ENTRANCE = (Kind.JOURNEY, Kind.ORDER)
 _NOISE, _BUSY_NOISE = 1e-15, 3e-16  # of a transform; and what a busy period adds, over 1 less its own load
 _NOBODY = 1e-15  # customers
 _OVERFLOWING = 100.0  # exp of a few such exponents overflows, and no network diverges as late as this
@@ -37,7 +38,7 @@ def _matters(query: Query, k: int) -> bool:
 def _find_constants(query: Query, law: Description) -> None:
     net, times = query.solution.net, query.solution.net.times
     # A constant switch-over shifts whole terms, unless some term is for the arrivals during it alone.
-    journey = query.kind == Kind.JOURNEY
+    journey = query.kind in _FROM_ENTRANCE
     split = journey or query.kind == Kind.SWITCHOVER_WAIT or (net.general and net.streams.exceptions > 0)
     for k in range(net.lines + net.switchovers):
         if times.mean[k] > 0 and _matters(query, k):
@@ -68,15 +69,15 @@ def _find_scales(query: Query, law: Description) -> None:
     busy_period = (balance.unit - cycle) * load / (1 - load)
     law.typical = cycle + busy_period * balance.instant + _LEAST_GUESS * balance.unit
     law.far, law.middle = _FAR * law.typical, MIDDLE
-    if query.kind >= Kind.ANY:
-        law.unit, law.longest, law.typical = 1.0, 1.0, 1 + law.typical * flow
+    if is_count(query.kind):
+        law.unit, law.longest, law.typical = query.count_unit, 1.0, query.count_unit + law.typical * flow
 
 
 @routine
 def _find_fits(query: Query, law: Description) -> None:
     net, times = query.solution.net, query.solution.net.times
     # The wait of a customer from outside starts with the rest of some time, which smooths what is added to it.
-    smoothed = query.kind < Kind.CYCLE and query.kind != Kind.JOURNEY and not query.served and not net.general
+    smoothed = is_of_a_customer(query.kind) and not query.served and not net.general
     smoothed &= query.kind in _AT_RANDOM_MOMENTS or net.starts[net.lines] == 0
     law.fitted, law.finest_fit = 0, math.inf
     for k in range(net.lines + net.switchovers):
@@ -94,7 +95,7 @@ def _overflow(query: Query) -> float:
             if pole(times, k) < math.inf or times.family[k] == Family.POISSON:
                 return math.inf
             longest = max(longest, times.mean[k] * (k < net.lines))
-    return _OVERFLOWING / longest if query.kind < Kind.ANY else math.inf
+    return math.inf if is_count(query.kind) else _OVERFLOWING / longest
 
 
 @routine
@@ -103,7 +104,7 @@ def describe_query(query: Query, law: Description) -> None:
     _find_scales(query, law)
     _find_fits(query, law)
     law.overflow = _overflow(query)
-    law.has_levels, law.counts = 0, query.kind >= Kind.ANY
+    law.has_levels, law.counts = 0, is_count(query.kind)
     law.whole = law.counts or (net.general and net.streams.slotted > 0)
     # With no switch-overs nearly all cycles are empty, and in the limit of light traffic the queues are.
     vanishes = balance.instant > 0 and query.kind in _OF_A_CYCLE
@@ -117,7 +118,7 @@ def describe_query(query: Query, law: Description) -> None:
     end_constants(law)
     if not law.counts:
         find_probes(query.solution, law)
-    outside = query.kind == Kind.JOURNEY or (not net.general and query.kind in _AT_RANDOM_MOMENTS)
+    outside = query.kind in _FROM_ENTRANCE or (not net.general and query.kind in _AT_RANDOM_MOMENTS)
     law.may_have_atoms = law.rough and not law.whole and not (outside and not (balance.instant or net.forced))
 
 

@@ -78,5 +78,6 @@ def find_probes(solution: Solution, law: Description) -> None:
             add_probe(law, step)
     if count > 1:
         _add_resonances(law, periods, flows, count)
-    for m in range(count * (law.probe_count > 1)):
-        law.scan = max(law.scan, 2 * math.pi * _SCANNED_HARMONICS / periods[m])
+    if law.probe_count > 1:
+        for m in range(count):
+            law.scan = max(law.scan, 2 * math.pi * _SCANNED_HARMONICS / periods[m])

@@ -2,11 +2,11 @@
 
 import math
 
-from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.compiling.records import Scalar
 from fastpoll_kernels.network import times
 from fastpoll_kernels.network.balance import VANISHING_LOAD, is_vanishing
-from fastpoll_kernels.transforms.query import Kind, Query, is_chosen
+from fastpoll_kernels.transforms.query import Kind, Query, is_chosen, is_count
 
 ROUNDING = 4e-15  # of a variance, beside the second moment
 RESOLVED = 5e-10  # below it, the usual rounding of 1e-15 leaves a standard deviation fewer than six right digits
@@ -32,8 +32,8 @@ def _numbers_vary(query: Query) -> bool:
     net, vary = query.solution.net, False
     for line in range(net.lines):
         vary |= _comes(query, net.rate[line])
-        for route in range(net.starts[line], net.starts[line + 1] * query.solution.balance.entered[line]):
-            vary |= 0 < net.shares[route].real < 1
+        for route in range(net.starts[line], net.starts[line + 1]):
+            vary |= 0 < net.shares[route].real < 1 and query.solution.balance.entered[line] > 0
     if net.general:
         for k in range(net.streams.count + net.streams.exceptions):
             vary |= _comes(query, net.streams.rate[k])
@@ -53,12 +53,14 @@ def _least_source(query: Query) -> float:
             continue
         services, spread = (balance.flow[line] * balance.cycle).real, times.variance(net.times, line).real
         comes = _comes(query, balance.flow[line])
-        size = 1.0 if query.kind >= Kind.ANY else net.times.mean[line].real
+        size = 1.0 if is_count(query.kind) else net.times.mean[line].real
         if vary and comes and size > 0:
             least = min(least, services * size * size)  # their number varies, at most as a Poisson one
-        if spread > 0 and query.kind < Kind.ANY and (comes or is_chosen(query, line)):
+        if spread > 0 and not is_count(query.kind) and (comes or is_chosen(query, line)):
             least = min(least, spread)
-    for k in range(net.switchovers * (query.kind != Kind.VISIT and query.kind < Kind.ANY)):
+    if query.kind == Kind.VISIT or is_count(query.kind):
+        return least
+    for k in range(net.switchovers):
         spread = times.variance(net.times, net.lines + k).real
         if spread > 0 and net.uses[k] > 0 and not balance.instant:
             least = min(least, spread)
@@ -70,8 +72,3 @@ def loses_variance(query: Query, first: float, second: float) -> bool:
     """Whether a variance has too few right digits. One of 0 is right if every source of chance would have shown."""
     spread = variance(first, second)
     return spread < RESOLVED * second and (spread > 0 or _least_source(query) < _VISIBLE * second)
-
-
-@kernel
-def is_variance_lost(query: Query, first: float, second: float) -> int:
-    return int(loses_variance(query, first, second))

@@ -7,11 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastpoll as fp
-from fastpoll._scenarios.plan import Plan
-from fastpoll_kernels.status import Status
-from fastpoll_kernels.sweeps import Purpose
 from support.closed_forms import single
-from support.production_lines import FILES
+from support.production_lines import FILES, blurred_cdf
 
 MM1 = single(0.5, fp.Exponential(mean=1))
 CONSTANT_LINE = fp.Network(
@@ -23,20 +20,33 @@ CONSTANT_LINE = fp.Network(
 )
 
 
+def smoothed(net, method, argument, queue, deviation):
+    """The tail or the quantile of the wait plus a normal variable, by a plain Fourier sum."""
+    law = net.waiting_time(queue)
+    if method == "sf":
+        return 1 - blurred_cdf(law, [argument], deviation)[0]
+    t = law.ppf(argument, rtol=1e-2) + deviation * np.linspace(-3, 3, 601)
+    return np.interp(argument, blurred_cdf(law, t, deviation), t)
+
+
 def assert_trends(net, method, argument, starts, queue):
+    """Each is the elasticity of the smoothed law, however small. A quantile itself is a little off the smoothed one."""
     table = net.sensitivity(f"{method}({argument})", list(starts), queues=[queue])[queue]
+    deviation = 0.05 / math.sqrt(3) * (argument if method == "sf" else net.waiting_time(queue).ppf(argument))
     for path, start in starts.items():
-        low, high = (
-            getattr(net.replace({path: start * k}).waiting_time(queue), method)(argument) for k in (0.95, 1.05)
-        )
-        expected = math.log(high / low) / math.log(1.05 / 0.95)
-        assert abs(table[path] - expected) <= 0.1 * abs(expected) + 0.15, path
+        low, high = (smoothed(net.replace({path: start * k}), method, argument, queue, deviation) for k in (0.99, 1.01))
+        expected = math.log(high / low) / math.log(1.01 / 0.99)
+        assert table[path] == pytest.approx(expected, rel=0.02 if method == "sf" else 0.1), path
     return table
 
 
 def test_the_jumps_of_a_tail_move():
     starts = {"weld.service.mean": 3, "cut.arrival_rate": 0.11, "weld.switchover.mean": 1, "routing.inspect.weld": 0.2}
-    assert assert_trends(CONSTANT_LINE, "sf", 45, starts, "inspect")["weld.service.mean"] == pytest.approx(17, abs=1.5)
+    table = assert_trends(CONSTANT_LINE, "sf", 45, starts, "inspect")
+    low, high = (
+        CONSTANT_LINE.replace({"weld.service.mean": 3 * k}).waiting_time("inspect").sf(45) for k in (0.95, 1.05)
+    )
+    assert table["weld.service.mean"] == pytest.approx(math.log(high / low) / math.log(1.05 / 0.95), rel=0.1)
 
 
 def test_the_percentiles_of_the_press_cell():
@@ -58,20 +68,6 @@ def test_the_tables_of_the_bracket_cell_raise_no_false_alarm(method, argument):
     starts = {"weld.service.mean": net.queues[2].service.mean, "weld.switchover.mean": 0.8}
     assert np.isfinite(net.sensitivity(f"{method}({argument})", list(starts))).all(axis=None)
     assert_trends(net, method, argument, starts, "grind")
-
-
-def test_a_value_that_fails_beside_a_good_trend_raises(monkeypatch):
-    evaluate = Plan.evaluate
-
-    def failing(plan, x, purpose=Purpose.SMOOTH, cells=None):
-        values, statuses = evaluate(plan, x, purpose, cells)
-        if purpose == Purpose.SMOOTH and plan.metrics == ("sf(45)",):
-            values[:], statuses[:] = np.nan, Status.NOT_CONVERGED
-        return values, statuses
-
-    monkeypatch.setattr(Plan, "evaluate", failing)
-    with pytest.raises(fp.ConvergenceError, match=r"weld\.service\.mean"):
-        CONSTANT_LINE.sensitivity("sf(45)", ["weld.service.mean"], queues=["inspect"])
 
 
 def test_a_trend_stays_clear_of_overload_and_of_bounds():

@@ -6,22 +6,26 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from fastpoll._engine.pool import Pool
 from fastpoll._interrupts import Watch
-from fastpoll._laws.base import Tolerance
-from fastpoll_kernels.compiling.records import Record
+from fastpoll_kernels.compiling.compiler import address_of
+from fastpoll_kernels.evaluation.records import Evaluation
 from fastpoll_kernels.inversion import job as sizes
 from fastpoll_kernels.inversion.description import GENERATORS, PROBES, Description
-from fastpoll_kernels.inversion.entry import Request
+from fastpoll_kernels.inversion.entry import Request, answer
 from fastpoll_kernels.inversion.fourier.euler import period_for
 from fastpoll_kernels.inversion.fourier.tapers import BLUR, SHORT_TABLE
 from fastpoll_kernels.inversion.job import Job
+from fastpoll_kernels.inversion.linearisation import Linearisation
 from fastpoll_kernels.inversion.points import MOST_SHIFTS, Points
+from fastpoll_kernels.inversion.smoothing.sums import SmoothSum
 
 _WORK = 1.5e8  # evaluations of a simple transform that one octave of times may cost
 _FEWEST_DOUBLINGS = 4  # of the nodes, however costly a point is
-_OF_ALARM = 0.1  # an error that is costly to lower may stay at this share of the one that warns
 _BLURS = 3  # between two kinks, for a value to be extrapolated from the middle
-_spare: list[Request] = []
+
+
+_requests = Pool[Request]()
 
 
 def new_request() -> Request:
@@ -40,9 +44,8 @@ def new_request() -> Request:
         tapers=np.empty(8 * sizes.MOST_NODES),
         tapers_ready=np.zeros(2 * sizes.DOUBLINGS, np.int64),
         short_tapers=np.empty(SHORT_TABLE),
-        kernel=np.empty(sizes.MOST_NODES),
     )
-    return Request(job=job, count=1, arguments=np.empty(1), values=np.empty(1), errors=np.empty(1), spreads=np.empty(1))
+    return Request(job=job, fourier=SmoothSum(), linear=Linearisation())
 
 
 def _most_nodes(cost: float) -> int:
@@ -57,26 +60,12 @@ def resolved_step(t: float, cost: float) -> float:
     return next(step * decade for step in (1, 2, 5, 10) if step * decade >= least)
 
 
-def usual_tolerance(queues: int) -> Tolerance:
-    """The transform of a single queue is so cheap that its quantiles get all their digits."""
-    return Tolerance(quick=queues > 1)
-
-
-def attach(request: Request, transform: int, subject: Record, cost: float, tolerance: Tolerance) -> None:
-    """Point a request at a law: at the address of its transform, and at the record that this takes."""
-    job = request.job
-    job.transform, job.subject, job.derivative = transform, subject._address, subject._variety.scalar != "float64"
-    job.most_nodes = _most_nodes(cost)
-    job.grace, request.aim = max(1.0, _OF_ALARM * tolerance.alarm / tolerance.aim), tolerance.aim
-    request.alarm, request.rtol, request.quick = tolerance.alarm, tolerance.rtol, tolerance.quick
-
-
 @contextmanager
-def borrowed_request(watch: Watch) -> Iterator[Request]:
-    try:
-        request = _spare.pop()
-    except IndexError:
-        request = new_request()
-    request.job.cancel, request.progress = watch.cancel, watch.progress
-    yield request
-    _spare.append(request)
+def able_to_invert(evaluation: Evaluation, watch: Watch, cost: float, by_talbot: bool = False) -> Iterator[Request]:
+    """Lend an evaluation the memory. `cost` is that of one point of its transform."""
+    with _requests.borrow(new_request) as request:
+        request.job.cancel, request.job.most_nodes, request.by_talbot = watch.cancel, _most_nodes(cost), by_talbot
+        request.curve_nodes = sizes.MOST_NODES
+        request.fourier = request.fourier  # Python's own: a sweep's kernel may have pointed it elsewhere
+        evaluation.request, evaluation.answer = request, address_of(answer, request)
+        yield request

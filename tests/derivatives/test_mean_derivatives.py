@@ -32,7 +32,7 @@ def parameters(net, rates=True):
 
 def by_own_method(f, x):
     """The Jacobian, which must not have been left to the complex step."""
-    found, statuses = f._slopes._means.jacobians(np.array([x], float))
+    found, statuses = f._derivatives._means.jacobians(np.array([x], float))
     assert (statuses == Status.OK).all()
     return found[0]
 
@@ -63,7 +63,7 @@ def assert_complex_step(net, point, queues, rtol):
     point = dict(list(point.items())[:: -(len(point) // 5 + 1)])  # the complex step is slow
     f, x = net.evaluator(list(point), MEANS, queues=queues), np.array(list(point.values()))
     found = by_own_method(f, x) if net.load < 0.9999 else f.jacobian(x)
-    assert_derivatives(f, x, found, f._plan.differentiate(x[None])[0][0], rtol)
+    assert_derivatives(f, x, found, f._derivatives._recursions(x[None], False, None)[1][0], rtol)
 
 
 @pytest.mark.parametrize(("load", "rtol"), [(1e-4, 1e-8), (0.7, 1e-10), (0.999, 1e-9), (0.999999, 1e-7)])
@@ -82,8 +82,8 @@ def test_a_network_large_enough_for_sweeps(count, load, rtol):
     net = fp.Network.from_dict(networks.sparse_spec(110, load, 1))
     point = dict(list(parameters(net, rates=False).items())[::-16][:count]) | {"load": load}
     f, x = net.evaluator(list(point), queues=net.names[::7]), np.array(list(point.values()))
-    assert_derivatives(f, x, by_own_method(f, x), f._plan.differentiate(x[None])[0][0], rtol)
-    assert f._slopes._means._spare[0].scenario.solution.scratch.powers_capacity == 0
+    assert_derivatives(f, x, by_own_method(f, x), f._derivatives._recursions(x[None], False, None)[1][0], rtol)
+    assert f._derivatives._means._spare[0].scenario.solution.scratch.powers_capacity == 0
 
 
 def test_more_queues_than_a_strip_has_columns():
@@ -226,7 +226,7 @@ def test_mm1_at_a_rate_of_0():
 def test_the_last_switchover_at_0():
     queues = [queue(name, rate, exponential(1), 1, "exhaustive") for name, rate in (("a", 0.6), ("b", 0.2))]
     f = fp.Network.from_dict({"queues": queues}).evaluator(["b.switchover.mean"])
-    for found in f.jacobian([0]), f._plan.differentiate(np.zeros((1, 1)))[0]:
+    for found in f.jacobian([0]), f._derivatives._recursions(np.zeros((1, 1)), False, None)[1]:
         assert_allclose(found.ravel(), [1, 2], rtol=1e-9)
 
 
