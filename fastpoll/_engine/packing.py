@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine import tables
 from fastpoll._engine.translation.machine import Machine
+from fastpoll._engine.translation.steps import LAID_OUT
 from fastpoll._errors import ModelError
 from fastpoll._interrupts import UNWATCHED, Watch
 from fastpoll._model.validation import limits
@@ -20,6 +21,7 @@ from fastpoll_kernels.means.lyapunov import MOST_LEVELS
 from fastpoll_kernels.means.occupancy import matrix_capacity, state_length
 from fastpoll_kernels.network import forward
 from fastpoll_kernels.network.coefficients import RATES, Coefficients, Derived
+from fastpoll_kernels.network.layout import Layout
 from fastpoll_kernels.network.mean_cycle import EXTRA_VARIABLES, SECTIONS
 from fastpoll_kernels.network.moves import WORDS, Moves
 from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
@@ -53,7 +55,7 @@ def _times(machine: Machine, variety: Variety) -> Times:
     times, scalar = machine.times, variety.scalar
     families = [tables.family(time) for time in times]
     places, pool, end = {}, [np.zeros(1)], 1
-    keys = [tables.key(time) if x >= Family.HYPEREXPONENTIAL else None for time, x in zip(times, families, strict=True)]
+    keys = [tables.key(time) if x in tables.TABULATED else None for time, x in zip(times, families, strict=True)]
     for time, key in zip(times, keys, strict=True):
         if key is not None and key not in places:
             pool.append(tables.table(time))
@@ -65,7 +67,9 @@ def _times(machine: Machine, variety: Variety) -> Times:
         count=len(times),
         family=_integers(families),
         mean=np.array([time.mean for time in times], scalar),
-        scv=np.array([time.scv if family > 0 else 0 for time, family in zip(times, families, strict=True)], scalar),
+        scv=np.array(
+            [0 if x in tables.WITHOUT_SCV else time.scv for time, x in zip(times, families, strict=True)], scalar
+        ),
         rise=np.array([tables.rise(time) for time in times], scalar),
         table_at=table_at,
         tables=joined,
@@ -116,15 +120,18 @@ def _permanent(machine: Machine, variety: Variety) -> Permanent:
     )
 
 
+def arrays_of(layout: Layout) -> dict[str, NDArray[np.int64]]:
+    """Those that a `Net` takes."""
+    return {name: getattr(layout, name) for name in LAID_OUT}
+
+
 def pack(machine: Machine, scalar: str = "float64", carrier: Any = None) -> Net:
     """With `complex128` the parameters can carry derivatives, by the complex step or as a `Variety.carrier` does."""
     lines, steps, variety = machine.lines, machine.steps, Variety(scalar, not machine.is_plain, carrier)
-    switches = steps.switchover != NONE
     net = Net(
         variety,
         times=_times(machine, variety),
         switchovers=len(steps.switchovers),
-        uses=np.bincount(steps.switchover[switches], minlength=len(steps.switchovers)),
         queues=machine.queues,
         lines=len(lines),
         line_queue=lines.queue,
@@ -138,22 +145,11 @@ def pack(machine: Machine, scalar: str = "float64", carrier: Any = None) -> Net:
         rate=machine.rates.astype(scalar),
         forced=machine.forced,
         steps=len(steps),
-        action=steps.action,
-        room=steps.room,
-        line=steps.line,
-        operand=steps.operand,
-        switchover=steps.switchover + switches * len(lines),
-        step_visit=steps.visit,
+        visits=steps.layout.visits,
+        rounds=steps.layout.rounds,
         passes=1,
-        first_service=np.concatenate([[0], steps.served.cumsum()]),
-        visits=len(steps.first),
-        first_step=steps.first,
-        last_step=steps.last,
-        ordinal=steps.ordinal,
-        rounds=len(steps.round_starts) - 1,
-        round_starts=steps.round_starts,
-        round_of=np.repeat(np.arange(len(steps.round_starts) - 1), np.diff(steps.round_starts)),
         gates=machine.gates,
+        **arrays_of(steps.layout),
     )
     if variety.general:
         net.streams, net.permanent = _streams(machine, variety), _permanent(machine, variety)
@@ -309,7 +305,10 @@ def give_matrices(solution: Solution, extra: int = 0) -> None:
     net, scratch = solution.net, solution.scratch
     things = "queues" if net.rooms == net.queues else "places to wait (queues, steps of classes' routes, and gates)"
     limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", things, _ONE_BY_ONE)
-    scratch.matrices, scratch.waits = _aligned_scalars(net, matrix_capacity(net.rooms) + extra), np.empty_like(net.rate)
+    scratch.matrices, scratch.waits = (
+        _aligned_scalars(net, matrix_capacity(net.rooms) + extra),
+        np.empty(2 * net.rooms, net.rate.dtype),
+    )
     if net.rooms <= _SMALL:
         _give_powers(solution, MOST_LEVELS * state_length(net.rooms))
     if net.general:  # for one busy period, or for the arrivals in one period

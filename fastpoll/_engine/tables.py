@@ -26,6 +26,8 @@ _FAMILIES = {
     d.Geometric: Family.GEOMETRIC,
     d.Poisson: Family.POISSON,
 }
+TABULATED = Family.HYPEREXPONENTIAL, Family.DISCRETE, Family.PHASE_TYPE, Family.FITTED
+WITHOUT_SCV = Family.CONSTANT, Family.GEOMETRIC, Family.POISSON  # their mean says all
 _MOST_DECIMALS = 6  # values with more lie on too fine a lattice to be worth it
 _ROUNDED = 4e-16  # how far, relatively, a decimal times a power of ten may miss a whole number
 _EXPONENTIAL_COST, _FEWEST_VALUES = 8, 3  # in products; and the exponentials that a lattice needs itself

@@ -16,7 +16,6 @@ from fastpoll._engine.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable, Workspace
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.machine import machine_of
-from fastpoll._engine.translation.steps import ADD
 from fastpoll._errors import ConvergenceError, ModelError, UnstableError
 from fastpoll._laws.base import Law
 from fastpoll._model.validation import limits
@@ -59,7 +58,7 @@ class _StartedSolver(Solver):
         self.net, self.balance, self._workspaces = solution.net, solution.balance, Pool()
         transients.set_up(solution)
         lines, steps, balance = self.machine.lines, self.machine.steps, self.balance
-        sources = {*np.flatnonzero(self.machine.rates + start).tolist(), *steps.line[steps.action == ADD].tolist()}
+        sources = {*np.flatnonzero(self.machine.rates + start).tolist(), *self.machine.overhead_lines.tolist()}
         sources.update(line for stream in self.machine.streams for line in stream.parts)
         arrives_from: list[list[int]] = [[] for _ in range(len(lines))]
         for source, target in zip(lines.sources.tolist(), lines.targets.tolist(), strict=True):

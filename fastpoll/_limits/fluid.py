@@ -18,7 +18,7 @@ from fastpoll._limits import ranges
 from fastpoll._limits.graphs import CyclicGraph, Mask, reached
 from fastpoll._limits.rates import Rates
 from fastpoll._limits.timetable import Phases, Windows
-from fastpoll._limits.work import Work
+from fastpoll._limits.work import Workload
 
 
 class Flow(NamedTuple):
@@ -40,7 +40,7 @@ class MeanCycle:
         families: How many backlogs take turns without ever mixing. It is 0 if a single visit can last for ever.
     """
 
-    def __init__(self, machine: Machine, rates: Rates, work: Work) -> None:
+    def __init__(self, machine: Machine, rates: Rates, work: Workload) -> None:
         self._work, self.phases = work, (phases := Phases(machine))
         self.windows = windows = Windows(machine, phases, rates)
         self._services = len(phases.line)

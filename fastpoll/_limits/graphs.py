@@ -15,7 +15,7 @@ from fastpoll._laws.base import Floats
 
 Mask = NDArray[np.bool_]
 
-_AIM = 1e-14  # for the relative residual of a balance: some dozens of rounding errors
+_TOLERANCE = 1e-14  # for the relative residual of a balance: some dozens of rounding errors
 _ACCEPTED = 1e-9  # the default tolerance of all laws
 _RESTART, _RESTARTS = 500, 6  # of GMRES, which takes about one step for each slow mode of the cycle
 _FEW_NODES = 20_000  # up to here, elimination over the whole cycle is quick however it fills in
@@ -119,4 +119,4 @@ class _Cycle:
 def _solve(apply: Callable[[Floats], Floats], right: Floats, scale: Floats) -> Floats:
     """The x with apply(x) = `right`. Errors are weighed against `scale`, so that rare customers count as much."""
     operator = LinearOperator((len(right),) * 2, lambda y: apply(y * scale) / scale, dtype=np.float64)
-    return scale * gmres(operator, right / scale, rtol=_AIM, restart=_RESTART, maxiter=_RESTARTS)[0]
+    return scale * gmres(operator, right / scale, rtol=_TOLERANCE, restart=_RESTART, maxiter=_RESTARTS)[0]

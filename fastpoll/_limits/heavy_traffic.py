@@ -13,7 +13,7 @@ from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.gamma_mixture import GammaMixture
 from fastpoll._limits.fluid import MeanCycle
 from fastpoll._limits.rates import Rates
-from fastpoll._limits.work import Work
+from fastpoll._limits.work import Workload
 from fastpoll._model.validation.words import show
 
 Customers = Literal["all", "internal", "external"]
@@ -36,7 +36,7 @@ class HeavyTraffic:
             )
         self._model, self._machine = model, (machine := machine_of(model))
         self._select, rates = Selector(model, machine), Rates(machine, model.load)
-        self._balance = work = Work(machine, rates)
+        self._balance = work = Workload(machine, rates)
         self._cycle = cycle = MeanCycle(machine, rates, work)
         self._lowest = int(np.flatnonzero(cycle.critical)[-1])  # the critical line of the lowest priority
         # Backlogs that take turns have a simple law only if they all wait in one line, and nothing else takes time.

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from fastpoll._engine.translation.machine import Machine
-from fastpoll._engine.translation.steps import NONE
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats
+from fastpoll_kernels.network.net import NONE
+from fastpoll_kernels.network.rates import ELSEWHERE
 
-ELSEWHERE = -1  # a position of the server at which every stream has its usual rate
 _ROUNDING = 1e-13  # of a rate that is divided by the load
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from fastpoll._engine.translation.lines import Integers
 from fastpoll._engine.translation.machine import Machine
-from fastpoll._engine.translation.steps import ADD, EXHAUSTIVE, MOVE, NONE
 from fastpoll._laws.base import Floats
 from fastpoll._limits.ranges import members, sums, totals
-from fastpoll._limits.rates import ELSEWHERE, Rates
+from fastpoll._limits.rates import Rates
 from fastpoll._model.validation import limits
+from fastpoll_kernels.network.net import NONE, Action
+from fastpoll_kernels.network.rates import ELSEWHERE
 
 MOST_WAYS = 10_000_000  # to be served or to join a line in one cycle: they take a few gigabytes
 
@@ -39,13 +40,13 @@ class Phases:
         self._machine = machine
         lines, steps = machine.lines, machine.steps
         switches = steps.switchover != NONE
-        counts = steps.served + (steps.action == ADD) + switches
+        counts = steps.served + (steps.action == Action.ADD) + switches
         self.of_step = counts.cumsum() - counts
         self.position = np.repeat(2 * lines.queue[steps.line], counts)
         switching = (self.of_step + counts - 1)[switches]
         self.position[switching] += 1
         self.switchover = np.zeros(len(self))
-        self.switchover[switching] = np.array([time.mean for time in steps.switchovers])[steps.switchover[switches]]
+        self.switchover[switching] = np.array([time.mean for time in machine.times])[steps.switchover[switches]]
 
         step, lowest = members(0, steps.served)
         _require_few((lowest + 1).sum())
@@ -58,9 +59,9 @@ class Phases:
         self.gates = np.bincount(steps.room_line) - 1
 
         # Each service has a deadline, the first phase that is too late to join. Further gates pass it on to later ones.
-        self.exhaustive = steps.action[self.step] == EXHAUSTIVE
+        self.exhaustive = steps.action[self.step] == Action.EXHAUSTIVE
         self.deadline = self.phase + self.exhaustive
-        closings = np.flatnonzero((steps.action == MOVE) & (steps.room == steps.line))
+        closings = np.flatnonzero((steps.action == Action.MOVE) & (steps.room == steps.line))
         closings = closings[np.argsort(steps.line[closings], kind="stable")]
         self.deadline[steps.room[self.step] >= len(lines)] = self.of_step[closings]
 
@@ -119,7 +120,7 @@ class Windows:
         self.route_source, route = members(lines.starts[phases.line], fan_out)
         self.route_share = lines.shares[route]
         routed = phases.key(lines.targets[route], phases.phase[self.route_source])
-        adds = np.flatnonzero(steps.action == ADD)
+        adds = np.flatnonzero(steps.action == Action.ADD)
         added = phases.key(steps.line[adds], phases.of_step[adds])
         usual = rates.of_lines(ELSEWHERE)
         special, special_rates = _special_rates(phases, rates, usual)

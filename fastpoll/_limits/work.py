@@ -5,17 +5,17 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from fastpoll._engine.translation.machine import Machine
-from fastpoll._engine.translation.steps import ADD
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats
 from fastpoll._limits.graphs import factorized, reached
 from fastpoll._limits.ranges import totals
-from fastpoll._limits.rates import ELSEWHERE, Rates
+from fastpoll._limits.rates import Rates
+from fastpoll_kernels.network.rates import ELSEWHERE
 
 _TIE = 1e-9  # loads that agree so nearly cannot be told apart, in view of the rounding in their eigenvalues
 
 
-class Work:
+class Workload:
     """Without rates by position, a customer's work is the mean service time that he has yet to receive.
 
     With them, service time at a queue counts h times, where h is the work that arrives in a unit of time there.
@@ -28,7 +28,7 @@ class Work:
     """
 
     def __init__(self, machine: Machine, rates: Rates) -> None:
-        lines, steps, n = machine.lines, machine.steps, len(machine.lines)
+        lines, n = machine.lines, len(machine.lines)
         self.services = np.array([time.mean for time in lines.services])
         routing = sparse.csr_array((lines.shares, lines.targets, lines.starts), (n, n))
 
@@ -43,7 +43,7 @@ class Work:
         entrances = rates.of_lines(ELSEWHERE) > 0
         for at in rates.positions:
             entrances |= rates.of_lines(at) > 0
-        entrances[steps.line[steps.action == ADD]] = True
+        entrances[machine.overhead_lines] = True
         used = np.flatnonzero(reached(routing.T, entrances))  # the others may have no way out
         factors, caused = factorized(routing[used][:, used]), np.zeros(arriving.shape)
         caused[used] = factors.solve(arriving[used], "T")

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.permanent import chain
-from fastpoll._engine.translation.steps import ADD, NONE, Steps
+from fastpoll._engine.translation.steps import Steps
 from fastpoll._model.distributions import Distribution, Geometric, Poisson
 from fastpoll._model.distributions.counts import NOBODY, ONE
 from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS, Source
 from fastpoll._model.paths.targets import ROUTES, Target
 from fastpoll._model.validation import limits
+from fastpoll_kernels.network.net import NONE
 
 _CROWD = 8  # permanent customers: see `has_crowds`
 
@@ -45,6 +46,7 @@ class Machine:
         period: How many of the server's cycles `steps` holds. It is above 1 if permanent customers need so many to
             come round.
         counts: The place among `times` of each queue's batch and overhead, where it has one.
+        overhead_lines: Those that overhead customers join.
         stream_of: The stream whose rate a parameter is.
         exceptions: The place of each rate by position, by its position and its stream.
     """
@@ -70,7 +72,6 @@ class Machine:
         self.exceptions = {pair: place for place, pair in enumerate(excepted)}
         self.times = [*lines.services, *steps.switchovers, *self._counts]
         first_count = len(self.times) - len(self._counts)
-        steps.operand[steps.action == ADD] += first_count
         self.counts = {target: k + first_count for target, k in self.counts.items()}
         for stream in self.streams:
             stream.parts.update({line: k + first_count for line, k in stream.parts.items() if k != NONE})
@@ -79,10 +80,11 @@ class Machine:
         chains = {c: chain(lines, steps, c, kind.name) for c, kind in kinds.items()}
         self.period = math.lcm(*(x.period() for x in chains.values()))
         if self.period > 1:
-            self.steps = steps.repeated(self.period)
+            steps.repeat(self.period)
         self.permanent = [
             Permanent(c, kinds[c].population or 0, x.rooms, x.limit(self.period)) for c, x in chains.items()
         ]
+        self.overhead_lines = lines.own[list(overhead)]
         self.forced = bool(overhead or self.permanent)
 
     @property

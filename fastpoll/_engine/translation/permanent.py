@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine.translation.lines import Integers, Lines
-from fastpoll._engine.translation.steps import EXHAUSTIVE, GATED, MOVE, Steps
+from fastpoll._engine.translation.steps import Steps
 from fastpoll._errors import ModelError
 from fastpoll._model.validation import limits
+from fastpoll_kernels.network.net import Action
 
 Matrix = NDArray[np.float64]
 
@@ -21,7 +22,7 @@ _SQUARINGS = 80  # 2^80 cycles, after which even a place that is left with a cha
 _SETTLED = 1e-15  # for each room: the relative change that is only the rounding of a product
 
 
-class Chain(NamedTuple):
+class MarkovChain(NamedTuple):
     name: str
     rooms: Integers
     start: int  # among those
@@ -29,21 +30,20 @@ class Chain(NamedTuple):
 
     def period(self) -> int:
         """That of the closed set of rooms in which the customers end up."""
-        reach = (self.moves > 0) | np.eye(len(self.rooms), dtype=bool)
-        for _ in range(len(self.rooms).bit_length()):
-            reach = reach.astype(np.float32) @ reach > 0
-        lasting = reach[self.start] & (reach <= reach.T).all(axis=1)
-        distances, front = np.full(len(self.rooms), -1), np.array([lasting.argmax()])
-        for distance in range(len(self.rooms)):
-            distances[front] = distance
-            front = np.flatnonzero((self.moves[front] > 0).any(axis=0) & (distances < 0))
-        if (distances[lasting] < 0).any():
+        from scipy.sparse import csgraph, csr_array
+
+        graph = csr_array(self.moves > 0)
+        labels, (sources, targets) = csgraph.connected_components(graph, connection="strong")[1], graph.nonzero()
+        lasting = ~np.isin(labels, labels[sources[labels[sources] != labels[targets]]])
+        lasting &= np.isfinite(csgraph.dijkstra(graph, indices=self.start, unweighted=True))
+        distances = csgraph.dijkstra(graph, indices=lasting.argmax(), unweighted=True)
+        if np.isinf(distances[lasting]).any():
             raise ModelError(
                 f"classes.{self.name}.routing: these permanent customers can end up in separate parts of the network "
                 "that they never leave, so the long run depends on chance. Give each part a class of its own."
             )
-        sources, targets = np.nonzero(self.moves * lasting[:, None])
-        return int(np.gcd.reduce(distances[sources] + 1 - distances[targets]))
+        sources, targets = sources[lasting[sources]], targets[lasting[sources]]
+        return int(np.gcd.reduce((distances[sources] + 1 - distances[targets]).astype(np.int64)))
 
     def limit(self, period: int) -> NDArray[np.float64]:
         """The law of a customer's room after very many times that many cycles. Nothing is subtracted."""
@@ -56,7 +56,7 @@ class Chain(NamedTuple):
         return power[self.start]
 
 
-def chain(lines: Lines, steps: Steps, customer_class: int, name: str) -> Chain:
+def chain(lines: Lines, steps: Steps, customer_class: int, name: str) -> MarkovChain:
     ours = lines.customer_class == customer_class
     rooms = np.flatnonzero(ours[steps.room_line])
     remedy = "Use a shorter route, or fewer gates."
@@ -72,9 +72,9 @@ def chain(lines: Lines, steps: Steps, customer_class: int, name: str) -> Chain:
     for action, room, line, operand, served in zip(
         *(x.tolist() for x in (steps.action, steps.room, steps.line, steps.operand, steps.served)), strict=True
     ):
-        if action == EXHAUSTIVE:
+        if action == Action.EXHAUSTIVE:
             for member in 2 * [k for k in range(line, line + served) if ours[k]]:  # a route may start again here
                 empty(member, {target: share for target, share in lines.routes(member).items() if target != member})
-        elif ours[line] and action in (GATED, MOVE):
-            empty(room, {operand: 1.0} if action == MOVE else lines.routes(line))
-    return Chain(name, rooms, index[lines.entrances[customer_class]], held.T)
+        elif ours[line] and action in (Action.GATED, Action.MOVE):
+            empty(room, {operand: 1.0} if action == Action.MOVE else lines.routes(line))
+    return MarkovChain(name, rooms, index[lines.entrances[customer_class]], held.T)

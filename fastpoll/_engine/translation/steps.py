@@ -1,21 +1,30 @@
 """The server's round as rooms and steps."""
 
 from collections.abc import Mapping
-from copy import copy
-from typing import Self
+from itertools import chain
 
 import numpy as np
 
-from fastpoll._engine.translation.lines import Integers, Lines
+from fastpoll._engine.translation.lines import Lines
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
+from fastpoll_kernels.network.layout import GLOBAL_GATES, Layout, lay_out_first
+from fastpoll_kernels.network.net import NONE, Action
 
-NONE = -1
-GATED, EXHAUSTIVE, MOVE, ADD = range(4)  # the kernels' `Action`
 MOST_STEPS = 5_000_000  # of a cycle: they take about a gigabyte
 
-_Step = tuple[int, int, int, int, int]  # action, room, line, operand, number of lines served
+_Step = tuple[int, int, int, int, int]
+_OF_BLOCKS = "block_action", "block_room", "block_line", "block_operand", "block_served"  # the fields of a `_Step`
+_BY_STEP = "action", "room", "line", "operand", "switchover", "step_visit", "round_of"
+_BY_VISIT = "first_step", "last_step", "ordinal"
+LAID_OUT = (
+    *_BY_STEP,
+    *_BY_VISIT,
+    "first_service",
+    "round_starts",
+    "uses",
+)  # the arrays that a `Net` takes from a layout
 
 
 class Steps:
@@ -27,56 +36,68 @@ class Steps:
     Attributes:
         room_line: The line of each room. The rooms behind a line's gates are consecutive, from the first gate on.
         switchovers: Their distributions: each queue's own, and then those of single visits.
-        action, room, line, operand, served, switchover, visit: Of each step. `served` is its number of lines.
+        layout: The kernels' record, of whose arrays the following are parts.
+        action, room, line, operand, served, switchover, visit: Of each step. `served` is its number of lines, and
+            `switchover` a place among the machine's times.
         first, last, ordinal: Of each visit: its steps, and which visit to its queue it is.
     """
 
     def __init__(self, model: Model, lines: Lines, overhead: Mapping[int, int]) -> None:
-        """`overhead` gives the operand of the step that adds overhead customers, for the queues that have one."""
-        self._model, self._lines, self._overhead = model, lines, overhead
+        """`overhead` gives, for the queues that have overhead customers, which of the machine's counts is theirs."""
+        self._model, self._lines = model, lines
         self._behind: dict[int, int] = {}  # the first room behind the gates of a line
         self._room_line = list(range(len(lines)))
-        self.switchovers: list[Distribution] = [queue.switchover for queue in model.queues]
-        steps = [
-            s for q, queue in enumerate(model.queues) if queue.discipline == "globally_gated" for s in self._close(q)
-        ]
-        blocks: dict[tuple[int, str | None], list[_Step]] = {}
+        kinds: dict[tuple[int, str | None], int] = {}  # the block of each kind of visit
         overrides: dict[Distribution, int] = {}
-        seen, visits = [0] * len(model), []
+        table = []
         for k, q in enumerate(model._table.tolist()):
             visit, switchover = model._own_visits and model._own_visits[k], q
-            key = q, visit.discipline if visit else None
-            if key not in blocks:
-                blocks[key] = self._visit(*key)
             if visit and visit.switchover is not None:
                 switchover = overrides.setdefault(visit.switchover, len(model) + len(overrides))
-            visits.append((len(steps), len(steps) + len(blocks[key]) - 1, seen[q], switchover))
-            steps += blocks[key]
-            seen[q] += 1
-            if len(steps) > MOST_STEPS:
-                _require_few(len(steps))
-        self.switchovers += overrides
+            table.append((kinds.setdefault((q, visit.discipline if visit else None), len(kinds) + 1), switchover))
+        self.switchovers: list[Distribution] = [*(queue.switchover for queue in model.queues), *overrides]
+        self._overhead = {q: len(lines) + len(self.switchovers) + k for q, k in overhead.items()}
+
+        _require_few(int(np.array([queue.gates for queue in model.queues])[lines.queue].sum()))
+        gated = (q for q, queue in enumerate(model.queues) if queue.discipline == "globally_gated")
+        blocks = [[step for q in gated for step in self._close(q)], *(self._visit(*kind) for kind in kinds)]
+        sizes = np.array([len(block) for block in blocks])
         self.room_line = np.array(self._room_line, np.int64)
-        self.action, self.room, self.line, self.operand, self.served = np.array(steps, np.int64).T.copy()
-        self.first, self.last, self.ordinal, after = np.array(visits, np.int64).T.copy()
-        self.switchover, self.visit = np.full((2, len(steps)), NONE, np.int64)
-        self.switchover[self.last] = after
-        self.visit[self.first[0] :] = np.repeat(np.arange(len(visits)), self.last + 1 - self.first)
-        self.round_starts = self._find_rounds()
+        self._blocks = dict(zip(_OF_BLOCKS, np.array(list(chain(*blocks)), np.int64).T.copy(), strict=True))
+        self._blocks["first_of_block"] = np.append(0, sizes.cumsum())
+        self._blocks["block_queue"] = np.array([NONE, *(q for q, _ in kinds)], np.int64)
+        self._table = np.array(table, np.int64).T.copy()
+        self._length = int(sizes[GLOBAL_GATES] + sizes[self._table[0]].sum())
+        self.repeat(1)
 
     def __len__(self) -> int:
         return len(self.action)
 
-    def repeated(self, times: int) -> Self:
-        """So many cycles as one."""
-        _require_few(times * len(self))
-        longer, shifts = copy(self), np.arange(times)[:, None]
-        for name in ("action", "room", "line", "operand", "served", "switchover", "ordinal"):
-            setattr(longer, name, np.tile(getattr(self, name), times))
-        longer.first, longer.last = ((steps + shifts * len(self)).ravel() for steps in (self.first, self.last))
-        longer.visit = np.where(self.visit == NONE, NONE, self.visit + shifts * len(self.first)).ravel()
-        longer.round_starts = np.append((self.round_starts[:-1] + shifts * len(self)).ravel(), len(longer))
-        return longer
+    def repeat(self, cycles: int) -> None:
+        """Lay out so many of the server's cycles as one."""
+        self.layout = layout = self.new_layout(cycles)
+        lay_out_first(layout, cycles)
+        self.action, self.room, self.line, self.operand = layout.action, layout.room, layout.line, layout.operand
+        self.served, self.switchover, self.visit = np.diff(layout.first_service), layout.switchover, layout.step_visit
+        self.first, self.last, self.ordinal = layout.first_step, layout.last_step, layout.ordinal
+
+    def new_layout(self, cycles: int = 1) -> Layout:
+        """It has the model's own table, and room for so many cycles of that."""
+        steps, visits, queues = cycles * self._length, cycles * self._table.shape[1], len(self._model)
+        _require_few(steps)
+        sizes = dict.fromkeys(_BY_STEP, steps) | dict.fromkeys(_BY_VISIT, visits) | {"first_service": steps + 1}
+        sizes |= {"round_starts": visits // queues + 1, "uses": len(self.switchovers)}
+        sizes |= {"seen": queues, "seen_in_round": queues}
+        return Layout(
+            queues=queues,
+            switchovers=len(self.switchovers),
+            first_switchover=len(self._lines),
+            first_of_table=np.array([0, self._table.shape[1]], np.int64),
+            table_block=self._table[0],
+            table_switchover=self._table[1],
+            **self._blocks,
+            **{name: np.empty(size, np.int64) for name, size in sizes.items()},
+        )
 
     def _rooms(self, line: int) -> list[int]:
         """A line's rooms, from the one that customers join to the one that they are served from."""
@@ -87,33 +108,23 @@ class Steps:
         return [line, *range(self._behind[line], self._behind[line] + gates)]
 
     def _close(self, q: int) -> list[_Step]:
-        moves = []
+        moves: list[_Step] = []
         for line in self._lines.at(q):
             rooms = self._rooms(line)
-            moves += [(MOVE, rooms[k - 1], line, rooms[k], 0) for k in range(len(rooms) - 1, 0, -1)]
+            moves += [(Action.MOVE, rooms[k - 1], line, rooms[k], 0) for k in range(len(rooms) - 1, 0, -1)]
         return moves
 
     def _visit(self, q: int, discipline: str | None) -> list[_Step]:
         queue, lines = self._model.queues[q], self._lines.at(q)
         discipline = discipline or queue.discipline
-        steps = [(ADD, lines[-1], lines[-1], self._overhead[q], 0)] if q in self._overhead else []
+        steps: list[_Step] = [(Action.ADD, lines[-1], lines[-1], self._overhead[q], 0)] if q in self._overhead else []
         if discipline == "exhaustive":
-            return [*steps, (EXHAUSTIVE, lines[0], lines[0], NONE, len(lines))]
+            return [*steps, (Action.EXHAUSTIVE, lines[0], lines[0], NONE, len(lines))]
         if discipline == "gated" and len(lines) == queue.gates == 1:
-            return [*steps, (GATED, lines[0], lines[0], NONE, 1)]
+            return [*steps, (Action.GATED, lines[0], lines[0], NONE, 1)]
         if discipline == "gated":
             steps += self._close(q)
-        return steps + [(GATED, self._rooms(line)[-1], line, NONE, 1) for line in lines]
-
-    def _find_rounds(self) -> Integers:
-        """The first step of each stretch that visits every queue, and the end. What is left joins the last."""
-        ends, visited = [0], set()
-        for visit, q in enumerate(self._model._table.tolist()):
-            visited.add(q)
-            if len(visited) == len(self._model):
-                ends.append(int(self.last[visit]) + 1)
-                visited = set()
-        return np.array([*ends[:-1], len(self)], np.int64)
+        return steps + [(Action.GATED, self._rooms(line)[-1], line, NONE, 1) for line in lines]
 
 
 def _require_few(steps: int) -> None:

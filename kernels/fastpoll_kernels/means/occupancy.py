@@ -138,21 +138,28 @@ def find_covariances(solution: Solution, state: State) -> Plan:
 
 
 @routine
-def find_areas(solution: Solution, state: State) -> None:
-    """From F, walk through the cycle. That leaves each line's area and services, and the cycle's length."""
-    net, means, areas = solution.net, row_at(state, MEANS), row_at(state, AREAS)
+def make_whole(solution: Solution, state: State) -> None:
+    """From F to the numbers of pairs: add the product of the means."""
+    net, means = solution.net, row_at(state, MEANS)
     for room in range(net.rooms):
         mean, row = state.numbers[means + room], room * state.stride
         # Either half of the product's derivative may stand for both, since a pair counts on either side.
         note(state.tape, state, Operation.ROW.value, row, mean.real, UNIT, means, True)
         add_row(offset(state.numbers, row), 0.5 * mean, offset(state.numbers, means), net.rooms, True)
+
+
+@routine
+def find_areas(solution: Solution, state: State) -> None:
+    """From F, walk through the cycle. That leaves each line's area and services, and the cycle's length."""
+    net, areas = solution.net, row_at(state, AREAS)
+    make_whole(solution, state)
     walk(solution, state, 0, net.steps, True)
     for room in range(net.lines, net.rooms):
         add(state, areas + net.room_line[room], 1.0, UNIT, areas + room)
 
 
 @routine
-def _outcome(solution: Solution, plan: Plan) -> int:
+def outcome(solution: Solution, plan: Plan) -> int:
     return Status.NOT_CONVERGED.value if solution.scratch.cancel[0] else plan.status
 
 
@@ -182,13 +189,13 @@ def mean_waits(solution: Solution) -> int:
         return Status.OK.value
     balance, state = solution.balance, state_of(solution, None)
     plan = find_covariances(solution, state)
-    if _outcome(solution, plan) == Status.OK.value:
+    if outcome(solution, plan) == Status.OK.value:
         find_areas(solution, state)
         for line in range(solution.net.lines):
             wait = state.numbers[row_at(state, AREAS) + line] / state.numbers[row_at(state, SERVED) + line]
             vanishes = balance.instant and wait.real < _LEFT_OF_INSTANT * balance.unit
             solution.scratch.waits[line] = wait - wait.real if vanishes else wait  # it keeps its derivative
-    return _outcome(solution, plan)
+    return outcome(solution, plan)
 
 
 @routine
@@ -223,8 +230,8 @@ def covariance(
     state = state_of(solution, None)
     plan = find_covariances(solution, state)
     for s in range(len(steps)):
-        if _outcome(solution, plan) != Status.OK.value or solution.balance.instant:
+        if outcome(solution, plan) != Status.OK.value or solution.balance.instant:
             break
         walk(solution, state, steps[s - 1] if s else 0, steps[s], False)
         _add_covariances(solution, state, means, s, out)
-    return _outcome(solution, plan)
+    return outcome(solution, plan)
