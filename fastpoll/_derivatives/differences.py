@@ -3,7 +3,6 @@
 import numpy as np
 
 from fastpoll._caching import cached_property
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths.parameters import TIMES
 from fastpoll._scenarios.method import Cells, Outcome, Statuses
@@ -61,7 +60,7 @@ class Differences:
     @cached_property
     def _sizes(self) -> Floats:
         """A typical value of each parameter: a time, a rate, or 1 for a pure number."""
-        means = [time.mean for time in machine_of(self._plan.model).times if time.mean > 0]
+        means = [time.mean for time in self._plan.model._machine.times if time.mean > 0]
         time = float(np.mean(means or [1.0]))
 
         def size(field: str) -> float:

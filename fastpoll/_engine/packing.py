@@ -307,7 +307,7 @@ def give_matrices(solution: Solution, extra: int = 0) -> None:
     limits.require_at_most(net.rooms, limits.QUEUES_AT_ONCE, "All second moments at once", things, _ONE_BY_ONE)
     scratch.matrices, scratch.waits = (
         _aligned_scalars(net, matrix_capacity(net.rooms) + extra),
-        np.empty(2 * net.rooms, net.rate.dtype),
+        np.full(2 * net.rooms, np.nan, net.rate.dtype),
     )
     if net.rooms <= _SMALL:
         _give_powers(solution, MOST_LEVELS * state_length(net.rooms))

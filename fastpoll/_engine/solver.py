@@ -14,7 +14,6 @@ from fastpoll._engine.causes import explain
 from fastpoll._engine.evaluations import OF_QUERIES, Kernels, effort_for, new_evaluation, set_accuracy
 from fastpoll._engine.pool import Pool
 from fastpoll._engine.system import System
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
 from fastpoll._interrupts import UNWATCHED, Watch, call_interruptibly, watch_for
 from fastpoll._laws.accuracy import NO_ESTIMATES, USUAL, Accuracy, Estimates
@@ -94,7 +93,7 @@ class Solver:
     def __init__(self, model: System) -> None:
         model._require_no_limit()
         model._require_stable()
-        self.machine = machine_of(model)
+        self.machine = model._machine
         self._solution = solution = traffic.loaded(self.machine)
         if not traffic.balance(solution):
             raise UnstableError(f"load: {model.load!r} cannot be told from 1 in double precision. Set a lower load.")

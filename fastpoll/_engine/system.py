@@ -17,6 +17,7 @@ from fastpoll._model.validation.values import EPSILON, nonnegative
 
 if TYPE_CHECKING:
     from fastpoll._engine.traffic import Traffic
+    from fastpoll._engine.translation.machine import Machine
 
 HIGHEST_LOAD = 1 - 4 * EPSILON  # anything above may be a rounded 1
 
@@ -25,11 +26,17 @@ class System(Model):
     """A model that knows its load, and so can be scaled, changed by path, and read from a dict or a file."""
 
     @cached_property
+    def _machine(self) -> "Machine":
+        from fastpoll._engine.translation.machine import Machine
+
+        return Machine(self)
+
+    @cached_property
     def _traffic(self) -> "Traffic":
         with uninterrupted():
             from fastpoll._engine.traffic import measure
 
-        return measure(self)
+        return measure(self._machine, len(self.classes))
 
     @property
     def throughputs(self) -> NDArray[np.float64]:

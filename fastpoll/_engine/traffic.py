@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine import packing
-from fastpoll._engine.translation.machine import Machine, machine_of
+from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
 from fastpoll._interrupts import call_interruptibly, watch_for
-from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.frozen import read_only
 from fastpoll_kernels.network.balance import find_balance
@@ -56,15 +55,14 @@ def balance(solution: Solution) -> bool:
     return _run(find_balance, solution) == Status.OK
 
 
-def measure(model: Model) -> Traffic:
-    machine = machine_of(model)
+def measure(machine: Machine, classes: int) -> Traffic:
     solution, lines = loaded(machine), machine.lines
     net, load = solution.net, solution.balance.load
     means = net.times.mean[: net.lines].copy()
     cycle = float(net.times.mean[net.lines :][: net.switchovers] @ net.uses) / (1 - load) if load < 1 else math.inf
     if (machine.forced or machine.exceptions) and balance(solution):
         cycle = 0.0 if solution.balance.instant else solution.balance.cycle
-    flow, served = solution.balance.flow, np.zeros((len(model.classes) + 1, len(model)))
+    flow, served = solution.balance.flow, np.zeros((classes + 1, machine.queues))
     np.add.at(served, (np.maximum(lines.customer_class, -1), lines.queue), flow)
     loads = np.bincount(lines.queue, flow * means).astype(np.float64)
     return Traffic(read_only(served.sum(axis=0)), read_only(loads), load, cycle / machine.period, read_only(served))

@@ -15,7 +15,6 @@ from fastpoll._engine.queue_length import QueueLength
 from fastpoll._engine.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable, Workspace
 from fastpoll._engine.system import System
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ConvergenceError, ModelError, UnstableError
 from fastpoll._laws.base import Law
 from fastpoll._model.validation import limits
@@ -53,7 +52,7 @@ class _StartedSolver(Solver):
     """It has no steady state. Its balance holds only the scale of one variable, and which lines are ever used."""
 
     def __init__(self, model: System, start: tuple[int, ...], cycles: int, unit: float) -> None:
-        self.machine, self._model, self._arguments = machine_of(model), model, (start, cycles, unit)
+        self.machine, self._model, self._arguments = model._machine, model, (start, cycles, unit)
         self._solution = solution = traffic.loaded(self.machine)
         self.net, self.balance, self._workspaces = solution.net, solution.balance, Pool()
         transients.set_up(solution)
@@ -92,7 +91,7 @@ class Transient:
 
     def __init__(self, model: System, start: Mapping[Name, int] | None) -> None:
         model._require_no_limit()
-        self._model, machine = model._with(), machine_of(model)
+        self._model, machine = model._with(), model._machine
         self._select, self._steps = Selector(self._model, machine), len(machine.steps) // machine.period
         if not (start is None or hasattr(start, "items")):
             raise ModelError(f"start: {show(start)} is not a dict. Give the customers by queue, as in {{'cut': 12}}.")

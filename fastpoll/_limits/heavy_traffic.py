@@ -7,7 +7,6 @@ import numpy as np
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.lines import Integers
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.gamma_mixture import GammaMixture
@@ -34,7 +33,7 @@ class HeavyTraffic:
                 + "Permanent customers do not count, since their number is fixed. " * closed
                 + "Give some queue an arrival rate and a service time above 0."
             )
-        self._model, self._machine = model, (machine := machine_of(model))
+        self._model, self._machine = model, (machine := model._machine)
         self._select, rates = Selector(model, machine), Rates(machine, model.load)
         self._balance = work = Workload(machine, rates)
         self._cycle = cycle = MeanCycle(machine, rates, work)

@@ -5,7 +5,6 @@ from typing import Literal
 from fastpoll._caching import cached_property
 from fastpoll._engine.results import Results
 from fastpoll._engine.system import System
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Law
 from fastpoll._model.validation import limits
@@ -48,7 +47,7 @@ class LightTraffic:
 
 def _emptied(model: System) -> System:
     """A network whose exact laws are the limits."""
-    machine = machine_of(model)
+    machine = model._machine
     if not (machine.streams or machine.forced or model._own_visits) and all(machine.lines.inherits):
         # Each customer is alone, so service times are of no account. Without them, a bounded wait stays bounded.
         return model._replaced({"*.service.mean": 0.0})

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Floats
@@ -17,6 +16,7 @@ from fastpoll._scenarios import bands
 from fastpoll._scenarios.method import Cells, Outcome, Wanted, put_rows
 from fastpoll._scenarios.metrics import are_mean_waits
 from fastpoll._scenarios.packed import Packed
+from fastpoll._scenarios.tables import Tables
 from fastpoll_kernels.status import Status
 
 Rows = slice | NDArray[np.intp]
@@ -37,7 +37,7 @@ class Exact:
         decode: Callable[[Sequence[int], Sequence[float]], dict[str, Any]],
     ) -> None:
         model._require_no_limit()
-        self._model, self._targets, self._decode, machine = model, targets, decode, machine_of(model)
+        self._model, self._targets, self._decode, machine = model, targets, decode, model._machine
         means = are_mean_waits(wanted.metrics)
         self.may_be_long = not (means and machine.has_occupancy_equations and machine.size <= _FEW_STEPS)
 
@@ -47,12 +47,16 @@ class Exact:
         self._asked, self.wanted = len(wanted.metrics), wanted._replace(metrics=[*wanted.metrics, *earlier])
 
         self._structural = [k for k, column in enumerate(targets) if column[0].field in _STRUCTURAL]
+        fields = [column[0].field for column in targets]
+        self._tables: Tables | None = None
+        if "visits" in fields:
+            k = fields.index("visits")
+            self._tables = Tables(model, k, lambda code: decode([k], [code]).popitem()[1], "gates" in fields)
         self._banded = bands.banded_columns(model, targets)
         self._packed = lru_cache(_KEPT)(self._pack)
         # In a plain network, the kernels themselves switch between gated and exhaustive service.
-        fields = {column[0].field for column in targets}
         changes_arrivals = any(field.startswith(("batch", "overhead", "rate_during")) for field in fields)
-        switches = machine.is_plain and not changes_arrivals and not fields & {"gates", "visits"}
+        switches = machine.is_plain and not changes_arrivals and not {"gates", "visits"}.intersection(fields)
         self.usual = self._packed(None, ()) if switches or not self._structural else None
 
     def run(self, x: Floats, watch: Watch, cells: Cells | None = None) -> Outcome:
@@ -74,6 +78,8 @@ class Exact:
         if self.usual and not banded and (not self._structural or np.isin(structures, (0, 1)).all()):
             yield self.usual, slice(None)
             return
+        if self._tables:
+            structures[:, self._structural.index(self._tables.column)] = self._tables.keys(x)
         keys = np.column_stack([structures, bands.tops_of_bands(x[:, banded])])
         distinct, groups, sizes = np.unique(keys, return_inverse=True, return_counts=True, axis=0)
         members = np.split(np.argsort(groups.ravel(), kind="stable"), sizes.cumsum()[:-1])
@@ -112,9 +118,13 @@ class Exact:
         banded = [targets[k] for k in self._banded] if tops else []
         if structure is None:
             return Packed(bands.in_bands(model, banded, tops), targets, self.wanted)
+        values, tables, visits = dict(zip(self._structural, structure, strict=True)), self._tables, 0
         try:
-            model = model._replaced(self._decode(self._structural, structure))
-            numeric = [[] if k in self._structural else column for k, column in enumerate(targets)]
-            return Packed(bands.in_bands(model, banded, tops), numeric, self.wanted)
+            if tables and values[tables.column] < 0:  # the kernels lay it out, from one visit to each queue
+                visits = -int(values.pop(tables.column))
+            changes = self._decode(list(values), list(values.values()))
+            model = model._replaced(changes | {"visits": model.names} if visits else changes)
+            numeric = [[] if k in values else column for k, column in enumerate(targets)]
+            return Packed(bands.in_bands(model, banded, tops), numeric, self.wanted, tables if visits else None, visits)
         except ModelError:
             return None

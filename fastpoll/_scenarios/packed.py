@@ -24,11 +24,13 @@ from fastpoll._model.paths.targets import PROPORTIONAL
 from fastpoll._model.validation import limits
 from fastpoll._scenarios.method import Outcome, Wanted
 from fastpoll._scenarios.metrics import Metric, are_mean_waits
+from fastpoll._scenarios.tables import Tables, make_room
 from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.records import Variety
 from fastpoll_kernels.evaluation import sweeps
 from fastpoll_kernels.evaluation.records import Subject
 from fastpoll_kernels.evaluation.sweeps import Metrics, Sweep
+from fastpoll_kernels.means.entrances import mean_times
 from fastpoll_kernels.means.occupancy import mean_waits
 from fastpoll_kernels.network.scenarios import Change, Limits, Scenario
 from fastpoll_kernels.tasks import is_inverted
@@ -37,6 +39,7 @@ from fastpoll_kernels.transforms.entry import LOW_MOMENTS
 from fastpoll_kernels.transforms.query import Kind, Query
 
 _MEANS_AT_ONCE = 20  # all means at once cost about as much as this share of them one by one
+_ENTRANCES_AT_ONCE = 500  # queues, with which their times take a fraction of a second. That grows as the cube
 _LIMITS = {
     "smallest": limits.SMALLEST,
     "largest": limits.LARGEST,
@@ -54,6 +57,8 @@ def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change
     key, _, parameter = field.partition(".")
     if field == "load":
         return [(Change.LOAD, 0)]
+    if field == "visits":
+        return [(Change.VISITS, 0)]
     if key == "routing":
         return [(Change.ROUTING, lines.route(lines.own[q], lines.own[other]))]
     if field == "discipline":  # of a plain network, where a visit is a step
@@ -79,9 +84,20 @@ def _ends(time: Distribution) -> tuple[float, float, float]:
 
 
 class Packed:
-    """Safe to share between threads. `targets` has the parameters that each column of a row sets."""
+    """Safe to share between threads. `targets` has the parameters that each column of a row sets.
 
-    def __init__(self, model: Model, targets: Sequence[Sequence[Target]], wanted: Wanted) -> None:
+    If those include the table, it is one of `tables`, with at most so many `visits`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        targets: Sequence[Sequence[Target]],
+        wanted: Wanted,
+        tables: Tables | None = None,
+        visits: int = 0,
+    ) -> None:
+        self._tables, self._visits = tables, visits
         self._model, self._wanted, self._columns = model, wanted, len(targets)
         self._varied = [target for column in targets for target in column]
         self._machine = machine = Machine(model, self._varied)
@@ -101,6 +117,8 @@ class Packed:
     def set_to(self, sweep: Sweep, x: Floats, watch: Watch, found: Outcome) -> Iterator[None]:
         """Give a sweep its rows, and the memory that it needs for them."""
         packing.install(watch, sweep.scenario.solution)
+        if self._tables:
+            x = self._tables.install(sweep.scenario.layout, x)
         sweep.update(first=0, end=len(x), x=x, **found._asdict())
         with able_to_invert(sweep.evaluation, watch, self._cost) if self._inverts else nullcontext():
             yield
@@ -112,20 +130,26 @@ class Packed:
 
     @cached_property
     def _cost(self) -> float:
-        return packing.point_cost(packing.pack(self._machine))
+        net = packing.pack(self._machine)
+        if self._tables:
+            make_room(net, self._machine, self._visits)
+        return packing.point_cost(net)
 
     def _scenario(self, scalar: str, carrier: Any = None) -> Scenario:
         base, times = packing.pack(self._machine, scalar, carrier), self._machine.times
+        net = packing.changeable_copy(base)
+        layout = {"layout": make_room(net, self._machine, self._visits)} if self._tables else {}
         scenario = Scenario(
             base._variety,
             base=base,
-            solution=packing.new_solution(packing.changeable_copy(base)),
+            solution=packing.new_solution(net),
             limits=Limits(base._variety, **_LIMITS),
             base_ends=np.array([_ends(time) for time in times], float).ravel(),
             ends=np.empty(3 * len(times), scalar),
             count=self._changes.shape[1],
             expanded_family=np.full(len(times), np.iinfo(np.int64).min),
             expanded_scv=np.zeros(len(times), scalar),
+            **layout,
         )
         scenario.changes, scenario.places, scenario.columns = self._changes
         lines = self._machine.lines
@@ -148,10 +172,10 @@ class Packed:
         set_accuracy(sweep.evaluation, wanted.accuracy, wanted.effort)
         if any(by_little):
             packing.give_matrices(solution)
-            sweep.mean_waits = address_of(mean_waits, solution)
+            sweep.mean_waits = address_of(mean_times if self._has_times_by_entrance else mean_waits, solution)
 
         def may_need_transforms(metric: Metric) -> bool:
-            """The equations give no time by entrance."""
+            """The equations give a time by entrance only in a plain network, and if no one circles for long."""
             by_entrance = metric.kind == Kind.JOURNEY and set(wanted.queues) != {EVERY}
             return by_entrance or not (little and metric.follows_from_mean_wait)
 
@@ -199,7 +223,15 @@ class Packed:
             end_lines=end_lines,
         )
 
+    @cached_property
+    def _has_times_by_entrance(self) -> bool:
+        """Whether their means are asked for, and the equations can give them."""
+        metrics, queues = self._wanted.metrics, self._wanted.queues
+        asked = any(m.kind == Kind.JOURNEY and m.follows_from_mean_wait for m in metrics) and set(queues) != {EVERY}
+        return asked and self._machine.is_plain and self._machine.queues <= _ENTRANCES_AT_ONCE
+
     def _suits_occupancy_equations(self) -> bool:
         rooms, queues = len(self._machine.rates), self._wanted.queues
         asked = rooms if EVERY in queues else sum(len(self._machine.lines.at(q)) for q in queues)
-        return self._machine.has_occupancy_equations and rooms <= _MEANS_AT_ONCE * asked
+        is_quicker = rooms <= _MEANS_AT_ONCE * asked or self._has_times_by_entrance
+        return self._machine.has_occupancy_equations and is_quicker

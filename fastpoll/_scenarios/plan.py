@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from fastpoll._engine.evaluations import effort_for
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._interrupts import Watch, watch_for
 from fastpoll._laws.accuracy import USUAL, Accuracy
@@ -58,7 +57,7 @@ class Plan:
         self.targets = [resolve(model, path) for path in self.paths]
         self.parsed = [parse(metric) for metric in self.metrics]
         self.accuracy, self._for_optimizer = accuracy, for_optimizer
-        select = Selector(model, machine_of(model))
+        select = Selector(model, model._machine)
         c = select.customers("*", customer_class)[1]
         if queues is None:
             indices = select.queues_of(c)
@@ -79,6 +78,7 @@ class Plan:
         if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
             select.passing_class(customer_class)
         self._tables: dict[str, int] = {}
+        self._table_words: tuple[str, ...] = ()  # its keys, when they were last asked for
         self._numbering = ForkSafeLock()
         wanted = Wanted(self.parsed, indices, c, accuracy, effort_for(accuracy, len(model), for_optimizer))
         self.method: Method = Exact(model, self.targets, wanted, self._changes)
@@ -97,7 +97,9 @@ class Plan:
     def words(self, path: str) -> tuple[str, ...]:
         """The text that each code of a path stands for. There is none for a path of numbers."""
         field = self.targets[self.paths.index(path)][0].field
-        return DISCIPLINES.words if field == "discipline" else tuple(self._tables) if field == "visits" else ()
+        if field == "visits" and len(self._table_words) < len(self._tables):
+            self._table_words = tuple(self._tables)
+        return DISCIPLINES.words if field == "discipline" else self._table_words if field == "visits" else ()
 
     def encode(self, path: str, values: Any) -> Floats:
         """A path's values as the kernels take them."""
@@ -133,7 +135,7 @@ class Plan:
 
     def _decoded(self, path: str, x: float) -> str | float:
         words = self.words(path)
-        return words[int(x)] if x in range(len(words)) else x
+        return words[int(x)] if 0 <= x < len(words) and x % 1 == 0 else x
 
 
 def _discipline_code(path: str, word: object) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fastpoll as fp
+from support import networks
 
 METRICS = [f"time_in_system.{method}" for method in ("mean", "std", "sf(30)", "ppf(0.95)")]
 
@@ -46,3 +47,20 @@ def test_a_bad_scenario_leaves_the_others_alone():
     found = fp.sweep(net, {"load": [1.2, -1, 0.5]}, metrics=METRICS, queues=["*"])
     assert found["status"].values.ravel().tolist() == [3, 4, 1]
     assert_same(found[METRICS].to_dataarray().values[:, 2, 0], net.with_load(0.5).time_in_system())
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_mean_times_by_entrance_against_the_transforms(seed):
+    net = fp.Network.from_dict(networks.random_spec(np.random.default_rng(seed), queues=1 + seed % 3))
+    net = net.replace({"*.switchover.mean": 0}) if seed % 5 == 0 else net
+    f = net.evaluator([], ["time_in_system.mean", "mean"])
+    expected = [[net.time_in_system(q).mean() for q in net.names], [net.waiting_time(q).mean() for q in net.names]]
+    np.testing.assert_allclose(f([]), expected, rtol=1e-8, atol=1e-14)
+    assert f._plan.method.usual._has_times_by_entrance
+
+
+def test_the_mean_time_of_customers_who_circle_for_very_long():
+    """Takács' queue has the number of customers of M/M/1, and Little's law gives the time."""
+    station = fp.Queue(arrival_rate=5e-5, service=fp.Exponential(mean=1), switchover=0, discipline="exhaustive")
+    f = fp.Network([station], [[0.9999]]).evaluator([], ["time_in_system.mean"])
+    assert f([]).item() == pytest.approx(1e4 / (1 - 0.5), rel=1e-9)

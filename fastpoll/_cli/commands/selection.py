@@ -9,7 +9,6 @@ from fastpoll._cli.commands.journeys import journeys
 from fastpoll._cli.input import inputs
 from fastpoll._cli.output.tables import Columns
 from fastpoll._engine.selection import EVERY, Selector
-from fastpoll._engine.translation.machine import machine_of
 from fastpoll._errors import ModelError
 from fastpoll._network import Network
 
@@ -36,7 +35,7 @@ class Selection:
         named_classes = list(dict.fromkeys(inputs.class_position(net, name) for name in classes or []))
         kinds = named_classes or [EVERY, *range(len(net.classes) * by_class)]
         named = inputs.positions(net, queues)
-        select = Selector(net, machine_of(net))
+        select = Selector(net, net._machine)
         visited = {c: {*select.queues_of(c), EVERY} for c in kinds}
         for c in named_classes:
             for i in named or []:

@@ -35,6 +35,7 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("times in the system", lambda net: _figures(net.time_in_system(path=[0, 0]))),
     ("transients", lambda net: _figures(net.transient().elapsed_time(2))),
     ("sweeps", lambda net: [sweep(net, {"load": [0.5]}, metrics=metrics, progress=False) for metrics in _SETS]),
+    ("mean times by entrance", lambda net: net.evaluator(["load"], ["time_in_system.mean"])([0.5])),
     ("Jacobians in few parameters", lambda net: _jacobians(net, ["load"])),
     ("Jacobians in many parameters", lambda net: _jacobians(net, _MANY_PATHS)),
     ("derivatives of means", lambda net: net.evaluator(["load"]).gradient([0.5])),

@@ -95,6 +95,7 @@ class Machine:
             and not self.streams
             and not any(isinstance(time, Geometric | Poisson) for time in self.times)
             and not self.slotted
+            and not any(target.field == "visits" for target in self._varied)
         )
 
     @property
@@ -157,10 +158,3 @@ class Machine:
             self.rates[line] = rate
         elif rate or exceptions or target in self._varied:
             self.streams.append(Stream(target, rate, parts, exceptions))
-
-
-def machine_of(model: Model) -> Machine:
-    """A model's machine, which is made once."""
-    if "_machine" not in model.__dict__:
-        model.__dict__["_machine"] = Machine(model)
-    return model.__dict__["_machine"]

@@ -68,6 +68,7 @@ class Steps:
         self._blocks["block_queue"] = np.array([NONE, *(q for q, _ in kinds)], np.int64)
         self._table = np.array(table, np.int64).T.copy()
         self._length = int(sizes[GLOBAL_GATES] + sizes[self._table[0]].sum())
+        self._longest_visit = int(sizes[GLOBAL_GATES + 1 :].max())
         self.repeat(1)
 
     def __len__(self) -> int:
@@ -81,9 +82,10 @@ class Steps:
         self.served, self.switchover, self.visit = np.diff(layout.first_service), layout.switchover, layout.step_visit
         self.first, self.last, self.ordinal = layout.first_step, layout.last_step, layout.ordinal
 
-    def new_layout(self, cycles: int = 1) -> Layout:
-        """It has the model's own table, and room for so many cycles of that."""
-        steps, visits, queues = cycles * self._length, cycles * self._table.shape[1], len(self._model)
+    def new_layout(self, cycles: int = 1, more_visits: int = 0) -> Layout:
+        """It has the model's own table, and room for so many cycles of that and so many visits of any kind."""
+        steps = cycles * self._length + more_visits * self._longest_visit
+        visits, queues = cycles * self._table.shape[1] + more_visits, len(self._model)
         _require_few(steps)
         sizes = dict.fromkeys(_BY_STEP, steps) | dict.fromkeys(_BY_VISIT, visits) | {"first_service": steps + 1}
         sizes |= {"round_starts": visits // queues + 1, "uses": len(self.switchovers)}

@@ -74,6 +74,13 @@ class Directory:
             return int(queue)
         return None
 
+    def exactly(self, names: Iterable[str]) -> list[int]:
+        """The positions of some names, or none at all unless each is spelt exactly."""
+        try:
+            return list(map(self._exact.__getitem__, names))
+        except KeyError:
+            return []
+
     def index(self, queue: object, place: str = "") -> int:
         """A queue's position."""
         position = self.find(queue)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll_kernels.compiling.compiler import kernel, routine
+from fastpoll_kernels.means.occupancy import time_from
 from fastpoll_kernels.transforms.query import EVERY, Kind, Query, entering, is_chosen
 
 Integers = NDArray[np.int64]
@@ -19,6 +20,8 @@ def by_little(query: Query, first_line: int, end_line: int) -> float:
     The waits must be in `scratch.waits`.
     """
     solution, net, balance = query.solution, query.solution.net, query.solution.balance
+    if query.kind == Kind.JOURNEY and query.queue != EVERY:
+        return time_from(solution, first_line)
     served = query.served or query.kind != Kind.WAIT
     present = flow = arriving = 0.0
     time = math.nan  # where no one comes, a customer is imagined in the last line
@@ -30,7 +33,7 @@ def by_little(query: Query, first_line: int, end_line: int) -> float:
             if balance.entered[line]:
                 present, flow = present + time * balance.flow[line], flow + balance.flow[line]
     if query.kind == Kind.JOURNEY:
-        return present / arriving if query.queue == EVERY else math.nan
+        return present / arriving
     if query.kind == Kind.ANY:
         return present
     return present / flow if flow > 0 else time

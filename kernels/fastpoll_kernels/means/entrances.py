@@ -11,9 +11,10 @@ from typing import NamedTuple
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.records import Floats, offset
 from fastpoll_kernels.means.lyapunov import VECTORS
-from fastpoll_kernels.means.occupancy import find_covariances, make_whole, outcome, state_of, sums_of
+from fastpoll_kernels.means.occupancy import fill_waits, find_covariances, make_whole, outcome, state_of, sums_of
 from fastpoll_kernels.means.pairs import AREAS, MEANS, row_at, walk
 from fastpoll_kernels.means.rows import clear, dot
+from fastpoll_kernels.network.coefficients import Derived, place
 from fastpoll_kernels.network.mean_cycle import CLOCK, EXTRA_VARIABLES
 from fastpoll_kernels.network.net import Action, Net, route_share
 from fastpoll_kernels.network.solution import Solution
@@ -37,16 +38,15 @@ class _Rows(NamedTuple):
 
 
 @routine
-def time_from(solution: Solution, line: int) -> float:
-    """What `mean_times` has found for those who enter a line."""
-    return solution.scratch.waits[solution.net.rooms + line]
-
-
-@routine
 def _find_areas(solution: Solution, rows: _Rows) -> None:
     net, state, n = solution.net, state_of(solution, None), solution.net.rooms
     areas, means = offset(state.numbers, row_at(state, AREAS)), offset(state.numbers, row_at(state, MEANS))
+    inflow, totals = (
+        offset(state.table, place(net, solution.balance.coefficients, Derived.INFLOW, 0)),
+        solution.scratch.waits,
+    )
     make_whole(solution, state)
+    clear(totals, n)
     for step in range(n):
         clear(areas, n + EXTRA_VARIABLES)
         walk(solution, state, step, step + 1, True)
@@ -57,8 +57,10 @@ def _find_areas(solution: Solution, rows: _Rows) -> None:
                 means[i] + rate * (means[n + CLOCK] - switching)
             ) * switching + 0.5 * rate * square
             rows.in_visits[at] = areas[i] + rate * areas[n + CLOCK] - rows.in_switchovers[at]
+            totals[i] += areas[i] + inflow[i] * areas[n + CLOCK]
             if not solution.balance.entered[i]:  # its customers are only imagined
                 rows.in_switchovers[at] = rows.in_visits[at] = 0.0
+    fill_waits(solution, state, totals)
 
 
 @routine
@@ -163,7 +165,7 @@ def _go_back(solution: Solution, rows: _Rows, times: Floats, is_last: bool) -> N
 
 @kernel
 def mean_times(solution: Solution) -> int:
-    """Find those of all entrances, for `time_from`. They are NaN if customers circle for too long."""
+    """As `mean_waits`, and the times for `time_from`. Those are NaN if customers circle for too long."""
     n, sums, scratch = solution.net.rooms, sums_of(solution), solution.scratch
     plan, stride = find_covariances(solution, state_of(solution, None)), sums.stride
     if outcome(solution, plan) != Status.OK.value:

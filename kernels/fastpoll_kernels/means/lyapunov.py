@@ -22,7 +22,7 @@ SCALE, _RIGHT, _LEFT, _TERM, _TAIL, VECTORS = range(6)  # the rows that come bef
 MOST_LEVELS = 64  # M to the power of 2^64 is negligible at any load below 1
 
 _NEGLIGIBLE = 1e-15
-_LEFT_OUT = 3e-7  # of the faster modes, in a power of M that acts twice: the sum is then right to 1e-13
+_LEFT_OUT = 1e-6  # of the faster modes, in a power of M that acts twice: the sum is then right to 1e-12
 _SPARSE = 4  # with fewer entries in M for each move, powers are quicker than even a few cycles
 _CYCLES_PER_PRODUCT = 16  # sweeps pay while their plan's cycles cost less than so many products of matrices
 _NO_MODE = 0.5  # a change of direction in one cycle
@@ -204,14 +204,14 @@ def plan_sums(sums: Sums) -> Plan:
 
 
 @routine
-def _sum_by_cycles(sums: Sums, plan: Plan, x: Scalars, damping: Scalar, backward: bool) -> None:
+def _sum_by_cycles(sums: Sums, plan: Plan, x: Scalars, cycles: int, damping: Scalar, backward: bool) -> None:
     """x ← Σ (damping·M)^k x."""
     term, weight = _row(sums, _TERM), damping * 0.0 + 1.0
     _add(sums, term, weight, x, False)
-    for cycle in range(1, plan.vector_cycles + 1):
+    for cycle in range(1, cycles + 1):
         _cycle_vector(sums, term, backward)
         weight *= damping
-        _add(sums, x, weight / (1 - damping * plan.xi) if cycle == plan.vector_cycles else weight, term, True)
+        _add(sums, x, weight / (1 - damping * plan.xi) if cycle == cycles else weight, term, True)
 
 
 @cold
@@ -219,7 +219,7 @@ def sum_vector(sums: Sums, plan: Plan, x: Scalars, backward: bool) -> None:
     """x ← Σ M^k x, for the rooms. The other variables become 0."""
     term, one = _row(sums, _TERM), plan.xi * 0.0 + 1.0
     if not plan.levels:
-        _sum_by_cycles(sums, plan, x, one, backward)
+        _sum_by_cycles(sums, plan, x, plan.vector_cycles, one, backward)
     for level in range(plan.levels):
         _add(sums, term, one, x, False)
         for i in range(sums.rooms):
@@ -243,7 +243,7 @@ def _sum_by_sweeps(sums: Sums, plan: Plan, s: Scalars, backward: bool) -> None:
         _add(sums, row, one, offset(more, i * stride), True)
         _add(sums, row, 0.5 * one, row, False)
         tail[i] = dot(row, left, n)
-    _sum_by_cycles(sums, plan, tail, plan.xi, backward)
+    _sum_by_cycles(sums, plan, tail, plan.matrix_cycles, plan.xi, backward)  # what it leaves out passes M^c again
     strength, done, fall = dot(left, tail, n), 1, plan.xi
     while done < plan.matrix_cycles and not sums.scratch.cancel[0]:
         for i in range(n):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll_kernels.compiling.compiler import cold, kernel, routine, variant
-from fastpoll_kernels.compiling.records import Scalar, offset
+from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
 from fastpoll_kernels.means.few_queues import find_few_waits
 from fastpoll_kernels.means.lyapunov import SCALE, VECTORS, Plan, Sums, plan_sums, sum_matrix, sum_vector
 from fastpoll_kernels.means.pairs import AREAS, EXTRA_ROWS, MEANS, SERVED, STEP_COLUMNS, row_at, walk
@@ -159,6 +159,22 @@ def find_areas(solution: Solution, state: State) -> None:
 
 
 @routine
+def fill_waits(solution: Solution, state: State, areas: Scalars) -> None:
+    """After a walk through the cycle, from each line's area."""
+    balance = solution.balance
+    for line in range(solution.net.lines):
+        wait = areas[line] / state.numbers[row_at(state, SERVED) + line]
+        vanishes = balance.instant and wait.real < _LEFT_OF_INSTANT * balance.unit
+        solution.scratch.waits[line] = wait - wait.real if vanishes else wait  # it keeps its derivative
+
+
+@routine
+def time_from(solution: Solution, line: int) -> Scalar:
+    """The mean time in the system of those who enter a line. It is NaN unless `entrances` has found it."""
+    return solution.scratch.waits[solution.net.rooms + line]
+
+
+@routine
 def outcome(solution: Solution, plan: Plan) -> int:
     return Status.NOT_CONVERGED.value if solution.scratch.cancel[0] else plan.status
 
@@ -187,14 +203,11 @@ def mean_waits(solution: Solution) -> int:
     """Fill in `scratch.waits`, by line. Where no one enters, that is the wait of a customer who came at random."""
     if _has_few_waits(solution):
         return Status.OK.value
-    balance, state = solution.balance, state_of(solution, None)
+    state = state_of(solution, None)
     plan = find_covariances(solution, state)
     if outcome(solution, plan) == Status.OK.value:
         find_areas(solution, state)
-        for line in range(solution.net.lines):
-            wait = state.numbers[row_at(state, AREAS) + line] / state.numbers[row_at(state, SERVED) + line]
-            vanishes = balance.instant and wait.real < _LEFT_OF_INSTANT * balance.unit
-            solution.scratch.waits[line] = wait - wait.real if vanishes else wait  # it keeps its derivative
+        fill_waits(solution, state, offset(state.numbers, row_at(state, AREAS)))
     return outcome(solution, plan)
 
 

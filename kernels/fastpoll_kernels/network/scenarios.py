@@ -7,6 +7,7 @@ from fastpoll_kernels.compiling.compiler import routine, variant
 from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
 from fastpoll_kernels.network.balance import VANISHING_LOAD, solve_balance
+from fastpoll_kernels.network.layout import GLOBAL_GATES, Layout, lay_out
 from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.net import Action, Net
 from fastpoll_kernels.network.solution import Solution
@@ -34,6 +35,7 @@ class Change(IntEnum):
     LOW = 10
     MODE = 11
     HIGH = 12
+    VISITS = 13  # its value is the number of one of the layout's tables
 
 
 # Those to a time or a count.
@@ -66,6 +68,8 @@ class Scenario(Record):
     columns: Ints  # where its value stands in a row
     yields: Ints  # for each route, whether it makes room for those of its row that are set
     yielding: int  # whether any does
+
+    layout: Layout  # if the table changes. The solution's network then has its arrays
 
     expanded_family: Ints  # what the Taylor tables now hold
     expanded_scv: Scalars
@@ -194,6 +198,17 @@ def _reset(scenario: Scenario) -> None:
     if net.general:
         for k in range(_stream_rates(net)):
             net.streams.rate[k] = base.streams.rate[k]
+
+
+@routine
+def _change_table(net: Net, layout: Layout, table: int) -> bool:
+    """Returns whether the table is valid, which it is unless a globally gated queue has several visits."""
+    lay_out(layout, table, 1)
+    net.steps, net.visits, net.rounds = layout.steps, layout.visits, layout.rounds
+    for k in range(layout.first_of_block[GLOBAL_GATES + 1]):
+        if layout.seen[net.line_queue[layout.block_line[k]]] > 1:
+            return False
+    return True
 
 
 @routine
@@ -340,6 +355,8 @@ def apply_changes(
         elif net.general and change == Change.POPULATION:
             net.permanent.population[place] = value.real
             valid &= 0 <= value.real <= limits.largest_population and value.real % 1 == 0
+        elif net.general and change == Change.VISITS:
+            valid &= _change_table(net, scenario.layout, int(value.real))
         elif change == Change.DISCIPLINE:
             net.action[place] = Action.EXHAUSTIVE.value if value.real == 1 else Action.GATED.value
             valid &= value.real == 0 or value.real == 1
