@@ -16,7 +16,7 @@ from fastpoll._scenarios.metrics import Metric
 from fastpoll._scenarios.packed import Packed
 from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.means.derivatives import COLUMNS, LOAD, Chain, Mean, differentiate_means
-from fastpoll_kernels.means.tape import Tape
+from fastpoll_kernels.means.tape import PairTape
 from fastpoll_kernels.network.coefficients import RATES, Coefficients, Links
 from fastpoll_kernels.network.scenarios import TIME_CHANGES, Change, Scenario
 from fastpoll_kernels.status import Status
@@ -101,7 +101,7 @@ class MeanDerivatives:
         numbers, varies = len(scenario.solution.scratch.matrices), np.zeros(count + COLUMNS + self._columns, np.int64)
         chain = Chain(
             links=Links(varies=varies),
-            tape=Tape(varies=varies),
+            tape=PairTape(varies=varies),
             route_sources=lines.sources,
             coefficients=count,
             slopes=np.empty(len(varies)),
@@ -125,7 +125,7 @@ class MeanDerivatives:
         return _Records(scenario, self._packed._scenario("complex128"), chain)
 
 
-def _lengthen(tape: Tape, links: Links) -> bool:
+def _lengthen(tape: PairTape, links: Links) -> bool:
     """Give them the lengths that they have counted up to. Returns whether that was needed, and possible."""
     fits = max(_OPERATION_BYTES * max(tape.count, links.count), 8 * tape.saved) <= _MOST_BYTES
     if not fits or (

@@ -16,7 +16,7 @@ from fastpoll_kernels.means.lyapunov import Plan
 from fastpoll_kernels.means.occupancy import find_areas, find_covariances, state_length, state_of, sums_of
 from fastpoll_kernels.means.pairs import AREAS, CYCLE, MEANS, SERVED, row_at, run_on, single, walk
 from fastpoll_kernels.means.rows import clear
-from fastpoll_kernels.means.tape import Operation, State, Tape, add, erase, note, replay, rewind
+from fastpoll_kernels.means.tape import Operation, PairTape, State, add, erase, note, replay, rewind
 from fastpoll_kernels.network.coefficients import RATES, UNIT, ZERO, Links, fill_coefficients, link, read_parameters
 from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.mean_cycle import is_off_the_clock
@@ -51,7 +51,7 @@ class Chain(Record):
     """From a row of values to the results."""
 
     links: Links
-    tape: Tape
+    tape: PairTape
     route_sources: Ints
     coefficients: int  # how many there are
     slopes: Floats  # derivatives going forward, and worths going backward: of the coefficients,

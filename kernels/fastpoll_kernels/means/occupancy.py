@@ -14,7 +14,7 @@ from fastpoll_kernels.means.few_queues import find_few_waits
 from fastpoll_kernels.means.lyapunov import SCALE, VECTORS, Plan, Sums, plan_sums, sum_matrix, sum_vector
 from fastpoll_kernels.means.pairs import AREAS, EXTRA_ROWS, MEANS, SERVED, STEP_COLUMNS, row_at, walk
 from fastpoll_kernels.means.rows import BLOCK, add_row, clear
-from fastpoll_kernels.means.tape import Operation, State, Tape, add, note
+from fastpoll_kernels.means.tape import Operation, PairTape, State, add, note
 from fastpoll_kernels.network.backward import size_of
 from fastpoll_kernels.network.coefficients import UNIT, Derived, place
 from fastpoll_kernels.network.mean_cycle import CLOCK, EXTRA_VARIABLES, ONE
@@ -46,7 +46,7 @@ def matrix_capacity(rooms: int) -> int:
 
 
 @routine
-def state_of(solution: Solution, tape: Tape | None) -> State:
+def state_of(solution: Solution, tape: PairTape | None) -> State:
     rooms = solution.net.rooms
     return State(solution.scratch.matrices, rooms, row_stride(rooms), solution.balance.moves.table, tape)
 

@@ -24,7 +24,7 @@ class Operation(IntEnum):
     SUM_MATRIX = 4
 
 
-class Tape(Record):
+class PairTape(Record):
     is_on: int
     count: int  # this and `saved` go on counting beyond their capacities
     capacity: int
@@ -52,11 +52,11 @@ class State(NamedTuple):
     rooms: int
     stride: int
     table: Scalars
-    tape: Tape | None
+    tape: PairTape | None
 
 
 @routine
-def _save(tape: Tape, numbers: Floats, count: int) -> int:
+def _save(tape: PairTape, numbers: Floats, count: int) -> int:
     """A row is saved in whole blocks, as it stands in the state."""
     at = tape.saved + -tape.saved % BLOCK if count > 1 else tape.saved
     tape.saved = at + count + -count % BLOCK if count > 1 else at + 1
@@ -68,7 +68,7 @@ def _save(tape: Tape, numbers: Floats, count: int) -> int:
 
 @cold
 def _write(
-    tape: Tape, state: State, operation: int, target: int, factor: float, coefficient: int, source: int, adds: bool
+    tape: PairTape, state: State, operation: int, target: int, factor: float, coefficient: int, source: int, adds: bool
 ) -> None:
     k, is_row = min(tape.count, tape.capacity - 1), operation == Operation.ROW
     tape.count += 1
@@ -84,7 +84,7 @@ def _write(
 
 @inline
 def note(
-    tape: Tape | None,
+    tape: PairTape | None,
     state: State,
     operation: int,
     target: int,
@@ -149,7 +149,7 @@ def fold(state: State, variable: int) -> None:
 
 
 @routine
-def replay(tape: Tape, sums: Sums, plan: Plan, slopes: Floats, changes: Floats) -> None:
+def replay(tape: PairTape, sums: Sums, plan: Plan, slopes: Floats, changes: Floats) -> None:
     """Add to `changes` the derivative of the state, given the `slopes` of the coefficients."""
     table, n = sums.moves.table, sums.rooms
     for k in range(tape.count):
@@ -173,7 +173,7 @@ def replay(tape: Tape, sums: Sums, plan: Plan, slopes: Floats, changes: Floats) 
 
 
 @routine
-def rewind(tape: Tape, sums: Sums, plan: Plan, slopes: Floats, worths: Floats) -> None:
+def rewind(tape: PairTape, sums: Sums, plan: Plan, slopes: Floats, worths: Floats) -> None:
     """The transpose: from the `worths` of the numbers of the final state, add to `slopes` those of the coefficients."""
     table, n, stride = sums.moves.table, sums.rooms, sums.stride
     for k in range(tape.count - 1, -1, -1):
