@@ -23,7 +23,7 @@ import signal, sys
 import numpy as np
 import fastpoll as fp
 from fastpoll import _progress
-from support.long_calls import dense, ring
+from support.long_calls import dense, long_route, ring
 
 def short_call():
     return ring(2).waiting_time(0).cdf(1)

@@ -33,7 +33,7 @@ _ROOMS_PER_SERIES = 20  # the complex step through the series of one mean costs 
 _NO_WEIGHTS = np.empty((0, 0))
 
 
-class _Records(NamedTuple):
+class _Arguments(NamedTuple):
     scenario: Scenario
     stepped: Scenario
     chain: Chain
@@ -64,7 +64,7 @@ class MeanDerivatives:
         self._packed, self._columns = packed, columns
         self._shape = len(packed._wanted.metrics), len(packed._wanted.queues)
         self._may_be_long = packed._machine.size > _FEW_STEPS
-        self._spare: list[_Records] = []
+        self._spare: list[_Arguments] = []
 
     def jacobians(self, x: Floats) -> tuple[Floats, Statuses]:
         """By scenario, metric, queue and parameter, and the statuses."""
@@ -92,7 +92,7 @@ class MeanDerivatives:
         self._spare.append(records)
         return out, statuses
 
-    def _records(self) -> _Records:
+    def _records(self) -> _Arguments:
         scenario, machine = self._packed._scenario("float64"), self._packed._machine
         metrics, queues, customer_class, *_ = self._packed._wanted
         net, balance, lines = scenario.solution.net, scenario.solution.balance, machine.lines
@@ -122,7 +122,7 @@ class MeanDerivatives:
         chain.tape.count = min(_OPERATIONS_PER_MOVE * balance.moves.capacity, _FIRST_GUESS)
         chain.tape.saved = min(chain.tape.count + _ROWS_PER_STEP * net.steps * net.rooms, _FIRST_GUESS)
         _lengthen(chain.tape, chain.links)
-        return _Records(scenario, self._packed._scenario("complex128"), chain)
+        return _Arguments(scenario, self._packed._scenario("complex128"), chain)
 
 
 def _lengthen(tape: PairTape, links: Links) -> bool:

@@ -21,7 +21,7 @@ from fastpoll_kernels.means.lyapunov import MOST_LEVELS
 from fastpoll_kernels.means.occupancy import matrix_capacity, state_length
 from fastpoll_kernels.network import forward
 from fastpoll_kernels.network.coefficients import RATES, Coefficients, Derived
-from fastpoll_kernels.network.layout import Layout
+from fastpoll_kernels.network.layout import StepLayout
 from fastpoll_kernels.network.mean_cycle import EXTRA_VARIABLES, SECTIONS
 from fastpoll_kernels.network.moves import WORDS, Moves
 from fastpoll_kernels.network.net import NONE, Net, Permanent, Streams
@@ -120,7 +120,7 @@ def _permanent(machine: Machine, variety: Variety) -> Permanent:
     )
 
 
-def arrays_of(layout: Layout) -> dict[str, NDArray[np.int64]]:
+def arrays_of(layout: StepLayout) -> dict[str, NDArray[np.int64]]:
     """Those that a `Net` takes."""
     return {name: getattr(layout, name) for name in LAID_OUT}
 

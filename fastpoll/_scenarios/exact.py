@@ -16,7 +16,7 @@ from fastpoll._scenarios import bands
 from fastpoll._scenarios.method import Cells, Outcome, Wanted, put_rows
 from fastpoll._scenarios.metrics import are_mean_waits
 from fastpoll._scenarios.packed import Packed
-from fastpoll._scenarios.tables import Tables
+from fastpoll._scenarios.tables import SweptTables
 from fastpoll_kernels.status import Status
 
 Rows = slice | NDArray[np.intp]
@@ -48,10 +48,10 @@ class Exact:
 
         self._structural = [k for k, column in enumerate(targets) if column[0].field in _STRUCTURAL]
         fields = [column[0].field for column in targets]
-        self._tables: Tables | None = None
+        self._tables: SweptTables | None = None
         if "visits" in fields:
             k = fields.index("visits")
-            self._tables = Tables(model, k, lambda code: decode([k], [code]).popitem()[1], "gates" in fields)
+            self._tables = SweptTables(model, k, lambda code: decode([k], [code]).popitem()[1], "gates" in fields)
         self._banded = bands.banded_columns(model, targets)
         self._packed = lru_cache(_KEPT)(self._pack)
         # In a plain network, the kernels themselves switch between gated and exhaustive service.

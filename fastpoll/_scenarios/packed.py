@@ -24,7 +24,7 @@ from fastpoll._model.paths.targets import PROPORTIONAL
 from fastpoll._model.validation import limits
 from fastpoll._scenarios.method import Outcome, Wanted
 from fastpoll._scenarios.metrics import Metric, are_mean_waits
-from fastpoll._scenarios.tables import Tables, make_room
+from fastpoll._scenarios.tables import SweptTables, make_room
 from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.records import Variety
 from fastpoll_kernels.evaluation import sweeps
@@ -94,7 +94,7 @@ class Packed:
         model: Model,
         targets: Sequence[Sequence[Target]],
         wanted: Wanted,
-        tables: Tables | None = None,
+        tables: SweptTables | None = None,
         visits: int = 0,
     ) -> None:
         self._tables, self._visits = tables, visits

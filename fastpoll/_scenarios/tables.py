@@ -11,13 +11,13 @@ from fastpoll._engine.translation.machine import Machine
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths.tables import queues_in
 from fastpoll._model.validation import limits
-from fastpoll_kernels.network.layout import GLOBAL_GATES, Layout
+from fastpoll_kernels.network.layout import GLOBAL_GATES, StepLayout
 from fastpoll_kernels.network.net import Net
 
 _MOST_STEPS = 1_000_000  # that a layout may need room for. A longer table gets a network of its own
 
 
-class Tables:
+class SweptTables:
     """Those of one column, in which `text` gives the table that a code stands for. Safe to share between threads."""
 
     def __init__(self, model: System, column: int, text: Callable[[float], object], gates_vary: bool) -> None:
@@ -44,7 +44,7 @@ class Tables:
         rooms = 2.0 ** np.ceil(np.log2(np.maximum(lengths, 1)))
         return np.where(lengths == 0, np.nan, np.where(rooms <= self._longest, -rooms, codes))[rows]
 
-    def install(self, layout: Layout, x: Floats) -> Floats:
+    def install(self, layout: StepLayout, x: Floats) -> Floats:
         """Give a layout the tables of some rows. Returns the rows, with the layout's numbers in place of the codes."""
         x = x.copy()
         codes, x[:, self.column] = np.unique(x[:, self.column], return_inverse=True)
@@ -56,7 +56,7 @@ class Tables:
         return x
 
 
-def make_room(net: Net, machine: Machine, visits: int) -> Layout:
+def make_room(net: Net, machine: Machine, visits: int) -> StepLayout:
     """Give a network the arrays of a new layout. Until that is used, it looks as large as so many visits can be."""
     layout = machine.steps.new_layout(more_visits=visits - machine.queues)
     layout.first_service[:] = np.arange(len(layout.first_service)) * machine.steps.served.max()

@@ -7,6 +7,7 @@ import fastpoll as fp
 # A size n that is quick, one that takes long, the number of threads, and the call.
 CALLS = [
     (3, 5000, 2, "ring(n).mean_waiting_times()"),
+    (3, 6000, 2, "long_route(n).mean_waiting_times()"),
     (3, 500, 1, "ring(n).summary()"),
     (3, 500, 2, "ring(n).summary()"),
     (3, 600, 2, "ring(n).sensitivity('mean')"),
@@ -30,3 +31,8 @@ def ring(n, load=0.9):
 
 def dense(n):
     return fp.Network(ring(n).queues, np.full((n, n), 0.6 / n)).with_load(0.8)
+
+
+def long_route(n):
+    station = fp.Queue("a", service=fp.Exponential(mean=1), switchover=1, discipline="exhaustive")
+    return fp.Network([station], classes=[fp.CustomerClass("gear", arrival_rate=0.5 / n, route=["a"] * n)])

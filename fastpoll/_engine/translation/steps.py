@@ -9,7 +9,7 @@ from fastpoll._engine.translation.lines import Lines
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
-from fastpoll_kernels.network.layout import GLOBAL_GATES, Layout, lay_out_first
+from fastpoll_kernels.network.layout import GLOBAL_GATES, StepLayout, lay_out_first
 from fastpoll_kernels.network.net import NONE, Action
 
 MOST_STEPS = 5_000_000  # of a cycle: they take about a gigabyte
@@ -82,7 +82,7 @@ class Steps:
         self.served, self.switchover, self.visit = np.diff(layout.first_service), layout.switchover, layout.step_visit
         self.first, self.last, self.ordinal = layout.first_step, layout.last_step, layout.ordinal
 
-    def new_layout(self, cycles: int = 1, more_visits: int = 0) -> Layout:
+    def new_layout(self, cycles: int = 1, more_visits: int = 0) -> StepLayout:
         """It has the model's own table, and room for so many cycles of that and so many visits of any kind."""
         steps = cycles * self._length + more_visits * self._longest_visit
         visits, queues = cycles * self._table.shape[1] + more_visits, len(self._model)
@@ -90,7 +90,7 @@ class Steps:
         sizes = dict.fromkeys(_BY_STEP, steps) | dict.fromkeys(_BY_VISIT, visits) | {"first_service": steps + 1}
         sizes |= {"round_starts": visits // queues + 1, "uses": len(self.switchovers)}
         sizes |= {"seen": queues, "seen_in_round": queues}
-        return Layout(
+        return StepLayout(
             queues=queues,
             switchovers=len(self.switchovers),
             first_switchover=len(self._lines),

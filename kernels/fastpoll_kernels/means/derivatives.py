@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import kernel, routine
 from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, offset, start_of
-from fastpoll_kernels.means.lyapunov import Plan
+from fastpoll_kernels.means.lyapunov import Schedule
 from fastpoll_kernels.means.occupancy import find_areas, find_covariances, state_length, state_of, sums_of
 from fastpoll_kernels.means.pairs import AREAS, CYCLE, MEANS, SERVED, row_at, run_on, single, walk
 from fastpoll_kernels.means.rows import clear
@@ -148,7 +148,7 @@ def _clear(chain: Chain, solution: Solution, columns: int) -> None:
 
 
 @routine
-def _go_backward(chain: Chain, solution: Solution, plan: Plan, first_link: int) -> None:
+def _go_backward(chain: Chain, solution: Solution, plan: Schedule, first_link: int) -> None:
     links, slopes = chain.links, chain.slopes
     rewind(chain.tape, sums_of(solution), plan, slopes, chain.changes)
     for k in range(links.count - 1, first_link - 1, -1):
@@ -157,7 +157,7 @@ def _go_backward(chain: Chain, solution: Solution, plan: Plan, first_link: int) 
 
 
 @routine
-def _undo_by_cycle(chain: Chain, solution: Solution, state: State, plan: Plan) -> None:
+def _undo_by_cycle(chain: Chain, solution: Solution, state: State, plan: Schedule) -> None:
     """E[C] is the switch-over time over 1 − ρ, so that its gradient in all else is a multiple of the load's."""
     net, places, moves, links = solution.net, solution.balance.coefficients, solution.balance.moves, chain.links.count
     _note_means(chain, solution, state)
@@ -190,7 +190,7 @@ def _undo_by_columns(chain: Chain, stepped: Scenario, row: Floats, columns: int)
 
 @routine
 def _link_load(
-    chain: Chain, solution: Solution, state: State, plan: Plan, stepped: Scenario, row: Floats, columns: int
+    chain: Chain, solution: Solution, state: State, plan: Schedule, stepped: Scenario, row: Floats, columns: int
 ) -> bool:
     """The rates grow as the load does, and shrink to undo what other changes do to it."""
     net, places, growth, found = solution.net, solution.balance.coefficients, chain.coefficients + GROWTH, True
@@ -255,7 +255,7 @@ def _is_smooth(solution: Solution) -> bool:
 
 
 @routine
-def _note_all(chain: Chain, solution: Solution, plan: Plan, stepped: Scenario, row: Floats, columns: int) -> bool:
+def _note_all(chain: Chain, solution: Solution, plan: Schedule, stepped: Scenario, row: Floats, columns: int) -> bool:
     """The links and the tape, from the steady state. Returns whether the derivatives can be trusted."""
     links, state = chain.links, state_of(solution, chain.tape)
     links.count = 0
@@ -277,7 +277,7 @@ def _note_all(chain: Chain, solution: Solution, plan: Plan, stepped: Scenario, r
 
 
 @routine
-def _fill_column(chain: Chain, solution: Solution, plan: Plan, column: int, columns: int, out: Floats) -> None:
+def _fill_column(chain: Chain, solution: Solution, plan: Schedule, column: int, columns: int, out: Floats) -> None:
     links, slopes = chain.links, chain.slopes
     _clear(chain, solution, columns)
     slopes[chain.coefficients + COLUMNS + column] = 1.0
@@ -294,7 +294,7 @@ def _fill_column(chain: Chain, solution: Solution, plan: Plan, column: int, colu
 
 @routine
 def _fill_row(
-    chain: Chain, solution: Solution, plan: Plan, first: int, count: int, weights: Floats, columns: int, out: Floats
+    chain: Chain, solution: Solution, plan: Schedule, first: int, count: int, weights: Floats, columns: int, out: Floats
 ) -> None:
     """The gradient of a weighted sum of `count` results."""
     _clear(chain, solution, columns)

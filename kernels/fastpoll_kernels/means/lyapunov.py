@@ -41,7 +41,7 @@ class Sums(NamedTuple):
     scratch: Scratch
 
 
-class Plan(NamedTuple):
+class Schedule(NamedTuple):
     """Either so many of Mᵀ, Mᵀ², Mᵀ⁴ and so on in `scratch.powers`, or cycles and the leading eigenvalue ξ."""
 
     status: int
@@ -114,7 +114,7 @@ def _size(sums: Sums, x: Scalars) -> float:
 
 
 @cold
-def _plan_sweeps(sums: Sums, most_cycles: int) -> Plan:
+def _plan_sweeps(sums: Sums, most_cycles: int) -> Schedule:
     """Power iteration, until all but the leading mode have died out."""
     n, scale, right, left, last = (
         sums.rooms,
@@ -152,9 +152,9 @@ def _plan_sweeps(sums: Sums, most_cycles: int) -> Plan:
                 _cycle_vector(sums, last, False)
                 xi = dot(left, last, n)
             if xi.real < 1 + _ROUNDED_ONE:
-                return Plan(Status.OK.value, 0, cycles, matrix_cycles, xi - max(xi.real - (1 - _NEGLIGIBLE), 0.0))
+                return Schedule(Status.OK.value, 0, cycles, matrix_cycles, xi - max(xi.real - (1 - _NEGLIGIBLE), 0.0))
             break
-    return Plan(Status.NOT_CONVERGED.value, 0, 0, 0, zero)
+    return Schedule(Status.NOT_CONVERGED.value, 0, 0, 0, zero)
 
 
 @inline
@@ -170,12 +170,12 @@ def is_negligible(power: Scalars, n: int, stride: int, scale: Scalars) -> bool:
 
 
 @routine
-def _plan_powers(sums: Sums) -> Plan:
+def _plan_powers(sums: Sums) -> Schedule:
     n, scratch, zero = sums.rooms, sums.scratch, sums.memory[0] * 0.0
     for level in range(MOST_LEVELS):
         if scratch.powers_capacity < (level + 1) * _matrix_length(sums):
             scratch.powers_needed = min(2 * level + 12, MOST_LEVELS) * _matrix_length(sums)
-            return Plan(Status.NEEDS_MEMORY.value, 0, 0, 0, zero)
+            return Schedule(Status.NEEDS_MEMORY.value, 0, 0, 0, zero)
         power = _power(sums, level)
         if level:
             multiply(power, _power(sums, level - 1), _power(sums, level - 1), n, sums.stride, False, scratch.cancel)
@@ -187,12 +187,12 @@ def _plan_powers(sums: Sums) -> Plan:
         if scratch.cancel[0]:
             break
         if is_negligible(power, n, sums.stride, _row(sums, SCALE)):
-            return Plan(Status.OK.value, level + 1, 0, 0, zero)
-    return Plan(Status.NOT_CONVERGED.value, 0, 0, 0, zero)
+            return Schedule(Status.OK.value, level + 1, 0, 0, zero)
+    return Schedule(Status.NOT_CONVERGED.value, 0, 0, 0, zero)
 
 
 @routine
-def plan_sums(sums: Sums) -> Plan:
+def plan_sums(sums: Sums) -> Schedule:
     """For the present coefficients."""
     entries = sums.rooms * sums.rooms
     if entries >= _SPARSE * sums.moves.count:
@@ -204,7 +204,7 @@ def plan_sums(sums: Sums) -> Plan:
 
 
 @routine
-def _sum_by_cycles(sums: Sums, plan: Plan, x: Scalars, cycles: int, damping: Scalar, backward: bool) -> None:
+def _sum_by_cycles(sums: Sums, plan: Schedule, x: Scalars, cycles: int, damping: Scalar, backward: bool) -> None:
     """x ← Σ (damping·M)^k x."""
     term, weight = _row(sums, _TERM), damping * 0.0 + 1.0
     _add(sums, term, weight, x, False)
@@ -215,7 +215,7 @@ def _sum_by_cycles(sums: Sums, plan: Plan, x: Scalars, cycles: int, damping: Sca
 
 
 @cold
-def sum_vector(sums: Sums, plan: Plan, x: Scalars, backward: bool) -> None:
+def sum_vector(sums: Sums, plan: Schedule, x: Scalars, backward: bool) -> None:
     """x ← Σ M^k x, for the rooms. The other variables become 0."""
     term, one = _row(sums, _TERM), plan.xi * 0.0 + 1.0
     if not plan.levels:
@@ -232,7 +232,7 @@ def sum_vector(sums: Sums, plan: Plan, x: Scalars, backward: bool) -> None:
 
 
 @cold
-def _sum_by_sweeps(sums: Sums, plan: Plan, s: Scalars, backward: bool) -> None:
+def _sum_by_sweeps(sums: Sums, plan: Schedule, s: Scalars, backward: bool) -> None:
     """With c cycles summed, M^c F Mᵀ^c is left. All of it that involves the leading mode follows from F·left."""
     n, stride, work, one = sums.rooms, sums.stride, _row(sums, VECTORS), plan.xi * 0.0 + 1.0
     more, tail = offset(work, _matrix_length(sums)), _row(sums, _TAIL)
@@ -263,7 +263,7 @@ def _sum_by_sweeps(sums: Sums, plan: Plan, s: Scalars, backward: bool) -> None:
 
 
 @routine
-def sum_matrix(sums: Sums, plan: Plan, s: Scalars, backward: bool) -> None:
+def sum_matrix(sums: Sums, plan: Schedule, s: Scalars, backward: bool) -> None:
     """S ← Σ M^k S Mᵀ^k, for the rooms. Only S + Sᵀ counts. The other variables' rows and columns become 0."""
     n, stride, work, cancel = sums.rooms, sums.stride, _row(sums, VECTORS), sums.scratch.cancel
     if not plan.levels:

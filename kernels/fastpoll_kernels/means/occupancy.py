@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastpoll_kernels.compiling.compiler import cold, kernel, routine, variant
 from fastpoll_kernels.compiling.records import Scalar, Scalars, offset
 from fastpoll_kernels.means.few_queues import find_few_waits
-from fastpoll_kernels.means.lyapunov import SCALE, VECTORS, Plan, Sums, plan_sums, sum_matrix, sum_vector
+from fastpoll_kernels.means.lyapunov import SCALE, VECTORS, Schedule, Sums, plan_sums, sum_matrix, sum_vector
 from fastpoll_kernels.means.pairs import AREAS, EXTRA_ROWS, MEANS, SERVED, STEP_COLUMNS, row_at, walk
 from fastpoll_kernels.means.rows import BLOCK, add_row, clear
 from fastpoll_kernels.means.tape import Operation, PairTape, State, add, note
@@ -60,7 +60,7 @@ def sums_of(solution: Solution) -> Sums:
 
 
 @cold
-def _sum_means(solution: Solution, state: State, plan: Plan) -> Scalar:
+def _sum_means(solution: Solution, state: State, plan: Schedule) -> Scalar:
     """The means as the sums give them, of which those of imagined customers are kept.
 
     Returns the factor that makes the others right. In heavy traffic the rounding of M scales all sums alike.
@@ -100,10 +100,10 @@ def _seat_pairs(solution: Solution, state: State, present: float) -> None:
 
 
 @routine
-def find_covariances(solution: Solution, state: State) -> Plan:
+def find_covariances(solution: Solution, state: State) -> Schedule:
     """Make the state the means and F, when the cycle begins."""
     net, balance, scratch, sums = solution.net, solution.balance, solution.scratch, sums_of(solution)
-    scratch.progress[DONE], scratch.progress[TOTAL] = 0, 2 * STEP_COLUMNS * net.steps
+    scratch.progress[DONE], scratch.progress[TOTAL] = 0, 2 * STEP_COLUMNS * max(net.steps, net.first_service[net.steps])
     scale, imagines = offset(sums.memory, SCALE * sums.stride), False
     for room in range(net.rooms):
         line = net.room_line[room]
@@ -175,7 +175,7 @@ def time_from(solution: Solution, line: int) -> Scalar:
 
 
 @routine
-def outcome(solution: Solution, plan: Plan) -> int:
+def outcome(solution: Solution, plan: Schedule) -> int:
     return Status.NOT_CONVERGED.value if solution.scratch.cancel[0] else plan.status
 
 

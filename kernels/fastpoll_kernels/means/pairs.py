@@ -102,6 +102,7 @@ def _serve_by_priority(solution: Solution, state: State, step: int, waiting: boo
     for k in range(lines_served(net, step)):
         if solution.scratch.cancel[0]:
             return
+        solution.scratch.progress[DONE] += STEP_COLUMNS if k else 0
         line, spare.count = net.line[step] + k, 0
         write_busy_period(net, balance, spare, step, k + 1)
         fold(state, line)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fastpoll_kernels.compiling.compiler import cold, inline, routine
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalars, offset
-from fastpoll_kernels.means.lyapunov import Plan, Sums, sum_matrix, sum_vector
+from fastpoll_kernels.means.lyapunov import Schedule, Sums, sum_matrix, sum_vector
 from fastpoll_kernels.means.rows import BLOCK, add_row, clear, dot
 from fastpoll_kernels.network.coefficients import ZERO
 from fastpoll_kernels.network.moves import SmallInts
@@ -149,7 +149,7 @@ def fold(state: State, variable: int) -> None:
 
 
 @routine
-def replay(tape: PairTape, sums: Sums, plan: Plan, slopes: Floats, changes: Floats) -> None:
+def replay(tape: PairTape, sums: Sums, plan: Schedule, slopes: Floats, changes: Floats) -> None:
     """Add to `changes` the derivative of the state, given the `slopes` of the coefficients."""
     table, n = sums.moves.table, sums.rooms
     for k in range(tape.count):
@@ -173,7 +173,7 @@ def replay(tape: PairTape, sums: Sums, plan: Plan, slopes: Floats, changes: Floa
 
 
 @routine
-def rewind(tape: PairTape, sums: Sums, plan: Plan, slopes: Floats, worths: Floats) -> None:
+def rewind(tape: PairTape, sums: Sums, plan: Schedule, slopes: Floats, worths: Floats) -> None:
     """The transpose: from the `worths` of the numbers of the final state, add to `slopes` those of the coefficients."""
     table, n, stride = sums.moves.table, sums.rooms, sums.stride
     for k in range(tape.count - 1, -1, -1):

@@ -7,7 +7,7 @@ from fastpoll_kernels.network.net import NONE
 GLOBAL_GATES = 0  # the block with which every cycle begins. It is no visit
 
 
-class Layout(Record):
+class StepLayout(Record):
     queues: int
     switchovers: int
     first_switchover: int  # among the times
@@ -48,7 +48,7 @@ class Layout(Record):
 
 
 @routine
-def _append(layout: Layout, block: int, visit: int) -> None:
+def _append(layout: StepLayout, block: int, visit: int) -> None:
     for k in range(layout.first_of_block[block], layout.first_of_block[block + 1]):
         step = layout.steps
         layout.action[step], layout.room[step] = layout.block_action[k], layout.block_room[k]
@@ -59,7 +59,7 @@ def _append(layout: Layout, block: int, visit: int) -> None:
 
 
 @routine
-def _append_cycle(layout: Layout, table: int) -> None:
+def _append_cycle(layout: StepLayout, table: int) -> None:
     """A round ends as soon as it has visited every queue. What is left of the cycle joins the last."""
     for queue in range(layout.queues):
         layout.seen[queue], layout.seen_in_round[queue] = 0, NONE
@@ -85,7 +85,7 @@ def _append_cycle(layout: Layout, table: int) -> None:
 
 
 @routine
-def lay_out(layout: Layout, table: int, cycles: int) -> None:
+def lay_out(layout: StepLayout, table: int, cycles: int) -> None:
     """So many cycles of a table that visits every queue. The result's arrays must be long enough."""
     layout.steps = layout.visits = layout.rounds = layout.first_service[0] = layout.round_starts[0] = 0
     for switchover in range(layout.switchovers):
@@ -98,6 +98,6 @@ def lay_out(layout: Layout, table: int, cycles: int) -> None:
 
 
 @kernel
-def lay_out_first(layout: Layout, cycles: int) -> None:
+def lay_out_first(layout: StepLayout, cycles: int) -> None:
     """`lay_out` of the first table, for Python."""
     lay_out(layout, 0, cycles)

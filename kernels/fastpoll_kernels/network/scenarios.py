@@ -7,7 +7,7 @@ from fastpoll_kernels.compiling.compiler import routine, variant
 from fastpoll_kernels.compiling.lanes.binding import STEP
 from fastpoll_kernels.compiling.records import Floats, Ints, Record, Scalar, Scalars
 from fastpoll_kernels.network.balance import VANISHING_LOAD, solve_balance
-from fastpoll_kernels.network.layout import GLOBAL_GATES, Layout, lay_out
+from fastpoll_kernels.network.layout import GLOBAL_GATES, StepLayout, lay_out
 from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.net import Action, Net
 from fastpoll_kernels.network.solution import Solution
@@ -69,7 +69,7 @@ class Scenario(Record):
     yields: Ints  # for each route, whether it makes room for those of its row that are set
     yielding: int  # whether any does
 
-    layout: Layout  # if the table changes. The solution's network then has its arrays
+    layout: StepLayout  # if the table changes. The solution's network then has its arrays
 
     expanded_family: Ints  # what the Taylor tables now hold
     expanded_scv: Scalars
@@ -201,7 +201,7 @@ def _reset(scenario: Scenario) -> None:
 
 
 @routine
-def _change_table(net: Net, layout: Layout, table: int) -> bool:
+def _change_table(net: Net, layout: StepLayout, table: int) -> bool:
     """Returns whether the table is valid, which it is unless a globally gated queue has several visits."""
     lay_out(layout, table, 1)
     net.steps, net.visits, net.rounds = layout.steps, layout.visits, layout.rounds
