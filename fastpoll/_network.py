@@ -14,6 +14,7 @@ from fastpoll._laws.base import Floats, Law
 from fastpoll._laws.summary import PERCENTILES, Levels, columns_of, levels_of
 from fastpoll._model.bundled import example_text
 from fastpoll._model.paths.effects import warn_of_effects, warn_of_separate_effects
+from fastpoll._simulation.options import Sampling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -247,6 +248,9 @@ class Network(System):
         customer_class: str | int | None = None,
         tol: float | None = None,
         rtol: float | None = None,
+        method: Literal["exact", "simulate"] = "exact",
+        seed: int = 0,
+        customers: int | None = None,
         invalid: Literal["raise", "inf"] = "raise",
     ) -> "Evaluator":
         """A fast, picklable function from parameter values to metrics, with a `jacobian` and a `gradient`.
@@ -259,6 +263,11 @@ class Network(System):
             tol: The tolerance of inverted values, as for `cdf`.
             rtol: The error that is enough in quantiles and moments, as a share of each. The values are then smooth in
                 the parameters, and the derivatives are theirs: jumps of a law are smoothed over that share of the time.
+            method: `"simulate"` takes any network. Each scenario then runs until the half-width of each 95% interval
+                is `rtol` of its value, by default 0.02, or `tol` for a probability, by default 0.001.
+                Such an evaluator has no derivatives.
+            seed: Of a simulation. All scenarios share its random numbers.
+            customers: The most services that a simulated scenario may take. The default is 10**8.
             invalid: What a point that is no valid network does: `"raise"` a `ModelError`, or give `"inf"`. That suits
                 optimizers that try points outside their constraints, such as COBYLA and trust-constr. Derivatives are
                 then 0 wherever the value is `inf`, in overload too.
@@ -267,7 +276,8 @@ class Network(System):
             from fastpoll._evaluator.evaluator import Evaluator
             from fastpoll._scenarios.plan import Plan
 
-        plan = Plan(self, paths, metrics, queues, Accuracy.checked(tol, rtol), customer_class, for_optimizer=True)
+        accuracy, sampling = Accuracy.checked(tol, rtol), Sampling.for_method(method, seed, customers)
+        plan = Plan(self, paths, metrics, queues, accuracy, customer_class, for_optimizer=True, sampling=sampling)
         warn_of_effects(self, plan.paths)
         return Evaluator(plan, invalid)
 

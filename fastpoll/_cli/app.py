@@ -97,6 +97,15 @@ def sweep(
     customer_class: options.OneClass = None,
     tol: options.Tol = None,
     rtol: options.Rtol = None,
+    method: Annotated[
+        str,
+        Option("--method", metavar="METHOD", help="exact, or simulate: each scenario then runs until --rtol, 0.02."),
+    ] = "exact",
+    seed: Annotated[int, Option("--seed", metavar="S", help="Of a simulation. All scenarios share it.")] = 0,
+    customers: Annotated[
+        str | None,
+        Option("--customers", metavar="N", help="The most services of a simulated scenario: 1e8 by default."),
+    ] = None,
     form: Annotated[
         Format | None,
         Option("--format", case_sensitive=False, help="By default, a table in a terminal and CSV elsewhere."),
@@ -122,6 +131,7 @@ def sweep(
 
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
+        count = None if customers is None else inputs.count(customers, "--customers")
         design = designs.design(net, vary, points, encoding, unit)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sweeps.sweep(
@@ -129,8 +139,7 @@ def sweep(
             design,
             metrics or ["mean"],
             *whose,
-            tol=tol,
-            rtol=rtol,
+            how={"tol": tol, "rtol": rtol, "method": method, "seed": seed, "customers": count},
             form=form,
             out=out,
             plot=plot,
@@ -173,8 +182,18 @@ def sensitivity(
 def simulate(
     model: options.Source,
     customers: Annotated[
-        str, Option("--customers", metavar="N", help="The number of waits to record, over all queues.")
-    ] = "1e6",
+        str | None,
+        Option(
+            "--customers", metavar="N", help="The waits to record, over all queues: 1e6. With --rtol, the most: 1e8."
+        ),
+    ] = None,
+    rtol: Annotated[
+        float | None,
+        Option("--rtol", metavar="X", help="Run until each interval is within this share of its estimate."),
+    ] = None,
+    tol: Annotated[
+        float | None, Option("--tol", metavar="X", help="With --rtol, the same for a loss, as a probability: 0.001.")
+    ] = None,
     seed: Annotated[int | None, Option("--seed", metavar="S", help="The same seed gives the same result.")] = None,
     changes: options.Changes = None,
     load: options.Load = None,
@@ -191,15 +210,20 @@ def simulate(
     """Estimate the waits by simulation, with confidence intervals."""
     with reporting():
         with uninterrupted():
-            from fastpoll._cli.commands import simulation
+            from fastpoll._cli.commands import precise, simulation
             from fastpoll._cli.commands.pictures import Pictures
             from fastpoll._cli.commands.selection import Selection
             from fastpoll._cli.input import inputs
+            from fastpoll._laws.accuracy import Accuracy
 
         net = inputs.network(model, changes, load, encoding)
         selection, levels = Selection(net, queues, classes, by_class, time_in_system), inputs.levels(percentiles)
-        count = inputs.count(customers, "--customers")
-        simulation.simulate(net, selection, levels, count, seed, form, Pictures(plot, diagram))
+        count = None if customers is None else inputs.count(customers, "--customers")
+        if rtol is tol is None:
+            simulation.simulate(net, selection, levels, count or 10**6, seed, form, Pictures(plot, diagram))
+        else:
+            accuracy = Accuracy.checked(tol, rtol)
+            precise.simulate(net, selection, levels, accuracy, count, seed, form, Pictures(plot, diagram))
 
 
 @app.command()

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._caching import cached_property
+from fastpoll._engine.saturation import Saturation
 from fastpoll._errors import ModelError, UnstableError
 from fastpoll._extras import uninterrupted
 from fastpoll._model.description import build
 from fastpoll._model.model import Model
 from fastpoll._model.paths.changes import apply_changes
+from fastpoll._model.simulated import no_exact_method, simulated_keys
 from fastpoll._model.validation.values import EPSILON, nonnegative
 
 if TYPE_CHECKING:
@@ -55,6 +57,19 @@ class System(Model):
         Without overhead, permanent customers or rates by position, it is the fraction of the time spent serving.
         """
         return self._traffic.load
+
+    @cached_property
+    def saturation(self) -> float:
+        """One over the factor by which all arrival rates could grow, limits included. Without any, it is the load.
+
+        It is a lower bound where no formula gives it: with a `time_limit`, a `capacity` or `skip_empty`, with two kinds
+        of limit at one queue, and where a limit holds up permanent customers.
+        """
+        return self._saturation.value()
+
+    @cached_property
+    def _saturation(self) -> Saturation:
+        return Saturation(self)
 
     def with_load(self, load: float) -> Self:
         """A copy with all arrival rates scaled by one factor, so that its load is `load`."""
@@ -126,12 +141,9 @@ class System(Model):
         return self._traffic.served[passing].sum(axis=0)
 
     def _require_no_limit(self) -> None:
-        for queue in self.queues:
-            if queue.limit is not None:
-                raise ModelError(
-                    f"{queue.name}.limit: there is no exact method for a limit of {queue.limit:,} services a visit. "
-                    "Use simulate, or remove the limit."
-                )
+        """Refuse a network that has no transform."""
+        for place, what in simulated_keys(self):
+            raise no_exact_method(place, what)
 
     def _require_stable(self) -> None:
         if self.load <= HIGHEST_LOAD:

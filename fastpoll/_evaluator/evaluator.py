@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from fastpoll._caching import cached_property
 from fastpoll._derivatives.derivatives import Derivatives, Slopes, Values
-from fastpoll._engine.causes import explain
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._evaluator.bounds import onto_bounds
@@ -39,7 +38,8 @@ Found = TypeVar("Found", Outcome, Slopes)
 class Evaluator:
     """Metrics as a function of parameter values. It pickles, and may be called from several threads.
 
-    A discipline is its name, or the number 0 for gated, 1 for exhaustive and 2 for globally gated. A table is text.
+    A discipline is its name, or the number 0 for gated, 1 for exhaustive, 2 for globally gated and 3 for decrementing.
+    An order of service is its name, `skip_empty` is 0 or 1, and a limit of `inf` is none. A table is text.
     A DataFrame or a Series is read by its labels, which are the paths. A value that misses a bound only by rounding
     counts as being on it.
     """
@@ -93,7 +93,11 @@ class Evaluator:
     @cached_property
     def _derivatives(self) -> Derivatives:
         """They are made once they are known to exist."""
-        assert isinstance(self._plan.method, Exact)
+        if not isinstance(self._plan.method, Exact):
+            raise ModelError(
+                'method="simulate" gives no derivatives. Take the difference of two values, some percent apart: they '
+                "share their random numbers, so it is far more precise than either. Or optimize without them."
+            )
         for path, targets in zip(self.paths, self._plan.targets, strict=True):
             for target in targets:
                 if what := steps_only(self._plan.model, target):
@@ -192,15 +196,16 @@ class Evaluator:
             return self._plan.decode(rows[there.any(axis=(1, 2)).argmax()]), int(found.causes[there][0])
 
         if invalid := first(*_INVALID):
-            self._plan.model._replaced(invalid[0])  # raises, with the details
+            changed = self._plan.model._replaced(invalid[0])  # raises, with the details
+            if self._plan.sampling is None:
+                changed._require_no_limit()
             raise ModelError(f"{invalid[0]} is not a valid network. Keep the parameters within their bounds.")
         if failed := first(Status.NOT_CONVERGED):
-            raise ConvergenceError(f"At {failed[0]}: {explain(failed[1], failed=True)}")
+            raise ConvergenceError(f"At {failed[0]}: {self._plan.method.explain(failed[1], failed=True)}")
         if missed := first(Status.INACCURATE):
             count = (found.statuses == Status.INACCURATE).sum()
-            warn_inaccurate(
-                f"{count} values miss their tolerance, first at {missed[0]}. {explain(missed[1], failed=False)}"
-            )
+            reason = self._plan.method.explain(missed[1], failed=False)
+            warn_inaccurate(f"{count} values miss their tolerance, first at {missed[0]}. {reason}")
 
 
 def steps_only(model: System, target: Target) -> str:

@@ -90,6 +90,7 @@ def elasticities(
     customer_class: str | int | None,
     accuracy: Accuracy,
 ) -> pd.DataFrame:
+    model._require_no_limit()
     model._require_stable()
     paths = _all_paths(model) if paths is None else paths
     plan = Plan(model, paths, [metric], queues, accuracy, customer_class)

@@ -18,8 +18,7 @@ from fastpoll._files.tables.summaries import find_summary
 from fastpoll._files.tables.table import Header, Table
 from fastpoll._files.text import naming_file
 from fastpoll._model.model import Model
-from fastpoll._model.parts.queue import DISCIPLINES
-from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
+from fastpoll._model.paths.parameters import is_path, is_textual, keyword, resolve, spell
 from fastpoll._model.paths.tables import table_text
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.quantities import quantity_of
@@ -59,7 +58,9 @@ def read_points(
             if k in numeric:
                 columns[k] = numbers.read(k, quantity_of(targets[k].field, model.slotted))
             else:
-                columns[k] = _texts(table, k, partial(_table, model) if name == "visits" else _discipline)
+                columns[k] = _texts(
+                    table, k, partial(_table, model) if name == "visits" else partial(_keyword, targets[k].field)
+                )
         _warn_of_summary(table, {k: columns[k] for k in numeric})
         return {name: columns[k] for k, name in paths.items()}, _remarks(header, table.columns)
 
@@ -130,10 +131,8 @@ def _texts(table: Table, column: int, read: Callable[[str], str]) -> NDArray[np.
     return np.array([spelt[cell] for cell in cells], np.str_)
 
 
-def _discipline(cell: str) -> str:
-    if found := DISCIPLINES.find(unwrap(cell)):
-        return found
-    raise ModelError(f"{show(cell)} is not a discipline. {DISCIPLINES.remedy(unwrap(cell), 'discipline')}")
+def _keyword(field: str, cell: str) -> str:
+    return keyword(field, unwrap(cell))
 
 
 def _table(model: Model, cell: str) -> str:

@@ -8,7 +8,9 @@ from fastpoll._errors import ModelError
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.distributions.counts import WHOLE_FORMS, why_not_whole
 from fastpoll._model.parts.classes import CustomerClass, Stop
+from fastpoll._model.parts.queue import UNGATED
 from fastpoll._model.parts.routing import expand
+from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.validation.graph import trapped, trapped_among
 from fastpoll._model.view import ModelView
 
@@ -23,6 +25,9 @@ def check(model: ModelView) -> None:
         _require_whole_times(model)
     if model.classes:
         _require_visits_to_end(model)
+        _require_room_for_permanent_customers(model)
+    _require_one_kind_of_stream(model)
+    _require_plain_flows_to_decrement(model)
     _require_time_to_pass(model)
 
 
@@ -66,6 +71,9 @@ def _times(model: ModelView) -> Iterator[tuple[str, Distribution]]:
     for queue in model.queues:
         yield f"{queue.name}.service", queue.service
         yield f"{queue.name}.switchover", queue.switchover
+        if queue.time_limit is not None:
+            yield f"{queue.name}.time_limit", queue.time_limit
+    yield from ((f"{place}.interarrival", x.interarrival) for place, x in model._sources() if x.interarrival)
     for k, visit in enumerate(model._own_visits or ()):
         if visit.switchover is not None:
             yield f"visits[{k}].switchover", visit.switchover
@@ -90,15 +98,46 @@ def _require_visits_to_end(model: ModelView) -> None:
         if kind.population is None:
             continue
         for name in (name for name, onward in kind._moves().items() if onward == {name}):
-            position = model._directory.index(name)
-            own = model.queues[position].discipline
-            visits = np.flatnonzero(model._table == position)
-            if any((model.visits[k].discipline or own) == "exhaustive" for k in visits):
+            visits = np.flatnonzero(model._table == model._directory.index(name))
+            if found := {model._disciplines()[k] for k in visits}.intersection(UNGATED):
+                ending = "an exhaustive visit there would never empty it"
+                ending = ending if "exhaustive" in found else "a decrementing visit there might never end"
                 raise ModelError(
                     f"{kind._place}.{'route' if kind.route else 'routing'}: the permanent customers stay at {name!r} "
-                    "for ever, so an exhaustive visit there would never empty it. Make every visit to that queue "
-                    "gated, or lead them on to another queue."
+                    f"for ever, so {ending}. Make every visit to that queue gated, or lead them on to another queue."
                 )
+
+
+def _require_room_for_permanent_customers(model: ModelView) -> None:
+    for kind in model.classes:
+        for name in kind._moves() if kind.population is not None else ():
+            if capacity := model.queues[model._directory.index(name)].capacity:
+                raise ModelError(
+                    f"{name}.capacity: {capacity:,} is given, but the permanent customers of {kind.name!r} come there, "
+                    "and they cannot be lost. Remove the capacity, or lead them past that queue."
+                )
+
+
+def _require_one_kind_of_stream(model: ModelView) -> None:
+    """A rate that changes as the server moves needs arrivals without a memory."""
+    sources = [(place, x) for place, x in model._sources() if not getattr(x, "_is_plain", False)]
+    by_position = [f"{place}.{key}" for place, x in sources for key in POSITIONS if getattr(x, key)]
+    for place, source in sources if by_position else ():
+        own = [f"{place}.{key}" for key in POSITIONS if source.interarrival and getattr(source, key)]
+        if own or source._has_memory(model.slotted):
+            raise ModelError(
+                f"{place}.interarrival: this cannot be combined with rates by position, such as "
+                f"{(own or by_position)[0]}. Remove those, or give {source._rate_key} instead of interarrival."
+            )
+
+
+def _require_plain_flows_to_decrement(model: ModelView) -> None:
+    """The flows of these features come from the steps of a cycle, and there is no step for a decrementing visit."""
+    if "decrementing" not in [x.discipline for x in model.queues] + [x.discipline for x in model._own_visits or ()]:
+        return
+    for place, source in model._sources():
+        for key in {"overhead", "population", *POSITIONS}.intersection(source._arguments()):
+            raise ModelError(f"{place}.{key}: this cannot be combined with decrementing service. Remove one of them.")
 
 
 def _require_time_to_pass(model: ModelView) -> None:

@@ -10,8 +10,8 @@ from fastpoll._model.validation.names import NAME_KEY
 from fastpoll._model.validation.values import is_list
 from fastpoll._model.validation.words import Vocabulary, fold, label, show
 
-_KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted")
-_LOOSE_KEYS = Vocabulary("load", "visits", "slotted")  # they have no heading in TOML, so they can land in a table
+_KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted", "skip_empty")
+_LOOSE_KEYS = Vocabulary("load", "visits", "slotted", "skip_empty")  # without a heading, they can land in a table
 _DEEPEST = 4  # the deepest table that a file has a reason to end with is classes[k].routing.QUEUE
 
 

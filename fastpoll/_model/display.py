@@ -42,6 +42,7 @@ def as_html(model: ModelView) -> str:
     """A table of the queues, and one each of the visits, orders and classes that it has, abridged if they are large."""
     size = f"{len(model):,} queue{'s' if len(model) > 1 else ''}"
     caption = f"{type(model).__name__} of {size}{', in slots' if model.slotted else ''}"
+    caption += ", whose server skips empty ones" * model.skip_empty
     routes = [", ".join(_routes(model, k)) for k in range(min(len(model), _ROWS_SHOWN))]
     others = [
         ("The visits of one cycle", "queue", model._own_visits),

@@ -23,8 +23,9 @@ from fastpoll._model.validation.names import Directory
 from fastpoll._model.validation.values import truth
 from fastpoll._model.validation.words import inside, show
 
+_FLAGS = ("slotted", "skip_empty")
 _ROUTING = ("_starts", "_targets", "_shares")
-_STATE = ("queues", "names", "arrivals", "classes", "slotted", "_directory", "_rates", "_own_visits", "_table")
+_STATE = ("queues", "names", "arrivals", "classes", *_FLAGS, "_directory", "_rates", "_own_visits", "_table")
 
 
 class Model(Frozen):
@@ -38,6 +39,7 @@ class Model(Frozen):
         arrivals: Streams of orders, which bring customers to several queues at once.
         classes: Classes of customers with their own routes, from the highest priority to the lowest.
         slotted: Whether time is discrete, with a slot of 1.
+        skip_empty: Whether the server passes over empty queues, and waits where he is if all are. It needs simulation.
 
     Attributes:
         queues: The queues, each with its name.
@@ -45,6 +47,7 @@ class Model(Frozen):
         arrivals: The streams of orders.
         classes: The classes of customers.
         slotted: Whether time is discrete.
+        skip_empty: Whether the server passes over empty queues.
     """
 
     queues: tuple[Queue, ...]
@@ -52,6 +55,7 @@ class Model(Frozen):
     arrivals: tuple[Arrivals, ...] = ()
     classes: tuple[CustomerClass, ...] = ()
     slotted: bool = False
+    skip_empty: bool = False
     _directory: Directory
     _own_visits: tuple[Visit, ...] | None = None  # None if each queue is visited once, in order, with no override
     _rates: NDArray[np.float64]
@@ -68,6 +72,7 @@ class Model(Frozen):
         arrivals: Iterable[Arrivals | Mapping[str, Any]] = (),
         classes: Iterable[CustomerClass | Mapping[str, Any]] = (),
         slotted: bool = False,
+        skip_empty: bool = False,
     ) -> None:
         named = listed_queues(queues)
         for k, queue in enumerate(named):
@@ -76,12 +81,21 @@ class Model(Frozen):
             if queue.name is None:
                 named[k] = queue._with(name=f"q{k}")
         directory = Directory(tuple([queue.name for queue in named]))
-        self.__dict__.update(names=directory.names, _directory=directory, slotted=truth(slotted, "slotted"))
-        self._set(queues=named, routing=routing, visits=visits, arrivals=arrivals, classes=classes)
+        self.__dict__.update(names=directory.names, _directory=directory)
+        self._set(
+            queues=named,
+            routing=routing,
+            visits=visits,
+            arrivals=arrivals,
+            classes=classes,
+            slotted=slotted,
+            skip_empty=skip_empty,
+        )
 
     def _set(self, **parts: Any) -> None:
         """Take in some of the constructor's arguments, and check the whole."""
         state, directory = self.__dict__, self._directory
+        state.update({key: truth(parts[key], key) for key in _FLAGS if key in parts})
         if "queues" in parts:
             state["queues"] = tuple([q if q._is_plain else _spelt(q, directory) for q in parts["queues"]])
             state["_rates"] = floats([queue.arrival_rate for queue in self.queues])
@@ -133,10 +147,15 @@ class Model(Frozen):
         yield from ((f"arrivals[{k}]", order) for k, order in enumerate(self.arrivals))
         yield from ((kind._place, kind) for kind in self.classes)
 
+    def _disciplines(self) -> list[str]:
+        """That of each visit."""
+        return [x.discipline or self.queues[i].discipline for x, i in zip(self.visits, self._table, strict=True)]
+
     def _options(self) -> dict[str, Any]:
         """The constructor's keyword arguments that do not have their defaults."""
         visits = self._own_visits and brief_visits(self._own_visits)
-        options = {"visits": visits, "arrivals": self.arrivals, "classes": self.classes, "slotted": self.slotted}
+        options = {"visits": visits, "arrivals": self.arrivals, "classes": self.classes}
+        options |= {key: getattr(self, key) for key in _FLAGS}
         return {key: value for key, value in options.items() if value}
 
     def to_dict(self) -> dict[str, Any]:
@@ -166,7 +185,7 @@ class Model(Frozen):
 
     def _key(self) -> Hashable:
         routing = self._starts.tobytes(), self._targets.tobytes(), self._shares.tobytes()
-        return self.queues, routing, self._own_visits, self.arrivals, self.classes, self.slotted
+        return self.queues, routing, self._own_visits, self.arrivals, self.classes, self.slotted, self.skip_empty
 
     def __len__(self) -> int:
         return len(self.queues)

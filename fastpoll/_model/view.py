@@ -22,6 +22,7 @@ class ModelView(Protocol):
     arrivals: tuple[Arrivals, ...]
     classes: tuple[CustomerClass, ...]
     slotted: bool
+    skip_empty: bool
     _directory: Directory
     _own_visits: tuple[Visit, ...] | None
     _starts: NDArray[np.int64]
@@ -35,6 +36,8 @@ class ModelView(Protocol):
     def _table(self) -> NDArray[np.int64]: ...
 
     def _sources(self) -> Iterator[tuple[str, Source]]: ...
+
+    def _disciplines(self) -> list[str]: ...
 
     def _options(self) -> dict[str, Any]: ...
 

@@ -52,7 +52,7 @@ def sweep_figure(
     """A picture of a sweep over a grid or points with these `values`, at the queues with these indices."""
     paths = plotted_paths(values)
     result = result.transpose(..., "queue")
-    metrics = [str(name) for name in result.data_vars if name != "status"]
+    metrics = [str(name) for name in result.data_vars if name != "status" and not str(name).endswith("_error")]
     most = MOST_LINES if len(paths) == 1 else _MOST_QUEUES_MAPPED
     sizes = (
         result[metrics[0]].mean(result[metrics[0]].dims[:-1]).values if len(queues) > most else np.zeros(len(queues))

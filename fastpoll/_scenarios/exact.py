@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._engine.causes import explain
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._interrupts import Watch
@@ -72,6 +73,9 @@ class Exact:
                 put_rows(found, rows, part)
         return self.as_asked(found)
 
+    def explain(self, cause: int, failed: bool) -> str:
+        return explain(cause, failed)
+
     def groups(self, x: Floats, watch: Watch, needs_tables: bool = True) -> Iterator[tuple[Packed | None, Rows]]:
         """Each packed network with its rows, until the watch is cancelled. Rows that have none are invalid."""
         structures, banded = x[:, self._structural], self._banded if needs_tables else []
@@ -124,6 +128,7 @@ class Exact:
                 visits = -int(values.pop(tables.column))
             changes = self._decode(list(values), list(values.values()))
             model = model._replaced(changes | {"visits": model.names} if visits else changes)
+            model._require_no_limit()
             numeric = [[] if k in values else column for k, column in enumerate(targets)]
             return Packed(bands.in_bands(model, banded, tops), numeric, self.wanted, tables if visits else None, visits)
         except ModelError:

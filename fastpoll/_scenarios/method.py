@@ -56,3 +56,6 @@ class Method(Protocol):
 
     def run(self, x: Floats, watch: Watch, cells: Cells | None = None) -> Outcome:
         """For rows of parameter values. Of all cells, or of the given ones."""
+
+    def explain(self, cause: int, failed: bool) -> str:
+        """Why a value is inaccurate or has `failed`, with a remedy."""

@@ -13,6 +13,7 @@ from fastpoll._model.validation.words import meant, show
 from fastpoll_kernels.tasks import Task, is_quantile
 from fastpoll_kernels.transforms.query import Kind, is_of_the_server
 
+LOSS = -1  # a task that only a run has
 _PLAIN = {"mean": Task.MOMENT, "var": Task.VAR, "std": Task.STD, "decay_rate": Task.DECAY_RATE}
 _WITH_ARGUMENT = {"moment": Task.MOMENT, "pmf": Task.SF} | {
     name: Task[name.upper()] for name in ("cdf", "sf", "pdf", "ppf", "isf")
@@ -78,6 +79,8 @@ def parse(text: str) -> Metric:
     law, method, given = form[1] or "waiting_time", form[2], form[3]
     if form[0] == "load":
         return Metric(Kind.ANY, False, Task.LOAD, 0.0)
+    if form[0] == "loss":
+        return Metric(Kind.ANY, False, LOSS, 0.0)
     if (law, method) == ("time_in_system", "decay_rate"):
         raise ModelError(
             f"{place}: the rarest paths make the far tail, and those are merged. Use 'time_in_system.isf(1e-4)'."

@@ -1,6 +1,7 @@
 """What a sweep or an evaluator computes, checked once."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,28 @@ from fastpoll._engine.evaluations import effort_for
 from fastpoll._engine.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._interrupts import Watch, watch_for
 from fastpoll._laws.accuracy import USUAL, Accuracy
 from fastpoll._laws.base import Floats
-from fastpoll._model.parts.queue import DISCIPLINES
-from fastpoll._model.paths.parameters import is_textual, resolve
+from fastpoll._model.paths.parameters import KEYWORDS, is_textual, keyword, resolve
 from fastpoll._model.paths.tables import table_text
-from fastpoll._model.validation.words import show, suggest
+from fastpoll._model.paths.targets import SIMULATED
+from fastpoll._model.simulated import no_exact_method
+from fastpoll._model.validation.words import show
 from fastpoll._scenarios.exact import Exact
 from fastpoll._scenarios.method import Cells, Method, Outcome, Wanted
-from fastpoll._scenarios.metrics import parse
+from fastpoll._scenarios.metrics import LOSS, parse
+from fastpoll._simulation.options import Sampling
 from fastpoll._threads import ForkSafeLock
+from fastpoll_kernels.tasks import Task
 from fastpoll_kernels.transforms.query import Kind
+
+ERROR = "_error"  # after the name of a simulated metric, it names the half-width of its 95% interval
+_UNMEASURABLE: dict[int, str] = {
+    Task.PDF: "Use the cdf at two times.",
+    Task.DECAY_RATE: "Use two far quantiles, such as 'isf(1e-3)' and 'isf(1e-4)'.",
+}
 
 
 def _listed(name: str, given: Any) -> tuple[Any, ...]:
@@ -52,11 +63,15 @@ class Plan:
         accuracy: Accuracy = USUAL,
         customer_class: str | int | None = None,
         for_optimizer: bool = False,
+        sampling: Sampling | None = None,
     ) -> None:
+        """With a `sampling`, the scenarios are simulated."""
         self.model, self.paths, self.metrics = model, _listed("paths", paths), _listed("metrics", metrics)
         self.targets = [resolve(model, path) for path in self.paths]
         self.parsed = [parse(metric) for metric in self.metrics]
-        self.accuracy, self._for_optimizer = accuracy, for_optimizer
+        self.accuracy, self._for_optimizer, self.sampling = accuracy, for_optimizer, sampling
+        with_errors = sampling is not None and not for_optimizer
+        self.variables = (*self.metrics, *(f"{metric}{ERROR}" for metric in self.metrics if with_errors))
         select = Selector(model, model._machine)
         c = select.customers("*", customer_class)[1]
         if queues is None:
@@ -81,16 +96,25 @@ class Plan:
         self._table_words: tuple[str, ...] = ()  # its keys, when they were last asked for
         self._numbering = ForkSafeLock()
         wanted = Wanted(self.parsed, indices, c, accuracy, effort_for(accuracy, len(model), for_optimizer))
-        self.method: Method = Exact(model, self.targets, wanted, self._changes)
+        self.method: Method
+        if sampling is None:
+            self._require_exact_method()
+            self.method = Exact(model, self.targets, wanted, self._changes)
+        else:
+            self._require_measurable()
+            with uninterrupted():
+                from fastpoll._scenarios.simulated import Simulated
+
+            precision = sampling.to(accuracy.tol, accuracy.rtol)
+            self.method = Simulated(model, wanted, self.decode, precision, with_errors=with_errors)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = (self.queue_indices, self.accuracy, self.customer_class, self._for_optimizer)
+        arguments = (self.queue_indices, self.accuracy, self.customer_class, self._for_optimizer, self.sampling)
         return type(self), (self.model, self.paths, self.metrics, *arguments), {"_tables": dict(self._tables)}
 
     def with_accuracy(self, accuracy: Accuracy) -> "Plan":
-        plan = Plan(
-            self.model, self.paths, self.metrics, self.queue_indices, accuracy, self.customer_class, self._for_optimizer
-        )
+        arguments = (self.queue_indices, accuracy, self.customer_class, self._for_optimizer, self.sampling)
+        plan = Plan(self.model, self.paths, self.metrics, *arguments)
         plan._tables, plan._numbering = self._tables, self._numbering
         return plan
 
@@ -99,13 +123,13 @@ class Plan:
         field = self.targets[self.paths.index(path)][0].field
         if field == "visits" and len(self._table_words) < len(self._tables):
             self._table_words = tuple(self._tables)
-        return DISCIPLINES.words if field == "discipline" else self._table_words if field == "visits" else ()
+        return KEYWORDS[field].words if field in KEYWORDS else self._table_words if field == "visits" else ()
 
     def encode(self, path: str, values: Any) -> Floats:
         """A path's values as the kernels take them."""
         target = self.targets[self.paths.index(path)][0]
         if is_textual(target):
-            code = self._table_code if target.field == "visits" else lambda word: _discipline_code(path, word)
+            code = self._table_code if target.field == "visits" else partial(self._word_code, path, target.field)
             known: dict[Any, int] = {}
             keys = (value if isinstance(value, str) else repr(value) for value in values)
             pairs = zip(keys, values, strict=True)
@@ -128,6 +152,25 @@ class Plan:
     def _changes(self, columns: Sequence[int], values: Sequence[float]) -> dict[str, Any]:
         return {self.paths[k]: self._decoded(self.paths[k], x) for k, x in zip(columns, values, strict=True)}
 
+    def _require_exact_method(self) -> None:
+        self.model._require_no_limit()
+        for path, targets in zip(self.paths, self.targets, strict=True):
+            for key in set(targets[0].field.split(".")).intersection(SIMULATED):
+                raise no_exact_method(path, f"a network whose {key} is varied")
+        if any(metric.task == LOSS for metric in self.parsed):
+            raise no_exact_method("metric 'loss'", "the losses at a capacity")
+
+    def _require_measurable(self) -> None:
+        for text, metric in zip(self.metrics, self.parsed, strict=True):
+            if remedy := _UNMEASURABLE.get(metric.task):
+                raise ModelError(f"metric {show(text)}: a simulation cannot measure this. {remedy}")
+
+    def _word_code(self, path: str, field: str, word: object) -> int:
+        found = keyword(field, word, path)
+        if found == "decrementing" and self.sampling is None:
+            raise no_exact_method(path, "decrementing service")
+        return KEYWORDS[field].words.index(found)
+
     def _table_code(self, table: Any) -> int:
         text = table_text(self.model, table)
         with self._numbering():  # or else two threads could give their tables the same code
@@ -136,10 +179,3 @@ class Plan:
     def _decoded(self, path: str, x: float) -> str | float:
         words = self.words(path)
         return words[int(x)] if 0 <= x < len(words) and x % 1 == 0 else x
-
-
-def _discipline_code(path: str, word: object) -> int:
-    found = DISCIPLINES.find(word)
-    if found is None:
-        raise ModelError(f"{path}: {show(str(word))} is not a discipline. {suggest(word, DISCIPLINES.words)}")
-    return DISCIPLINES.words.index(found)

@@ -10,17 +10,23 @@ from numpy.typing import NDArray
 from fastpoll._extras import uninterrupted
 from fastpoll._laws.arguments import Floats
 from fastpoll._laws.summary import PERCENTILES, levels_of
+from fastpoll._simulation.intervals import BATCHES, STUDENT, correlation, level_above, margins, positive_limits
 
 Ints = NDArray[np.int64]
 
-BATCHES = 32
 FEW = 100  # values, below which a series gets no intervals
-_STUDENT = 2.0395134463964  # the 97.5% point of Student's t with BATCHES - 1 degrees of freedom
 _SLICES = 8 * BATCHES  # shorter than batches, so that correlation shows in them before it spoils the intervals
-_ROUNDING = 1e-9  # values that differ by less than this share are constant, up to the rounding of the clock
 _PERCENTILES = levels_of(PERCENTILES)
 ESTIMATES = ("mean", "std", *_PERCENTILES)
 LIMITS = tuple(f"{name}_{side}" for name in ESTIMATES for side in ("low", "high"))
+
+
+class Missing(NamedTuple):
+    """What times too rare for a run add: shares of the mean and of the variance, and a probability."""
+
+    mean: float = 0.0
+    variance: float = 0.0
+    probability: float = 0.0
 
 
 class Series(NamedTuple):
@@ -28,6 +34,7 @@ class Series(NamedTuple):
 
     values: Floats
     edges: Ints
+    missing: Missing
 
     def row(self, percentiles: bool = True) -> dict[str, float]:
         """The estimates and their limits."""
@@ -35,7 +42,10 @@ class Series(NamedTuple):
         if not len(values):
             return dict.fromkeys((*ESTIMATES, *LIMITS), math.nan)
         squares = (values - values.mean()) ** 2
-        found = {"mean": _positive_interval(values, edges), "std": np.sqrt(_positive_interval(squares, edges))}
+        found = {
+            "mean": _positive_interval(values, edges, self.missing.mean),
+            "std": np.sqrt(_positive_interval(squares, edges, self.missing.variance)),
+        }
         if percentiles:
             found |= zip(_PERCENTILES, self.percentiles(_PERCENTILES.values()), strict=True)
         row = {}
@@ -49,18 +59,14 @@ class Series(NamedTuple):
         if not len(self.values):
             return np.full((len(levels), 3), math.nan)
         ordered, edges = np.sort(self.values), self.edges[:: _SLICES // BATCHES]
-        found = np.array([_percentile(self.values, ordered, edges, p) for p in levels])
+        found = np.array([_percentile(self.values, ordered, edges, p, self.missing.probability) for p in levels])
         if len(self.values) < FEW:
             found[:, 1:] = 0.0, math.inf
         return found
 
     def correlation(self) -> float:
         """Between successive slices. It is 0 for values that are constant up to the rounding of the clock."""
-        residuals = _residuals(self.values, self.edges)
-        size = math.hypot(*residuals)
-        if size <= _ROUNDING * self.values.sum():
-            return 0.0
-        return float((residuals[1:] / size) @ (residuals[:-1] / size))
+        return correlation(_residuals(self.values, self.edges), self.values.sum())
 
     def is_even(self) -> bool:
         """Whether the slices differ less than half as much as independent values would make them: periodic ones do."""
@@ -73,6 +79,7 @@ class Samples(NamedTuple):
 
     values: Floats
     labels: NDArray[np.int32]
+    missing: Missing = Missing()
 
     def split(self, rows: Ints, count: int) -> list[Series]:
         """A series for each of `count` rows. `rows` has the row of each label, or -1 if it belongs to none."""
@@ -87,7 +94,7 @@ class Samples(NamedTuple):
         for k, (values, labels) in enumerate(slices, 1):
             gather(values, labels, rows, cursors, out)
             edges[:, k] = cursors
-        return [Series(out[row[0] : row[-1]], row - row[0]) for row in edges]
+        return [Series(out[row[0] : row[-1]], row - row[0], self.missing) for row in edges]
 
     def select(self, chosen: NDArray[np.bool_]) -> Series:
         """The series of the labels that are chosen."""
@@ -108,23 +115,18 @@ def _residuals(values: NDArray[Any], edges: Ints) -> Floats:
     return sums - sizes * (sums.sum() / len(values))
 
 
-def _half_width(values: NDArray[Any], edges: Ints) -> float:
-    """Of the interval for the mean, which is a ratio because the batches differ in size."""
-    return _STUDENT * math.sqrt(BATCHES / (BATCHES - 1)) * math.hypot(*_residuals(values, edges)) / len(values)
-
-
-def _positive_interval(values: Floats, edges: Ints) -> Floats:
-    """A mean and its limits. They are symmetric in the logarithm, which allows for the skew of waits."""
+def _positive_interval(values: Floats, edges: Ints, unmet: float) -> Floats:
+    """A mean and its limits. It is a ratio, because the batches differ in size."""
     mean = values.mean()
-    return mean * np.exp(np.array([0, -1, 1]) * (_half_width(values, edges) / mean if mean else 0.0))
+    return np.array([mean, *positive_limits(mean, *margins(_residuals(values, edges), len(values)), unmet)])
 
 
-def _percentile(values: Floats, ordered: Floats, edges: Ints, p: float) -> Floats:
-    """A percentile and its limits, by Woodruff's method: an interval for the CDF there, mapped back to times."""
+def _percentile(values: Floats, ordered: Floats, edges: Ints, p: float, unmet: float) -> Floats:
+    """A percentile and its limits, by Woodruff's method: an interval for the tail there, mapped back to times."""
 
     def quantile(level: float) -> float:
         return 0.0 if level <= 0 else math.inf if level >= 1 else ordered[math.ceil(level * len(values)) - 1]
 
-    independent = _STUDENT * math.sqrt(p * (1 - p) / len(values))
-    half = max(_half_width(values <= quantile(p), edges), independent)
-    return np.array([quantile(p), quantile(p - half), quantile(p + half)])
+    independent = STUDENT * math.sqrt(p * (1 - p) / len(values))
+    below, above = np.maximum(margins(_residuals(values > quantile(p), edges), len(values)), independent)
+    return np.array([quantile(p), quantile(p - below), quantile(level_above(p, math.hypot(above, unmet)))])

@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._caching import cached_property
+from fastpoll._engine.system import System
 from fastpoll._model.distributions import Deterministic, Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.parts.classes import CustomerClass
 
 NO_CLASS = NO_ORDER = -1
+_MOST_STEPS_AHEAD, _SETTLED = 200, 1e-3  # the work only weights the controls, which are unbiased with any weights
 Key = tuple[int, int]  # a class, and a step of its route or the queue of its routing
 
 
@@ -47,7 +50,8 @@ class Lines:
         permanent: The first of the groups that are there from the start, if any.
     """
 
-    def __init__(self, net: Model) -> None:
+    def __init__(self, net: System) -> None:
+        self._net = net
         found = [line for c, kind in enumerate(net.classes) for line in _of_class(net, c, kind)]
         for i, (first, last) in enumerate(pairwise(net._starts.tolist())):
             onward = net._targets[first:last].tolist()
@@ -67,6 +71,35 @@ class Lines:
         """The lines that a line's `shares` are for."""
         return [self._positions[line.key[0], step] for step in line.onward]
 
+    def together(self, first: int | None) -> Iterator[Group]:
+        """A group, and those that come with it."""
+        while first is not None:
+            yield self.groups[first]
+            first = self.groups[first].next
+
+    @cached_property
+    def work(self) -> NDArray[np.float64]:
+        """About how much of the server's time a customer of each line still needs. It is 0 for permanent ones."""
+        switching = self._net._saturation.switching_per_service()
+        own = np.array([0.0 if x.permanent else x.service.mean + switching[x.queue] for x in self.lines])
+        total = own
+        for _ in range(_MOST_STEPS_AHEAD):
+            total, before = own + self.mean_onward(total), total
+            if (total <= before * (1 + _SETTLED)).all():
+                break
+        return total
+
+    def mean_onward(self, by_line: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For each line, the mean of a number over the line that a customer goes on to. It is 0 for one who leaves."""
+        sources, targets, shares = self._routes
+        return np.bincount(sources, shares * by_line[targets], len(self.lines)).astype(np.float64)
+
+    @cached_property
+    def _routes(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+        sources = np.repeat(np.arange(len(self.lines)), [len(line.onward) for line in self.lines])
+        targets = np.array([k for line in self.lines for k in self.onward(line)], np.intp)
+        return sources, targets, np.concatenate([line.shares for line in self.lines])
+
     def _find_groups(self, net: Model) -> None:
         own = [self._positions[NO_CLASS, i] for i in range(len(net))]
         starts = [
@@ -79,16 +112,16 @@ class Lines:
             *(Group(line, kind.batch) for line, kind in zip(starts, net.classes, strict=True)),
         ]
         for k, order in enumerate(orders):
-            self.groups[len(net) + k] = order[0]._replace(next=self._together(order[1:]))
+            self.groups[len(net) + k] = order[0]._replace(next=self._add_together(order[1:]))
         self.overheads = {
-            i: self._together([Group(own[i], queue.overhead)])
+            i: self._add_together([Group(own[i], queue.overhead)])
             for i, queue in enumerate(net.queues)
             if queue.overhead.mean
         }
         populations = zip(starts, (kind.population for kind in net.classes), strict=True)
-        self.permanent = self._together([Group(line, Deterministic(n)) for line, n in populations if n])
+        self.permanent = self._add_together([Group(line, Deterministic(n)) for line, n in populations if n])
 
-    def _together(self, groups: list[Group]) -> int | None:
+    def _add_together(self, groups: list[Group]) -> int | None:
         """Add groups that come at one instant, and return the one that leads to the others."""
         following = None
         for group in reversed(groups):

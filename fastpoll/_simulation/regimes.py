@@ -5,7 +5,7 @@ import numpy as np
 from fastpoll._errors import ModelError
 from fastpoll._model.model import Model
 
-_MOST_RATES = 5_000_000  # regimes times streams: each takes about 200 bytes while its table is built
+_MOST_RATES = 5_000_000  # regimes times streams
 _CERTAIN = 40.0  # the hazard of an arrival in every slot: no exponential number of the generator exceeds 37
 
 
@@ -16,7 +16,8 @@ class Regimes:
         of_visit: The regime while the server is at each queue.
         of_switchover: The regime while he leaves it.
         hazards: By regime and stream: the stream brings nothing in a time t with probability exp(-hazard t).
-        firsts: By regime and stream, the rate at which it brings a batch that is the first of its instant.
+        by_stream: By regime and stream, the arrival rate.
+        has_memory: By stream, whether it is neither Poisson nor Bernoulli.
         rates: By regime, the rate of the instants with an arrival.
     """
 
@@ -40,12 +41,13 @@ class Regimes:
         rates = np.tile(usual, (len(known), 1))
         for row, change in zip(rates, known, strict=True):
             row[[k for k, _ in change]] = [rate for _, rate in change]
-        self.hazards = self.firsts = rates
+        self.has_memory = np.array([source._has_memory(net.slotted) for source in sources])
+        self.hazards = self.by_stream = rates
+        self.rates = rates.sum(axis=1)
         if net.slotted:
             with np.errstate(divide="ignore"):
                 self.hazards = np.minimum(-np.log1p(-rates), _CERTAIN)
-            self.firsts = rates * np.exp(self.hazards - self.hazards.cumsum(axis=1))
-        self.rates = self.firsts.sum(axis=1)
+            self.rates = -np.expm1(-self.hazards.sum(axis=1))
 
     def __len__(self) -> int:
         return len(self.rates)

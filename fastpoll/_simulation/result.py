@@ -11,14 +11,14 @@ from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.names import is_every
 from fastpoll._simulation import diagnostics
-from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Samples, Series, columns_of
-from fastpoll._simulation.lines import switchovers
-from fastpoll._simulation.refusals import timeless
+from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Missing, Samples, Series, columns_of
+from fastpoll._simulation.rare import RareTimes
+from fastpoll._simulation.refusals import has_periods, timeless
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from fastpoll._simulation.driver import Experiment
+    from fastpoll._simulation.recording import Experiment
 
 Columns = dict[str, NDArray[Any]]
 Name = str | int  # of a queue, a class or an order, or else its index
@@ -33,14 +33,17 @@ class Simulation:
 
     def __init__(self, net: System, experiment: "Experiment") -> None:
         self._net, self._experiment, self._lines, self._count = net, experiment, experiment.lines, experiment.services
-        waits, self._duration, self._busy, oldest = experiment.waits()
+        waits, self._duration, self._busy, self._came, self._lost, oldest = experiment.waits()
         if self._duration == 0:
             raise timeless(net, self._lines, self._count)
-        self._by_queue = waits.split(self._lines.queues, len(net))
+        unmet = RareTimes(net, self._lines).unmet(self._duration, self._count)
+        self._missing = Missing(unmet.share(1), unmet.share(2), unmet.probability())
+        self._by_queue = waits._replace(missing=self._missing).split(self._lines.queues, len(net))
         self._places = waits.labels.astype(np.min_scalar_type(len(self._lines.queues)))
         self._doubted = _warn(
             diagnostics.about_limits(net, self._lines, oldest, self._duration)
             or diagnostics.about_waits(net, self._lines, self._count, self._by_queue, net.throughputs)
+            or diagnostics.about_rare_times(net, self._count, self._missing)
         )
 
     def waiting_times(self, q: Name, customer_class: Name | None = None) -> Floats:
@@ -59,7 +62,8 @@ class Simulation:
 
         It has the columns of `Network.summary`, as measured. `mean_low`, `mean_high` and the like are 95% confidence
         limits, from 32 batches; they are 0 or `inf` where there are too few waits to bound an estimate. `customers`
-        is the number of waits. `note` is empty, or says why a queue has no estimates (NaN) or no limits.
+        is the number of waits. `note` is empty, or says why a queue has no estimates (NaN) or no limits. In a
+        network with a capacity, `loss` is the share of those who came to the queue and were lost.
         """
         with uninterrupted():
             import pandas as pd
@@ -104,10 +108,10 @@ class Simulation:
     def cycle_times(self, q: Name) -> Floats:
         """The times from the start of a visit to a queue to the start of its next visit, in order.
 
-        They come from a run that skips no empty cycle, and that ends early if it has had `customers` visits.
+        They come from a run that skips no empty cycle, and that ends after `customers` visits and services.
         """
         i = self._net._index(q)
-        if not self._lines.self_driven and not any(law.mean for law in switchovers(self._net)):
+        if not has_periods(self._net, self._lines):
             raise ModelError(
                 "switchover: every one is 0, so the idle server makes endless cycles of length 0, and there are no "
                 "cycle times to record. Give some queue a switch-over time."
@@ -132,6 +136,7 @@ class Simulation:
         names, shown = self._net.names, 12
         width = max(map(len, names[:shown]))
         lines = [f"<simulation of {self._count:,} waits at load {self._net.load:.6g}"]
+        lines[0] += f", saturation {self._net.saturation:.6g}" * (self._net.saturation != self._net.load)
         for name, series, flow in zip(names[:shown], self._by_queue, self._net.throughputs, strict=False):
             text = note_on(series, flow)
             if not text:
@@ -153,13 +158,14 @@ class Simulation:
             if not self._doubted:
                 _warn(diagnostics.about_waits(net, lines, self._count, series, flows, f" of {net.classes[c].name!r}"))
         found, counts = columns_of(series), np.array([len(one.values) for one in series])
-        busy = np.bincount(lines.queues, self._busy * chosen)
+        busy, came, lost = (np.bincount(lines.queues, x * chosen) for x in (self._busy, self._came, self._lost))
         waited = np.where(counts > 0, counts * found["mean"], 0.0)
         return {
             "load": busy / self._duration,
             "throughput": counts / self._duration,
             **{name: found[name] for name in ESTIMATES},
             "queue_length": (waited + busy) / self._duration,
+            **({"loss": lost / np.maximum(came, 1)} if any(queue.capacity for queue in net.queues) else {}),
             **{name: found[name] for name in LIMITS},
             "customers": counts,
             "note": np.array([note_on(one, flow, whose) for one, flow in zip(series, flows, strict=True)]),
@@ -196,7 +202,7 @@ class Simulation:
         queues = self._lines.queues.astype(self._places.dtype)[self._places]
         values = np.empty(self._count)
         values[np.argsort(queues, kind="stable")] = np.concatenate([one.values for one in self._by_queue])
-        return Samples(values, self._places.astype(np.int32))
+        return Samples(values, self._places.astype(np.int32), self._missing)
 
     def _chosen(self, q: Name, customer_class: Name | None) -> NDArray[np.bool_]:
         """Whether each line is of this queue and class."""
@@ -216,18 +222,17 @@ class Simulation:
 
     @cached_property
     def _departures(self) -> Samples:
-        return self._experiment.departures()
+        return self._experiment.departures()._replace(missing=self._missing)
 
     @cached_property
     def _cycles(self) -> tuple[Samples, int]:
         return self._experiment.cycles()
 
     def _times_of_customers(self, entrances: NDArray[np.bool_]) -> Series:
-        groups = entrances[[group.line for group in self._lines.groups]]
-        return self._departures.select(np.pad(groups, (0, len(self._net.arrivals))))
+        return self._departures.select(np.pad(entrances, (0, len(self._net.arrivals))))
 
     def _times_of_order(self, k: int) -> Series:
-        first = len(self._lines.groups)
+        first = len(self._lines.lines)
         return self._departures.select(np.arange(first + len(self._net.arrivals)) == first + k)
 
 

@@ -22,7 +22,8 @@ class Advice:
     def __init__(self, plan: "Plan", design: Design, scenarios: int, measures: bool) -> None:
         """It `measures` the gain on some scenarios, unless the kernels run elsewhere."""
         self._design, self._scenarios, self._measures = design, scenarios, measures
-        self._pending = [plan] if plan.accuracy.rtol is None and any(m.gains_from_rtol for m in plan.parsed) else []
+        is_default = plan.accuracy.rtol is None and plan.sampling is None
+        self._pending = [plan] if is_default and any(m.gains_from_rtol for m in plan.parsed) else []
         self._timed, self._seconds = 0, 0.0
 
     def record(self, block: Block, seconds: float, threads: int) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from fastpoll import _threads
 from fastpoll._engine.system import System
@@ -12,6 +12,7 @@ from fastpoll._laws.accuracy import Accuracy
 from fastpoll._model.paths.effects import warn_of_effects
 from fastpoll._model.validation.limits import require_at_most
 from fastpoll._model.validation.words import show
+from fastpoll._simulation.options import Sampling
 
 if TYPE_CHECKING:
     import distributed
@@ -29,6 +30,9 @@ def sweep(
     customer_class: str | int | None = None,
     tol: float | None = None,
     rtol: float | None = None,
+    method: Literal["exact", "simulate"] = "exact",
+    seed: int = 0,
+    customers: int | None = None,
     store: str | os.PathLike[str] | None = None,
     client: "distributed.Client | None" = None,
     workers: int | None = None,
@@ -50,6 +54,10 @@ def sweep(
         customer_class: Report on this class only. The default queues are then those that it comes to.
         tol: The tolerance of probabilities, densities and quantiles.
         rtol: The error that is enough in quantiles and moments, as a share of each. No work goes into further digits.
+        method: `"simulate"` takes any network. Each scenario then runs until the half-width of each 95% interval
+            is `rtol` of its value, by default 0.02, or `tol` for a probability, by default 0.001.
+        seed: Of a simulation. All scenarios share its random numbers.
+        customers: The most services that a simulated scenario may take. The default is 10**8.
         store: A folder to write the results to, as Zarr. The same sweep, run again, computes only what is missing.
         client: A `dask.distributed.Client`, to compute on its cluster.
         workers: The number of threads, when there is no client. The default is that of `set_workers`.
@@ -57,6 +65,7 @@ def sweep(
 
     Returns:
         A variable for each metric, and `status`. Their dimensions are the grid's paths, or `point`, and then `queue`.
+            A simulated metric has a `METRIC_error` too, which is that half-width.
             With a store, they are read from it when they are used.
 
     Raises:
@@ -89,8 +98,9 @@ def sweep(
         queues,
         Accuracy.checked(tol, rtol),
         customer_class,
+        sampling=Sampling.for_method(method, seed, customers),
     )
-    results = given.size * len(plan.metrics) * len(plan.queues)
+    results = given.size * len(plan.variables) * len(plan.queues)
     require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
     if store is None:
         capacity.require_memory(given.size, driver.result_bytes(plan, given.size) + 8 * given.value_count)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._engine.causes import explain
 from fastpoll._errors import warn_inaccurate
 from fastpoll._extras import uninterrupted
 from fastpoll._sweep.design import Design
@@ -34,7 +33,7 @@ def queue_labels(plan: "Plan") -> NDArray[np.object_]:
 
 def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: NDArray[np.int8]) -> "xarray.Dataset":
     dims = (*design.dims, "queue")
-    variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.metrics, values, strict=True)}
+    variables: dict[str, Any] = {metric: (dims, array) for metric, array in zip(plan.variables, values, strict=True)}
     variables["status"] = dims, status, status_attributes()
     coords = {column.path: (column.path if design.crossed else "point", column.labels()) for column in design.columns}
     coords |= {name: ("point", labels) for name, labels in design.labels.items()}
@@ -44,7 +43,7 @@ def labelled(plan: "Plan", design: Design, values: NDArray[np.float64], status: 
         return xarray.Dataset(variables, coords | {"queue": ("queue", queue_labels(plan))})  # this imports Dask
 
 
-def warn_of_statuses(statuses: Iterable[NDArray[np.int8]], causes: Iterable[int]) -> None:
+def warn_of_statuses(plan: "Plan", statuses: Iterable[NDArray[np.int8]], causes: Iterable[int]) -> None:
     """Warn once if any cell, in the parts of a status array, missed its tolerance or did not converge.
 
     The causes are those that were met in this run. A store does not keep them.
@@ -61,7 +60,8 @@ def warn_of_statuses(statuses: Iterable[NDArray[np.int8]], causes: Iterable[int]
         problems.append(f"{unconverged:,} did not converge and hold NaN (status {Status.NOT_CONVERGED:d})")
     if problems:
         remedies = (
-            " ".join(explain(cause, False) for cause in sorted(causes)) or "Leave them out, or give a larger tol."
+            " ".join(plan.method.explain(cause, False) for cause in sorted(causes))
+            or f"Leave them out, or give a larger {'tol' if plan.sampling is None else 'rtol'}."
         )
         warn_inaccurate(
             f"Of the sweep's {cells:,} cells, {' and '.join(problems)}. Find them with the status variable. {remedies}"

@@ -130,7 +130,7 @@ class DesignArguments:
                 raise self._not_flat(path, values)
             columns.append(column)
         # An index that is called `load` sets no load, so its coordinate must not look as if it did.
-        taken = {"queue", "status", *plan.metrics, *(name for name, _ in self._labels if is_path(plan.model, name))}
+        taken = {"queue", "status", *plan.variables, *(name for name, _ in self._labels if is_path(plan.model, name))}
         return Design(tuple(columns), self.crossed, as_coordinates(self._labels, taken))
 
     def _at(self, path: object) -> str:

@@ -50,7 +50,7 @@ def _run(
 def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress: Progress) -> "xarray.Dataset":
     shape = (*design.shape, len(plan.queues))
     try:
-        values, status = np.empty((len(plan.metrics), *shape)), np.zeros(shape, np.int8)
+        values, status = np.empty((len(plan.variables), *shape)), np.zeros(shape, np.int8)
     except MemoryError:
         raise capacity.too_big(design.size, result_bytes(plan, design.size), "more than is free") from None
     batches = Batches(plan, design, runner.batch_seconds, runner.threads)
@@ -63,12 +63,12 @@ def into_memory(plan: "Plan", design: Design, runner: Local | Cluster, progress:
 
     with progress:
         causes = _run(plan, design, runner, progress, batches, design.size, keep)
-    warn_of_statuses([status], causes)
+    warn_of_statuses(plan, [status], causes)
     return labelled(plan, design, values, status)
 
 
 def result_bytes(plan: "Plan", scenarios: int) -> int:
-    return scenarios * len(plan.queues) * (8 * len(plan.metrics) + 1)
+    return scenarios * len(plan.queues) * (8 * len(plan.variables) + 1)
 
 
 def into_store(
@@ -83,5 +83,5 @@ def into_store(
         if left:
             store.record_release()
             causes = _run(plan, design, runner, progress, chunks, left, store.write)
-    warn_of_statuses(store.statuses(), causes)
+    warn_of_statuses(plan, store.statuses(), causes)
     return store.dataset(remote=isinstance(runner, Cluster))

@@ -23,7 +23,7 @@ _TICK = 1e-9  # seconds: stands for a time that the clock cannot tell from 0
 
 
 def largest_block(plan: "Plan") -> int:
-    return max(1, _NUMBERS // (len(plan.paths) + len(plan.metrics) * len(plan.queues)))
+    return max(1, _NUMBERS // (len(plan.paths) + len(plan.variables) * len(plan.queues)))
 
 
 def store_chunk(plan: "Plan", design: Design, seconds_each: float, threads: int) -> Shape:
@@ -70,7 +70,7 @@ class Backlog:
 
     def __init__(self, plan: "Plan", design: Design, left: int, batch_seconds: float, target_seconds: float) -> None:
         self._left, self._batch_seconds, self._target_seconds = left, batch_seconds, target_seconds
-        numbers_each = len(plan.metrics) * len(plan.queues) + (0 if design.crossed else len(plan.paths))
+        numbers_each = len(plan.variables) * len(plan.queues) + (0 if design.crossed else len(plan.paths))
         self._most_scenarios = _BACKLOG_NUMBERS // numbers_each
         self._tasks = self._scenarios = 0
         self._timed_scenarios = self._timed_seconds = 0.0

@@ -171,7 +171,7 @@ def test_sensitivity_in_each_format(run):
         ("analyze rework --set cut.service={type=gamma}", "is not a distribution"),
         ("sweep rework --vary visits=cut", "weld"),
         ("sweep rework --vary visits=,", "visits"),
-        ("sweep rework --vary cut.limit=1,2", "Set it with --set, and use fastpoll simulate"),
+        ("sweep rework --vary cut.limit=1,2", "or --method simulate in a sweep"),
         ("sweep rework --vary load=0.5 --queue * --metric cycle_time.mean", "belongs to one queue"),
         ("sensitivity rework --parameter cut.discipline", "cut.discipline"),
         ("sensitivity rework --metric p95", "Did you mean 'ppf(0.95)'?"),

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import fastpoll as fp
-from fastpoll._model.bundled import example_names
 from support import general_networks, networks
 from support.journey_checks import assert_cdf_agrees, assert_shares_agree, runs_of
+from support.networks import exact_examples
 
 LINES = sorted((Path(__file__).parents[1] / "data" / "lines").glob("*.toml"))
 OMEGA = np.array([0.05, 0.3 + 0.7j, 2 - 9j])
@@ -89,7 +89,7 @@ def check_against_the_simulator(net, customers):
     return runs
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", exact_examples())
 def test_examples_agree_with_the_simulator(name):
     check_against_the_simulator(fp.example(name), 10_000)
 

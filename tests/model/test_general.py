@@ -308,7 +308,7 @@ def test_customers_of_every_cycle_need_time_to_pass(overhead, keys, time_passes)
     [
         ("servers", "has one server"),
         ("Number of servers", "has one server"),
-        ("capacity", "unlimited room"),
+        ("buffer_size", "unlimited room"),
         ("patience", "wait until they are served"),
         ("priority", "Priorities in fastpoll are classes"),
         ("batch_size", "the key batch"),

@@ -82,7 +82,7 @@ def test_basic_paths_keep_their_meaning_whatever_the_names():
     [
         ("a.gate", "Did you mean 'a.gates'"),
         ("a.batch", "'a.batch.mean'"),
-        ("a.limit", "use simulate"),
+        ("a.time_limit", "whole distribution"),
         ("a.rate_during_visit", "Add where the server is"),
         ("a.rate_during_visit.big sae", "Did you mean 'big saw'"),
         ("arrivals.2.rate", "there is no order '2'"),

@@ -153,7 +153,9 @@ def test_building_imports_nothing_heavy(line):
 
 @pytest.mark.parametrize("name", example_names())
 def test_examples_are_stable(name):
-    assert 0 < Model.from_dict(tomllib.loads(example_text(name))).load < 0.8
+    net = Model.from_dict(tomllib.loads(example_text(name)))
+    assert net.load < 0.8
+    assert 0 < net.saturation < 1
 
 
 def test_rework_has_the_benchmark_numbers():

@@ -1,7 +1,6 @@
 """The bundled examples and the paper's own, against closed forms, the oracle and the simulator."""
 
 import math
-from importlib import resources
 
 import numpy as np
 import pytest
@@ -12,8 +11,9 @@ import fastpoll as fp
 from support import networks
 from support.closed_forms import single
 from support.naive import Naive
+from support.networks import exact_examples
 
-NAMES = sorted(file.name.removesuffix(".toml") for file in (resources.files("fastpoll._model") / "examples").iterdir())
+NAMES = exact_examples()
 
 
 def assert_simulation_agrees(net, seed):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import fastpoll as fp
-from fastpoll._simulation import driver as _simulation
+from fastpoll._simulation import driver, layout
 from support import naive, networks
 
 REWORK = fp.Network.from_dict(networks.MODELS["rework 0.7"])
@@ -81,7 +81,7 @@ def test_reference_moments(case):
 def test_skipping_empty_cycles_is_exact(seed):
     spec = networks.random_spec(np.random.default_rng(seed), queues=3, routing="dense")
     rate = sum(queue["arrival_rate"] for queue in spec["queues"])
-    factor = 0.95 * _simulation._RARE_ARRIVALS / rate / sum(naive.mean(q["switchover"]) for q in spec["queues"])
+    factor = 0.95 * layout.RARE_ARRIVALS / rate / sum(naive.mean(q["switchover"]) for q in spec["queues"])
     for queue in spec["queues"]:
         queue["arrival_rate"] *= min(factor, 0.5)
     result, oracle = fp.simulate(fp.Network.from_dict(spec), 500_000, seed=seed), naive.Naive(spec)
@@ -126,7 +126,7 @@ def test_intervals_cover_the_truth_95_times_in_100():
 
 def test_the_seed_alone_decides_the_result(monkeypatch):
     first = fp.simulate(REWORK, 100_000, seed=10).waiting_times(1)
-    monkeypatch.setattr(_simulation, "_STEPS", 37)
+    monkeypatch.setattr(driver, "_STEPS", 37)
     assert np.array_equal(first, fp.simulate(REWORK, 1e5, seed=np.random.default_rng(10)).waiting_times("q1"))
     assert not np.array_equal(first[:99], fp.simulate(REWORK, 100_000, seed=11).waiting_times(1)[:99])
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fastpoll._model.bundled import example_names
 from support import naive
 
 _DATA = Path(__file__).parents[1] / "data"
@@ -120,3 +121,8 @@ def sparse_spec(n, load, seed):
         row[rng.integers(n, size=3)] = rng.uniform(0.05, 0.25, 3)
     routing = {f"q{i}": {f"q{j}": float(row[j]) for j in np.flatnonzero(row)} for i, row in enumerate(matrix)}
     return {"queues": _scaled(rows, matrix, load), "routing": routing}
+
+
+def exact_examples():
+    """The bundled models that have exact results."""
+    return [name for name, description in example_names().items() if not description.endswith("(simulated)")]

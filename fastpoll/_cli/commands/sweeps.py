@@ -27,13 +27,13 @@ def sweep(
     queues: list[str | int] | None,
     customer_class: int | None,
     *,
-    tol: float | None,
-    rtol: float | None,
+    how: dict[str, Any],
     form: Format | None,
     out: str | None,
     plot: str | None,
     scheduler: str | None,
 ) -> None:
+    """`how` has the arguments of `fastpoll.sweep` for the method and its accuracy."""
     store = _checked_store(out, form, design)
     outputs.require_picture("--plot", plot)
     if plot is not None:
@@ -53,8 +53,7 @@ def sweep(
             metrics=list(dict.fromkeys(metrics)),
             queues=queues,
             customer_class=customer_class,
-            tol=tol,
-            rtol=rtol,
+            **how,
             store=store,
             client=client,
         )

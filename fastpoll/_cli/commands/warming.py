@@ -40,6 +40,7 @@ CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("Jacobians in many parameters", lambda net: _jacobians(net, _MANY_PATHS)),
     ("derivatives of means", lambda net: net.evaluator(["load"]).gradient([0.5])),
     ("the simulator", lambda net: simulate(net.with_load(0.3), customers=10**5, seed=1)),
+    ("simulated sweeps", lambda net: net.evaluator(["load"], method="simulate", rtol=0.1)([0.3])),
 ]
 
 

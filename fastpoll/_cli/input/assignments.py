@@ -5,6 +5,7 @@ from typing import Any
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
 from fastpoll._model.model import Model
+from fastpoll._model.parts.queue import BOUNDS
 from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
 from fastpoll._model.validation.quantities import quantity_of, without_percentage
 from fastpoll._model.validation.words import show
@@ -32,7 +33,7 @@ def changes(model: Model, texts: list[str]) -> dict[str, Any]:
             raise ModelError(f"--set {path}: this parameter is given twice. For several values, use sweep --vary.")
         if is_textual(target):
             found[path] = value
-        elif target.field == "limit" and value.lower() == "none":
+        elif target.field in (*BOUNDS, "interarrival") and value.lower() == "none":
             found[path] = None
         elif value.startswith("{"):
             found[path] = _table(path, value)

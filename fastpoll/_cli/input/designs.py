@@ -13,8 +13,8 @@ from fastpoll._cli.input import assignments, inputs
 from fastpoll._errors import ModelError
 from fastpoll._files.points import read_points
 from fastpoll._model.model import Model
-from fastpoll._model.parts.queue import DISCIPLINES
-from fastpoll._model.paths.parameters import resolve, spell
+from fastpoll._model.parts.queue import BOUNDS
+from fastpoll._model.paths.parameters import KEYWORDS, keyword, resolve, spell
 from fastpoll._model.paths.tables import table_text
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.durations import checked_unit
@@ -64,11 +64,15 @@ def _axis(model: Model, text: str) -> tuple[str, NDArray[Any]]:
     place, items = f"--vary {path}", [item.strip() for item in values.removesuffix(",").split(",")]
     if field == "visits":
         return path, np.array(list(dict.fromkeys(table_text(model, table) for table in _TABLE.findall(values) or [""])))
-    if field == "discipline":
-        return path, np.array(list(dict.fromkeys(DISCIPLINES.choose(item, place) for item in items)))
+    if field in KEYWORDS:
+        return path, np.array(list(dict.fromkeys(keyword(field, item, place) for item in items)))
     quantity = quantity_of(field, model.slotted)
     if ":" not in values:
-        return path, np.array(list(dict.fromkeys(_finite(item, quantity, place) for item in items)))
+        is_bound = field.removesuffix(".mean") in BOUNDS
+        numbers = [
+            math.inf if is_bound and x.lower() in ("none", "inf") else _finite(x, quantity, place) for x in items
+        ]
+        return path, np.array(list(dict.fromkeys(numbers)))
     if len(parts := values.split(":")) != 3:
         raise ModelError(f"{place}: {show(values)} is not a range. {_FORMS}")
     start, stop = _finite(parts[0], quantity, place), _finite(parts[1], quantity, place)

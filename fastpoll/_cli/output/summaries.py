@@ -21,9 +21,13 @@ class Summary(NamedTuple):
         return list(zip(*(column.tolist() for column in (self.labels | self.results).values()), strict=True))
 
 
+def _busyness(net: Network) -> dict[str, float]:
+    return {"load": net.load} | ({"saturation": net.saturation} if net.saturation != net.load else {})
+
+
 def circumstances(net: Network) -> str:
     """How busy a network is, for a title. The load alone would not say, as it leaves out permanent customers."""
-    load = f"at load {net.load:.{6 if net.load < _NEARLY_FULL else 14}g}"
+    load = "at " + " and ".join(f"{key} {x:.{6 if x < _NEARLY_FULL else 14}g}" for key, x in _busyness(net).items())
     population = sum(kind.population or 0 for kind in net.classes)
     if not population:
         return load
@@ -36,7 +40,7 @@ def circumstances(net: Network) -> str:
 def show(net: Network, summaries: list[Summary], form: Format) -> None:
     """Print some tables. CSV holds only one, which is the last."""
     if form is Format.json:
-        print(json_text({"load": net.load} | {one.key: _records(one) for one in summaries}, indent=2))
+        print(json_text(_busyness(net) | {one.key: _records(one) for one in summaries}, indent=2))
     elif form is Format.csv:
         last = summaries[-1]
         rows = [(*last.labels, *last.results), *last.rows()]

@@ -147,6 +147,10 @@ class Triangular(Distribution):
         self._set_moments(low + (2 * rise + fall) / 3, (rise * rise + rise * fall + fall * fall) / 18, "high")
 
 
+def is_exponential(law: Distribution) -> bool:
+    return isinstance(law, Exponential | Erlang | Gamma) and law.scv == 1
+
+
 def _ends(low: float, high: float) -> tuple[float, float]:
     low, high = magnitude(low, "low"), magnitude(high, "high")
     if low > high:

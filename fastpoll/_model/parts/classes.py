@@ -35,6 +35,7 @@ class CustomerClass(Source):
     Args:
         name: Its name.
         arrival_rate: The rate of the Poisson arrivals from outside, at the first step.
+        interarrival: The time between arrivals, instead of `arrival_rate`. Only an exponential one is exact.
         batch: How many customers come with each arrival: a whole number, or a distribution on whole numbers.
         rate_during_visit: The arrival rate while the server is at a queue, by that queue, where it differs.
         rate_during_switchover: The arrival rate during the switch-over that leaves a queue, likewise.
@@ -55,7 +56,16 @@ class CustomerClass(Source):
     service: ByQueue[Distribution]
     population: int | None
     _keys = Vocabulary(
-        "name", "arrival_rate", "batch", *POSITIONS, "population", "route", "start", "routing", "service"
+        "name",
+        "arrival_rate",
+        "interarrival",
+        "batch",
+        *POSITIONS,
+        "population",
+        "route",
+        "start",
+        "routing",
+        "service",
     )
     _defaults: ClassVar[dict[str, object]] = {
         "arrival_rate": 0,
@@ -69,6 +79,7 @@ class CustomerClass(Source):
         name: str,
         *,
         arrival_rate: float = 0,
+        interarrival: Time | None = None,
         batch: Count = 1,
         rate_during_visit: ByQueue[float] | None = None,
         rate_during_switchover: ByQueue[float] | None = None,
@@ -89,6 +100,7 @@ class CustomerClass(Source):
                 service=by_queue(service, "service", as_distribution, "{ weld = 2.0 }"),
                 population=None if population is None else whole(population, "population", 0, limits.POPULATION),
             )
+            self._set_interarrival(interarrival)
             self._set_rates_by_position(rate_during_visit, rate_during_switchover)
             self._require_one_way()
             self._require_one_origin()
@@ -153,7 +165,7 @@ class CustomerClass(Source):
         if self.population is None:
             return
         written = self._written()
-        for key in ("arrival_rate", "batch", *POSITIONS):
+        for key in ("arrival_rate", "interarrival", "batch", *POSITIONS):
             if key in written:
                 raise ModelError(
                     f"{key}: {show(written[key])} is given as well as a population, {self.population}. Permanent "

@@ -27,7 +27,7 @@ class Visit(Part):
     Args:
         queue: The queue, by name or index.
         switchover: The time that the server takes from this visit to the next one. By default, the queue's own.
-        discipline: `"gated"` or `"exhaustive"`, for this visit only. By default, the queue's own.
+        discipline: `"gated"`, `"exhaustive"` or `"decrementing"`, for this visit only. By default, the queue's own.
     """
 
     queue: Reference

@@ -1,9 +1,8 @@
 """Changing parameters by path. Values are gathered unchecked, so that only the final network has to be valid."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
-
-import numpy as np
 
 from fastpoll._errors import ModelError
 from fastpoll._model.distributions import (
@@ -20,21 +19,21 @@ from fastpoll._model.distributions import (
     Triangular,
     Uniform,
 )
-from fastpoll._model.distributions.counts import as_count, why_not_whole
+from fastpoll._model.distributions.counts import ONE, as_count, why_not_whole
 from fastpoll._model.distributions.forms import as_distribution
+from fastpoll._model.distributions.scaling import with_mean
 from fastpoll._model.distributions.skewed import Fitted
 from fastpoll._model.model import AnyModel
-from fastpoll._model.parts.queue import COUNTS, Queue
+from fastpoll._model.parts.queue import BOUNDS, COUNTS
 from fastpoll._model.parts.routing import Row, expand, with_room_made
-from fastpoll._model.parts.sources import POSITIONS
+from fastpoll._model.parts.sources import POSITIONS, Source
 from fastpoll._model.paths.effects import warn_of_changes
-from fastpoll._model.paths.parameters import TIMES, require_parameter, resolve
-from fastpoll._model.paths.targets import LISTED, PROPORTIONAL
+from fastpoll._model.paths.parameters import TIMES, keyword, require_parameter, resolve
+from fastpoll._model.paths.targets import LISTED, OPTIONAL_TIMES, PROPORTIONAL
 from fastpoll._model.validation.values import magnitude, real
 from fastpoll._model.validation.words import inside, show
 
 _SHAPES = ("phases", "scv", "low", "mode", "high")
-_ROUNDING = 1e-12  # how far, relatively, a rescaled value may miss a whole number through the rounding of two means
 
 
 class _Draft:
@@ -94,16 +93,9 @@ class _Draft:
             return family(**self.shape)
         mean, old = magnitude(self.mean, "mean"), self.original
         if family is Deterministic:
-            return Deterministic(mean)
-        if isinstance(old, HyperExponential):
-            return HyperExponential(probabilities=old.probabilities, means=old.means * (mean / old.mean))
-        if isinstance(old, PhaseType):
-            return PhaseType(initial=old.initial, generator=old.generator / (mean / old.mean))
-        if isinstance(old, Discrete):
-            values = old.values * (mean / old.mean)
-            if self.whole and np.allclose(values, np.rint(values), rtol=_ROUNDING, atol=0):
-                values = np.rint(values)
-            return Discrete(values=values, probabilities=old.probabilities)
+            return with_mean(ONE, mean, whole=self.whole) if mean else Deterministic(0)
+        if isinstance(old, HyperExponential | PhaseType | Discrete):
+            return with_mean(old, mean, whole=self.whole)
         return family(mean=mean, **self.shape)
 
 
@@ -126,45 +118,74 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
                 load = real(value, "load")
             elif field == "visits":
                 parts["visits"] = model.names if value is None else value
+            elif field == "skip_empty":
+                parts[field] = keyword(field, value, field)
             elif key == "routing":
                 routes.setdefault(queue, {})[other] = value
                 if field == PROPORTIONAL:
                     proportional.add(queue)
             elif key in LISTED:
-                listed[key, queue] = {parameter: real(value, path)}
+                source = getattr(model, key)[queue]
+                edit, owner = listed.setdefault((key, queue), {}), getattr(source, "_place", f"{key}[{queue}]")
+                _edit(edit, source, owner, parameter, real(value, path), slotted=model.slotted)
             elif field in POSITIONS:
                 edit = edits.setdefault(queue, {})
                 if field not in edit:
                     edit[field] = dict(getattr(model.queues[queue], field))
                 edit[field][model.names[other]] = value
             else:
-                _edit(edits.setdefault(queue, {}), model.queues[queue], field, value, slotted=model.slotted)
+                edit = edits.setdefault(queue, {})
+                _edit(edit, model.queues[queue], model.names[queue], field, value, slotted=model.slotted)
     if routes:
         parts["routing"] = rows = expand(model._starts, model._targets, model._shares)
         for q, given in routes.items():
             rows[q] = with_room_made(rows[q], given, q, model.names) if q in proportional else rows[q] | given
     parts["queues"] = queues = list(model.queues)
     for queue, edit in edits.items():
-        queues[queue] = queues[queue]._with(
-            **{key: x.build() if isinstance(x, _Draft) else x for key, x in edit.items()}
-        )
+        queues[queue] = queues[queue]._with(**_built(edit))
     for (key, k), edit in listed.items():
         sources = parts.setdefault(key, list(getattr(model, key)))
-        sources[k] = sources[k]._arguments() | edit  # as a table, so that the network checks it and names its place
+        sources[k] = sources[k]._arguments() | _built(edit)  # a table, which the network checks and gives its place
     changed = model._with(**parts)
     if warn:
         warn_of_changes(model, targets, changed, changed._own_visits or ())
     return changed, load
 
 
-def _edit(edit: dict[str, Any], queue: Queue, field: str, value: Any, *, slotted: bool) -> None:
+def _edit(edit: dict[str, Any], source: Source, owner: str, field: str, value: Any, *, slotted: bool) -> None:
+    """Note a change to a queue, an order or a class, whose place is `owner`."""
     key, _, parameter = field.partition(".")
-    place = f"{queue.name}.{key}"
-    if parameter:
-        law = edit.get(key, getattr(queue, key))
-        edit[key] = draft = law if isinstance(law, _Draft) else _Draft(law, place, whole=slotted or key in COUNTS)
-        draft.change(parameter, value)
-    elif key in TIMES:
+    place, rate_key = f"{owner}.{key}", source._rate_key
+    if key == rate_key and edit.get("interarrival", source.interarrival) is not None:
+        rate = magnitude(value, place)
+        _edit(
+            edit, source, owner, *(("interarrival.mean", 1 / rate) if rate else ("interarrival", None)), slotted=slotted
+        )
+        edit[key] = 0.0
+    elif key in BOUNDS and parameter in ("", "mean") and isinstance(value, float) and value == math.inf:
+        edit[key] = None  # a sweep's values are numbers
+    elif parameter:
+        law = edit.get(key, getattr(source, key))
+        if key == "interarrival" and law is None:
+            rate = magnitude(edit.get(rate_key, getattr(source, rate_key)), f"{owner}.{rate_key}")
+            if not rate and parameter not in ("mean", "rate"):
+                return  # no one arrives, however regularly
+            law, edit[rate_key] = (Geometric if slotted else Exponential)(mean=1 / (rate or 1)), 0.0
+        if not isinstance(law, _Draft):
+            whole = slotted or key in (*COUNTS, "limit")
+            law = _Draft(as_distribution(0 if law is None else law, place), place, whole=whole)
+        edit[key] = law
+        law.change(parameter, value)
+    elif key in TIMES or (key in OPTIONAL_TIMES and value is not None):
         edit[key] = as_distribution(value, place)
+        if key == "interarrival":
+            edit[rate_key] = 0.0
+    elif key == "interarrival":  # back to Poisson arrivals, at the same rate
+        if (law := edit.get(key, source.interarrival)) is not None:
+            edit[key], edit[rate_key] = None, law.mean and 1 / law.mean
     else:
         edit[key] = as_count(value, place) if key in COUNTS else value
+
+
+def _built(edit: dict[str, Any]) -> dict[str, Any]:
+    return {key: x.build() if isinstance(x, _Draft) else x for key, x in edit.items()}

@@ -11,7 +11,7 @@ from fastpoll._model.paths.parameters import locate
 from fastpoll._model.paths.targets import LISTED, Target
 
 _OWN = {"switchover": "switch-over", "discipline": "discipline"}  # what a visit may override, and its name in a text
-_RATES = ("arrival_rate", *POSITIONS)
+_RATES = ("arrival_rate", "interarrival", *POSITIONS)
 _MOST_NAMED = 3  # paths in one warning
 
 TargetsByPath = Mapping[str, Sequence[Target]]
@@ -104,6 +104,8 @@ class _Usage:
         # A network that no one comes to is still being built.
         if key == "batch" and not self._has_arrivals(q) and (self._reached or model.classes):
             return "no batch arrives there from outside. Give the queue an arrival rate."
+        if target.field == "interarrival.scv" and not self._has_rate(q):
+            return "no one arrives there from outside. Give the queue an arrival rate."
         if key == "rate_during_switchover" and target.other not in self._timed_switchovers:
             return "that switch-over takes no time. Give it some, or name another."
         if (key == "arrival_rate" or key in LISTED) and self._has_rates_everywhere(
@@ -142,6 +144,10 @@ class _Usage:
         return len(source.rate_during_visit) == len(names) and all(
             names[q] in source.rate_during_switchover for q in self._timed_switchovers
         )
+
+    def _has_rate(self, q: int) -> bool:
+        fields = {target.field for target in self._varied if target.queue == q}
+        return bool(self._model.queues[q].arrival_rate or fields & {"arrival_rate", "interarrival.mean"})
 
     def _has_arrivals(self, q: int) -> bool:
         rates = self._model.queues[q]._all_rates()

@@ -3,9 +3,20 @@
 from fastpoll._errors import ModelError
 from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS
-from fastpoll._model.paths.targets import BY_POSITION, FIELDS, LISTED, TIMES, directory_of, match, named, splits
+from fastpoll._model.paths.targets import (
+    BY_POSITION,
+    FIELDS,
+    LISTED,
+    OF_THE_NETWORK,
+    OPTIONAL_TIMES,
+    TIMES,
+    directory_of,
+    match,
+    named,
+    splits,
+)
 from fastpoll._model.validation.names import is_every
-from fastpoll._model.validation.words import explain_key, label, meant, show, squash
+from fastpoll._model.validation.words import Vocabulary, explain_key, label, meant, show, squash
 
 FORMS = "Paths look like 'load', 'QUEUE.arrival_rate', 'QUEUE.service.mean' and 'routing.QUEUE.QUEUE'."
 _NAMES_TRIED = 30  # for a suggestion when both the queue and the parameter are mistyped
@@ -54,7 +65,7 @@ def _listed(model: Model, path: str, key: str, rest: str) -> ModelError:
         if is_every(name):
             return ModelError(f"{label(path)}: no class has the key {parameter}. Give one that key in the model.")
         return directory.unknown(name, label(path))
-    forms = " or ".join(f"'{key}.NAME.{parameter}'" for parameter in LISTED[key].words)
+    forms = " or ".join(f"'{key}.NAME.{parameter}'" for parameter in LISTED[key].words if "." not in parameter)
     return ModelError(f"{label(path)}: this is not a parameter path. Write {forms}, with a name, an index or '*'.")
 
 
@@ -64,7 +75,7 @@ def _parameter(model: Model, path: str, name: str, rest: str) -> ModelError:
         if dot:
             return model._directory.unknown(last, label(path))
         remedy = f"Add where the server is, as in '{name}.{field}.{model.names[0]}'."
-    elif squash(key) in TIMES and squash(last) in ("cv", "std", "sd", "var", "variance"):
+    elif Vocabulary(*TIMES, *OPTIONAL_TIMES).find(key) and squash(last) in ("cv", "std", "sd", "var", "variance"):
         remedy = (
             f"A path sets the spread as '{name}.{key}.scv': the square of cv, or the variance over the squared mean."
         )
@@ -79,7 +90,7 @@ def _remedy(model: Model, path: str) -> str:
     if field := FIELDS.find(path):
         return f"Put a queue first, as in '{model.names[0]}.{field}', or '*.{field}' for every queue."
     near = model.names[:_NAMES_TRIED]
-    paths = ["load", "visits", *(f"{name}.{field}" for name in near for field in FIELDS.words)]
+    paths = [*OF_THE_NETWORK.words, *(f"{name}.{field}" for name in near for field in FIELDS.words)]
     paths += [f"routing.{source}.{target}" for source in near for target in near]
     close = meant(path, paths)
     return f"Did you mean {close!r}?" if close else explain_key(path) or FORMS

@@ -1,42 +1,63 @@
 """Parameter paths, such as `cut.service.mean`, `routing.cut.weld` and `*.switchover.mean`."""
 
 from fastpoll._errors import ModelError
-from fastpoll._model.distributions import Distribution
+from fastpoll._model.distributions import Distribution, Exponential
+from fastpoll._model.distributions.counts import ONE
 from fastpoll._model.model import Model
-from fastpoll._model.parts.queue import COUNTS
+from fastpoll._model.parts.queue import COUNTS, DISCIPLINES, SERVICE_ORDERS
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.paths.mistyped import FORMS, mistyped
-from fastpoll._model.paths.targets import FAMILIES, LISTED, PROPORTIONAL, TIMES, Target, directory_of, match
+from fastpoll._model.paths.targets import (
+    FAMILIES,
+    LISTED,
+    OPTIONAL_TIMES,
+    PROPORTIONAL,
+    TIMES,
+    Target,
+    directory_of,
+    match,
+)
 from fastpoll._model.validation import limits
-from fastpoll._model.validation.words import show
+from fastpoll._model.validation.words import Vocabulary, show
 
 __all__ = ["TIMES", "Target", "is_path", "is_textual", "locate", "require_parameter", "resolve", "spell"]
 
+KEYWORDS = {"discipline": DISCIPLINES, "service_order": SERVICE_ORDERS, "skip_empty": Vocabulary("false", "true")}
+POISSON = Exponential(mean=1)  # the shape of the times between arrivals, where only a rate is given
 _LONGEST = 3 * limits.NAME_LENGTH
 
 
 def resolve(model: Model, path: str, *, whole_times: bool = False) -> list[Target]:
-    """The parameters that a path names. With `whole_times`, it may also name a whole time or count, or a limit."""
+    """The parameters that a path names. With `whole_times`, it may also name a whole time or count."""
     targets = locate(model, path)
     for field, queue, _ in targets:
         key, _, parameter = field.partition(".")
         if key in TIMES and parameter:
             require_parameter(getattr(model.queues[queue], key), parameter, f"{model.names[queue]}.{key}")
+        elif key in OPTIONAL_TIMES and parameter:
+            law = getattr(model.queues[queue], key) or (POISSON if key == "interarrival" else ONE)
+            require_parameter(law, parameter, f"{model.names[queue]}.{key}")
         elif key == "classes":
             _require_origin(model, queue, parameter)
-        elif field in (*TIMES, *COUNTS) and not whole_times:
+        elif field in (*TIMES, *OPTIONAL_TIMES, *COUNTS) and not whole_times:
             raise ModelError(f"{path}: this is a whole distribution. Name one number, as in '{path}.mean'.")
-        elif field == "limit" and not whole_times:
-            raise ModelError(
-                f"{path}: a limit cannot be varied here, because there is no exact method for one. "
-                "Set it with Network.replace, and use simulate."
-            )
     return targets
 
 
 def is_textual(target: Target) -> bool:
     """Whether a parameter's values are text, as disciplines and polling tables are, and not numbers."""
-    return target.field in ("discipline", "visits")
+    return target.field == "visits" or target.field in KEYWORDS
+
+
+def keyword(field: str, value: object, place: str = "") -> str:
+    """The proper spelling of the value of a parameter that takes one of a few words."""
+    words = KEYWORDS[field]
+    if field == "skip_empty":
+        value = {"0": "false", "1": "true"}.get(str(value).removesuffix(".0"), str(value))
+    if found := words.find(value):
+        return found
+    what = {"discipline": "a discipline", "service_order": "an order of service"}.get(field, "true or false")
+    raise ModelError(f"{place}{': ' * bool(place)}{show(str(value))} is not {what}. {words.remedy(value, field)}")
 
 
 def require_parameter(time: Distribution, parameter: str, place: str) -> None:
@@ -52,7 +73,7 @@ def require_parameter(time: Distribution, parameter: str, place: str) -> None:
 
 def _require_origin(model: Model, position: int, parameter: str) -> None:
     kind = model.classes[position]
-    if parameter != kind._origin:
+    if (parameter == "population") == (kind.population is None):
         nature = "arrive and leave" if kind.population is None else "are permanent"
         raise ModelError(f"{kind._place}.{parameter}: these customers {nature}. Use '{kind._place}.{kind._origin}'.")
 

@@ -16,7 +16,7 @@ from fastpoll._model.distributions import (
     Weibull,
 )
 from fastpoll._model.model import Model
-from fastpoll._model.parts.queue import COUNTS
+from fastpoll._model.parts.queue import BOUNDS, COUNTS
 from fastpoll._model.parts.routing import require_few_routes
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.validation import limits
@@ -24,6 +24,8 @@ from fastpoll._model.validation.names import Directory, is_every
 from fastpoll._model.validation.words import Vocabulary, squash
 
 TIMES = ("service", "switchover")
+OPTIONAL_TIMES = ("interarrival", "time_limit")
+SIMULATED = (*BOUNDS, "interarrival", "service_order", "skip_empty")  # the keys that only simulation can vary
 FAMILIES: dict[str, tuple[type[Distribution], ...]] = {
     "mean": (Distribution,),
     "scv": (Deterministic, Exponential, Erlang, Gamma, Lognormal, Weibull),
@@ -35,12 +37,24 @@ FAMILIES: dict[str, tuple[type[Distribution], ...]] = {
     "high": (Uniform, Triangular),
 }
 _BASIC = Vocabulary("arrival_rate", "discipline", *(f"{time}.{x}" for time in TIMES for x in FAMILIES), *TIMES)
-_FURTHER = Vocabulary("gates", *(f"{count}.mean" for count in COUNTS), *COUNTS, "limit")
+_FURTHER = Vocabulary(
+    "gates",
+    *(f"{count}.mean" for count in COUNTS),
+    *COUNTS,
+    "limit",
+    "limit.mean",
+    "capacity",
+    "service_order",
+    *(f"{time}.{x}" for time in OPTIONAL_TIMES for x in FAMILIES),
+    *OPTIONAL_TIMES,
+)
 FIELDS = Vocabulary(*_BASIC.words, *_FURTHER.words)  # what may follow a queue's name and end the path
+OF_THE_NETWORK = Vocabulary("load", "visits", "skip_empty")
 BY_POSITION = Vocabulary(*POSITIONS)
 PROPORTIONAL = "routing.proportional"  # the field of a route for which the rest of its row makes room
 ROUTES = ("routing", PROPORTIONAL)
-LISTED = {"arrivals": Vocabulary("rate"), "classes": Vocabulary("arrival_rate", "population")}
+_GAPS = ("interarrival.mean", "interarrival.scv")
+LISTED = {"arrivals": Vocabulary("rate", *_GAPS), "classes": Vocabulary("arrival_rate", "population", *_GAPS)}
 
 
 class Target(NamedTuple):
@@ -61,7 +75,7 @@ def match(model: Model, path: str) -> list[Target]:
     The basic readings come first and proportional routes last, so that a path keeps its meaning whatever the queues
     are called.
     """
-    if (word := squash(path)) in ("load", "visits"):
+    if word := OF_THE_NETWORK.find(path):
         return [Target(word, -1, -1)]
     if targets := next(_of_queues(model, path, _BASIC), None) or _routes(model, path):
         return targets
@@ -126,10 +140,9 @@ def _rates_by_position(model: Model, path: str) -> Iterator[list[Target]]:
 
 def _of_listed(model: Model, path: str) -> Iterator[list[Target]]:
     head, _, rest = path.partition(".")
-    name, _, last = rest.rpartition(".")
-    if (key := squash(head)) in LISTED and (parameter := LISTED[key].find(last)):
-        positions = named(directory_of(model, key), name)
-        if key == "classes" and is_every(name):  # a class has an arrival rate or a population, never both
-            positions = [k for k in positions if model.classes[k]._origin == parameter]
+    for name, last in splits(rest) if (key := squash(head)) in LISTED else ():
+        positions = named(directory_of(model, key), name) if (parameter := LISTED[key].find(last)) else []
+        if key == "classes" and is_every(name):  # a class has arrivals or a population, never both
+            positions = [k for k in positions if (model.classes[k].population is None) != (parameter == "population")]
         if positions:
             yield [Target(f"{key}.{parameter}", k, -1) for k in positions]

@@ -16,13 +16,13 @@ KEYS = {
     **_each(
         "capacity capacities queue_capacity queue_capacities system_capacity buffer buffer_size queue_size max_length "
         "max_queue_length waiting_room blocking",
-        "Queues in fastpoll have unlimited room, so nobody is blocked or lost. Remove the key. For a fixed number of "
-        "customers in the network, give a class a population.",
+        "A queue has unlimited room, unless it has the key capacity. Whoever then finds it full is lost: nobody is "
+        "blocked. For a fixed number of customers in the network, give a class a population.",
     ),
     **_each(
         "patience impatience reneging renege reneging_time reneging_time_distributions abandonment abandonment_rate "
         "balking baulking baulking_functions timeout deadline retrial retrials jockeying",
-        "Customers in fastpoll always join, and wait until they are served. Remove the key.",
+        "Customers in fastpoll join unless a queue is at its capacity, and wait until they are served. Remove the key.",
     ),
     **_each(
         "priority priorities priority_class priority_classes preemptive preemption preempt",
@@ -44,24 +44,24 @@ KEYS = {
         "The time of a service is the key service, of a queue or a class.",
     ),
     **_each(
-        "arrival_time interarrival interarrival_time interarrival_times arrival_distribution arrival_distributions "
+        "arrival_time interarrival_time interarrival_times arrival_distribution arrival_distributions "
         "arrival_process arrival_scv",
-        "Arrivals in fastpoll are Poisson, or Bernoulli in slots. Give arrival_rate, which is one over the mean time "
-        "between them.",
+        "For Poisson arrivals, give arrival_rate, which is one over the mean time between them. For others, give the "
+        "distribution of that time as interarrival.",
     ),
     **_each(
         "setup setup_time changeover changeover_time switchover_time switch_time walk_time walking_time travel_time "
         "vacation vacations",
         "The server's time between two visits is the key switchover, of the queue that it leaves. It is taken in "
-        "every cycle, even if the next queue is empty.",
+        "every cycle, even if the next queue is empty, unless the network has skip_empty.",
     ),
     **_each(
         "breakdown breakdowns failure_rate repair repair_time mtbf mttf mttr schedule shifts",
         "The server in fastpoll never fails or rests. Remove the key, or count such stops into the service times.",
     ),
     **_each(
-        "scheduling sched service_order service_discipline service_disciplines queue_discipline policy",
-        "The key discipline says when a visit ends. Within a class, the order is always first come, first served.",
+        "scheduling sched service_discipline service_disciplines queue_discipline policy",
+        "The key discipline says when a visit ends. The order within a class is the key service_order.",
     ),
     **_each(
         "file column sheet",
@@ -130,11 +130,20 @@ VALUES = {
             "limited k_limited 1_limited one_limited",
             "For at most k services a visit, give a gated or exhaustive queue the key limit, and use simulate.",
         ),
+        **_each("time_limited timed", "Give a gated or exhaustive queue the key time_limit, and use simulate."),
+        **_each("semi_exhaustive", "Did you mean 'decrementing'?"),
         **_each(
             "fcfs fifo lcfs lifo siro random ps processor_sharing sjf srpt priority",
             "The discipline says when a visit ends: 'gated', 'exhaustive' or 'globally_gated'. The order of service "
-            "is first come, first served, and classes give priorities.",
+            "is the key service_order, and classes give priorities.",
         ),
+    },
+    "method": _each("simulation simulated sim monte_carlo", "Did you mean 'simulate'?"),
+    "service_order": {
+        **_each("fifo", "Did you mean 'fcfs'?"),
+        **_each("lifo", "Did you mean 'lcfs'?"),
+        **_each("siro ros rand", "Did you mean 'random'?"),
+        **_each("sjf spt sjn shortest_first", "Did you mean 'shortest'?"),
     },
     "type": {
         **_each(

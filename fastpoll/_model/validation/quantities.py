@@ -24,10 +24,11 @@ class Quantity(Enum):
 
 def quantity_of(field: str, slotted: bool) -> Quantity:
     """What the field of a parameter path measures. In slots, an arrival rate is a probability."""
-    key, _, parameter = field.partition(".")
-    if key in ("load", "routing") or (slotted and field in _ARRIVAL_RATES):
+    if field.partition(".")[0] in ("load", "routing") or (slotted and field in _ARRIVAL_RATES):
         return Quantity.SHARE
-    return Quantity.TIME if key in ("service", "switchover") and parameter in _LENGTHS_OF_TIME else Quantity.OTHER
+    time, _, parameter = field.removeprefix("arrivals.").removeprefix("classes.").partition(".")
+    is_time = time in ("service", "switchover", "interarrival", "time_limit") and parameter in _LENGTHS_OF_TIME
+    return Quantity.TIME if is_time else Quantity.OTHER
 
 
 def is_plain_share(percentage: str, quantity: Quantity) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fastpoll._model.distributions import Distribution
+from fastpoll._model.distributions.forms import as_distribution
 from fastpoll._model.model import Model
+from fastpoll._model.parts.queue import Queue
 from fastpoll._model.parts.sources import Source
 from fastpoll._model.parts.visits import Visit
 from fastpoll._plots.lettering import brief, fitted
@@ -34,7 +36,9 @@ def count_text(count: Distribution) -> str:
 
 
 def rate_text(source: Source) -> str:
-    """An arrival rate, with a star if a note gives other rates by position."""
+    """An arrival rate, with a star if a note gives other rates by position, or else the time between arrivals."""
+    if gap := source.interarrival:
+        return f"every {brief(gap.mean, 3)}" + f", cv {brief(gap.cv, 2)}" * (gap.scv > 0)
     return brief(getattr(source, source._rate_key), 3) + "*" * _has_positions(source)
 
 
@@ -53,10 +57,27 @@ def stations_of(model: Model) -> list[Station]:
         discipline = MIXED if len(disciplines[k]) > 1 else disciplines[k].pop()
         gates = f"{queue.gates} {'global ' * (discipline == 'globally_gated')}gates"
         lines = [gates if queue.gates > 1 else discipline.replace("_", " ")]
-        lines += [f"limit {queue.limit:,}"] if queue.limit else []
+        bounds = _bounds(queue)
+        lines += bounds if len(bounds) < 2 else ["see the notes"]
         listed = ", ".join(map(str, places[k])) if len(places[k]) <= 3 else f"{len(places[k]):,} times"
         stations.append(Station(discipline, lines, listed if len(model._table) > len(model) else ""))
     return stations
+
+
+def _bounds(queue: Queue) -> list[str]:
+    """What ends a visit early, turns customers away or changes their order."""
+    found = []
+    if queue.limit:
+        found.append(f"limit {count_text(as_distribution(queue.limit, 'limit'))}")
+    if queue.time_limit:
+        found.append(f"time limit {_time_text(queue.time_limit)}")
+    if queue.capacity:
+        found.append(f"capacity {queue.capacity:,}")
+    return found + [f"{queue.service_order} order"] * (queue.service_order != "fcfs")
+
+
+def _time_text(time: Distribution) -> str:
+    return f"{'avg ' * (time.scv > 0)}{brief(time.mean, 3)}"
 
 
 def notes_on(model: Model, *, detailed: bool) -> list[str]:
@@ -70,6 +91,10 @@ def notes_on(model: Model, *, detailed: bool) -> list[str]:
         notes.append(f"Global gates close when the server comes to {_name(model.visits[0].queue)} to begin a cycle.")
     if model.slotted:
         notes.append("Time is in slots, and an arrival rate is the probability of an arrival in a slot.")
+    if model.skip_empty:
+        notes.append("The server skips empty queues, and waits where he is if all are empty.")
+    several = [(queue.name, bounds) for queue in model.queues if detailed and len(bounds := _bounds(queue)) > 1]
+    notes += [f"At {_name(str(name))}: {', '.join(bounds)}." for name, bounds in several]
     notes += _some([_order_note(model, k) for k in range(len(model.arrivals))], "orders")
     return notes + (_position_notes(model) if detailed else _tally(model))
 
@@ -80,14 +105,14 @@ def _name(queue: str) -> str:
 
 def _visit_text(visit: Visit) -> str:
     overrides = [visit.discipline.replace("_", " ")] if visit.discipline else []
-    overrides += [f"switch-over {'avg ' * (x.scv > 0)}{brief(x.mean, 3)}"] if (x := visit.switchover) else []
+    overrides += [f"switch-over {_time_text(visit.switchover)}"] if visit.switchover else []
     return _name(visit.queue) + (f" ({', '.join(overrides)})" if overrides else "")
 
 
 def _order_note(model: Model, k: int) -> str:
     order = model.arrivals[k]
     brings = abridged([f"{count_text(count)} to {_name(queue)}" for queue, count in order.batch.items()], 8, ", ")
-    return f"Each {order_name(model, k)} (rate {rate_text(order)}) brings {brings}."
+    return f"Each {order_name(model, k)} ({'rate ' * (order.interarrival is None)}{rate_text(order)}) brings {brings}."
 
 
 def _has_positions(source: Source) -> bool:
@@ -110,6 +135,10 @@ def _tally(model: Model) -> list[str]:
     having = {
         "several gates": [queue.gates > 1 for queue in model.queues],
         "a limit": [queue.limit is not None for queue in model.queues],
+        "a time limit": [queue.time_limit is not None for queue in model.queues],
+        "a capacity": [queue.capacity is not None for queue in model.queues],
+        "another order of service": [queue.service_order != "fcfs" for queue in model.queues],
+        "arrivals that are not Poisson": [queue._has_memory(model.slotted) for queue in model.queues],
         "batches": [queue.batch.mean != 1 or queue.batch.scv > 0 for queue in model.queues],
         "overhead": [queue.overhead.mean > 0 for queue in model.queues],
         "rates by position": list(map(_has_positions, model.queues)),

@@ -16,7 +16,13 @@ from fastpoll._plots.network.flows import Flow
 from fastpoll._plots.network.pen import ARRIVAL, EXIT, RING, ROUTE, Pen
 
 MOST_ROUTES, MOST_LABELLED = 600, 36
-FILLS = {"gated": "#b9d7f2", "exhaustive": "#fbd9a0", "globally_gated": "#d9c8f0", MIXED: "#dcdfc4"}
+FILLS = {
+    "gated": "#b9d7f2",
+    "exhaustive": "#fbd9a0",
+    "globally_gated": "#d9c8f0",
+    "decrementing": "#c5e6cf",
+    MIXED: "#dcdfc4",
+}
 _MOST_DETAILED = 14  # queues
 _MOST_NAMED = 60
 _SPACING = 2.3  # between detailed queues, whose diameter is about 1

@@ -26,6 +26,9 @@ _DIFFERENCES = {
     "queues": "queues",
     "tol": "tol",
     "rtol": "rtol",
+    "method": "method",
+    "seed": "seed",
+    "customers": "customers",
     "customer_class": "customer_class",
 }
 
@@ -33,7 +36,7 @@ _DIFFERENCES = {
 class Identity:
     def __init__(self, model: System, plan: "Plan", design: Design) -> None:
         self.model = model.to_dict()
-        self.description = {
+        self.description: dict[str, Any] = {
             "design": "grid" if design.crossed else "points",
             "paths": list(plan.paths),
             "lengths": [len(column.values) for column in design.columns],
@@ -46,6 +49,9 @@ class Identity:
             self.description["customer_class"] = plan.customer_class
         if plan.accuracy.rtol is not None:
             self.description["rtol"] = plan.accuracy.rtol
+        if plan.sampling is not None:
+            chosen = {key: x for key, x in plan.sampling._asdict().items() if x != plan.sampling._field_defaults[key]}
+            self.description |= {"method": "simulate", **chosen}
         text = json.dumps({"model": self.model, "job": self.description}, sort_keys=True, separators=(",", ":"))
         self.fingerprint = hashlib.sha256(text.encode("ascii")).hexdigest()
 

@@ -57,7 +57,7 @@ def open_finished(
 
     `unread` are the arrays of the points' labels, and `remote` says that a cluster computed the results.
     """
-    variables = [*plan.metrics, "status"]
+    variables = [*plan.variables, "status"]
     # A chunk of a path's values has no file if they are all NaN.
     files = {f"{arrays[path]}/{file.name}" for path in plan.paths for file in (folder / arrays[path]).glob("c.*")}
     source = _guarded_store(folder, {arrays[name] for name in variables}, files)

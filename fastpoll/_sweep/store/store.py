@@ -143,7 +143,7 @@ class Store:
             if not all(map(is_inside, self._names.values())):
                 raise ValueError("it lists an array that is not in its folder")
             self._status = self._array("status")
-            self._metrics = [self._array(metric) for metric in self._plan.metrics]
+            self._metrics = [self._array(metric) for metric in self._plan.variables]
             self._coordinates = {name: self._array(name) for name in ("queue", *self._plan.paths)}
             self._chunk: Shape = self._status.chunks[:-1]
             self._require_layout()

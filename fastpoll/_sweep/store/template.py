@@ -77,7 +77,7 @@ def _write(folder: Path, identity: Identity, plan: "Plan", design: Design, chunk
         import zarr
         from zarr.codecs import ZstdCodec
 
-    names = array_names(["queue", "status", *plan.metrics, *plan.paths])
+    names = array_names(["queue", "status", *plan.variables, *plan.paths])
     attributes = {
         "fastpoll_format": FORMAT,
         "fastpoll_release": release(),
@@ -110,7 +110,7 @@ def _write(folder: Path, identity: Identity, plan: "Plan", design: Design, chunk
     for name, _, piece, labels in coordinate_chunks(plan, design):
         coordinates[name][piece] = labels
     layout = (*design.dims, "queue"), design.shape + queues, chunk + queues
-    for metric in plan.metrics:
+    for metric in plan.variables:
         add(metric, *layout, np.float64, np.nan)
     add("status", *layout, np.int8, int(Status.NOT_COMPUTED), **status_attributes())
     with warnings.catch_warnings():  # Zarr warns that this is an extension, and xarray warns if it is absent

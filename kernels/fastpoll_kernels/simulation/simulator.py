@@ -4,149 +4,69 @@ The clock jumps to the end of each service and switch-over. Those who arrived me
 time, and after them the customer who has been served. Only then does the server decide what to do next.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll_kernels.compiling.compiler import inline, kernel
-from fastpoll_kernels.simulation.arrivals import admit, adopt, announce, arrive
-from fastpoll_kernels.simulation.idling import following, skip_empty_cycles
-from fastpoll_kernels.simulation.lines import bit, dismiss, join, newcomer, next_line, next_set, take
-from fastpoll_kernels.simulation.measuring import log, log_departure, restart_clock, rewind_clock, tally
-from fastpoll_kernels.simulation.sampling import NONE, Source, choose, draw, exponential
-from fastpoll_kernels.simulation.state import (
-    ARRIVING,
-    CYCLES,
-    DEPARTURES,
-    MOVING,
-    SERVING,
-    UNLIMITED,
-    Extras,
-    Population,
-    Row,
-    Rows,
-)
+from fastpoll_kernels.compiling.compiler import kernel
+from fastpoll_kernels.simulation.arrivals import admit, arrive, next_arrival, start_streams
+from fastpoll_kernels.simulation.idling import is_empty, skip_empty_cycles
+from fastpoll_kernels.simulation.lines import next_line
+from fastpoll_kernels.simulation.measuring import end_part
+from fastpoll_kernels.simulation.sampling import NONE
+from fastpoll_kernels.simulation.server import close_visit, leave, open_visit, reach, release, serve
+from fastpoll_kernels.simulation.state import ARRIVING, LEAVING, MOVING, SERVING, STARTING, STUCK, Extras, World
 
-
-@inline
-def _reach(run: Row, population: Population, extras: Extras, visit: Row) -> None:
-    """What happens when the server reaches a queue, before its own gate closes."""
-    queue = population.queues[visit["queue"]]
-    if run["position"] <= run["previous"]:
-        run["cycle"] += 1
-    run["previous"], run["allowance"], run["line"] = run["position"], queue["limit"], queue["first_line"]
-    run["ticks"] += 1
-    # Rewinding touches every customer and queue, so it waits for as many ticks.
-    if run["rewinds"] and run["ticks"] > len(population.customers) + len(population.queues):
-        rewind_clock(run, population)
-    if run["watch"] == CYCLES:
-        if not math.isnan(queue["visited"]):
-            log(run, extras, run["now"] - queue["visited"], visit["queue"])
-        queue["visited"] = run["now"]
-    announce(run, queue["overhead"], run["now"])
-
-
-@inline
-def _serve(run: Row, population: Population, extras: Extras | None, source: Source, k: int) -> float:
-    """Serve the first customer of line k, and return his wait."""
-    line, index = population.lines[k], take(population, extras, k)
-    wait = run["now"] - population.customers[index]["arrived"]
-    if extras is not None:
-        adopt(run, extras, source, population.queues[line["queue"]]["visit_regime"])
-        run["line"], run["serving"] = k, k
-        run["allowance"] -= 1
-        run["ticks"] += 1
-    service = draw(source, line["service"])
-    run["now"] += service
-    line["busy"] += service
-    run["routed"], run["held"] = choose(source, line["routes"]), index
-    if run["routed"] == NONE:
-        if extras is not None and run["watch"] == DEPARTURES:
-            log_departure(run, population, extras, index)
-        dismiss(run, population, index)
-    return wait
-
-
-@inline
-def _move_on(run: Row, visits: Rows, population: Population, extras: Extras | None, source: Source) -> None:
-    """End a visit, and switch over."""
-    position = run["position"]
-    visit = visits[position]
-    queue = population.queues[visit["queue"]]
-    if visit["switchover"] != NONE:
-        if extras is not None:
-            adopt(run, extras, source, queue["switchover_regime"])
-        run["now"] += draw(source, visit["switchover"])
-    elif queue["length"] == 0 and not visit["always"]:
-        population.stops[position >> 6] &= ~bit(position)
-    run["position"], run["activity"] = following(visits, position), MOVING
+LOG_OF_A_STEP = 16  # more samples than one step logs, besides the length of each queue
 
 
 @kernel
-def advance(
-    runs: Rows,
-    visits: Rows,
-    population: Population,
-    extras: Extras | None,
-    source: Source,
-    waits: NDArray[np.float64],
-    places: NDArray[np.int32],
-    steps: int,
-) -> None:
-    """Continue `runs[0]`, with each wait and its line stored in `waits` and `places`.
+def advance(world: World, extras: Extras | None, last_part: int, steps: int) -> None:
+    """Continue a run until it reaches a part.
 
-    Stops when those are full, or the log of cycles is, when no unused customer is left, or after about `steps` events.
-    A log of departures must have room for all of them.
+    It stops sooner when the log is nearly full, when no unused customer is left, when the server is stuck, or after
+    about `steps` events.
     """
-    run = runs[0]
-    while steps > 0 and run["served"] < len(waits) and run["unused"] != NONE:
+    run, room = world.runs[0], len(world.values) - len(world.queues) - LOG_OF_A_STEP
+    if run["activity"] == STARTING:
+        start_streams(run, world, extras)
+        run["activity"] = LEAVING if run["skip_empty"] else MOVING
+    while steps > 0 and run["logged"] < room and run["unused"] != NONE:
         steps -= 1
-        if extras is not None and run["group"] != NONE:
-            admit(run, population, extras, source)
+        if extras is not None:
+            if run["group"] == NONE and next_arrival(world, extras) <= run["now"]:
+                arrive(run, world, extras)
+            if run["group"] != NONE:
+                admit(run, world, extras)
+                continue
+            if run["serving"] != NONE:
+                release(run, world, extras)
+        if run["part_left"] <= 0:
+            end_part(run, world, extras)
+            if run["part"] == last_part:
+                return
             continue
-        if run["arrival"] <= run["now"]:
-            if extras is None:
-                join(
-                    run, population, extras, newcomer(run, population), choose(source, run["entrances"]), run["arrival"]
-                )
-                run["arrival"] += exponential(source.bits) / run["hazard"]
-            else:
-                arrive(run, extras, source)
-            continue
-        if extras is not None and run["serving"] != NONE:
-            tally(run, extras, population.lines[run["serving"]], run["now"], -1)
-            run["serving"] = NONE
-        if run["routed"] != NONE:
-            join(run, population, extras, run["held"], run["routed"], run["now"])
-            run["routed"] = NONE
         if run["activity"] == MOVING:
-            if run["watch"] == CYCLES:
-                if extras is not None and run["logged"] == len(extras.times):
-                    return
-            elif run["present"] == 0:
-                restart_clock(run, run["now"])
-                if run["skips"]:
-                    skip_empty_cycles(run, visits, population, extras, source)
-                    steps -= run["skip_steps"]
-                    continue
-            run["position"], run["activity"] = next_set(population.stops, run["position"]), ARRIVING
-            if extras is not None:
-                _reach(run, population, extras, visits[run["position"]])
-                if run["group"] != NONE:
-                    continue
-        visit = visits[run["position"]]
+            if run["skips"] and is_empty(run, world, extras):
+                skip_empty_cycles(run, world, extras)
+                steps -= run["skip_steps"]
+                continue
+            reach(run, world, extras)
+            if extras is not None and (run["group"] != NONE or run["part_left"] <= 0):
+                continue
+        visit = world.visits[run["position"]]
         if run["activity"] == ARRIVING:
-            queue = population.queues[visit["queue"]]
-            queue["closings"] += 1
-            closing = run["cycle"] if queue["globally"] else queue["closings"]
-            run["closing"], run["activity"] = UNLIMITED if visit["exhaustive"] else closing, SERVING
-        k = next_line(run, population, extras, visit)
-        if k == NONE:
-            _move_on(run, visits, population, extras, source)
-        else:
-            waits[run["served"]], places[run["served"]] = _serve(run, population, extras, source, k), k
-            run["served"] += 1
+            open_visit(run, world, extras, visit)
+        if run["activity"] == SERVING:
+            k = next_line(run, world, extras, visit)
+            if k != NONE:
+                serve(run, world, extras, k)
+                continue
+            run["activity"] = LEAVING
+            if extras is not None:
+                close_visit(run, world, visit["queue"])
+        leave(run, world, extras)
+        if run["activity"] == STUCK:
+            return
 
 
 @kernel
