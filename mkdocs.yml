@@ -26,6 +26,9 @@ nav:
       - Slots: how-to/slots.md
       - Classes and priorities: how-to/classes.md
       - Permanent customers: how-to/permanent-customers.md
+      - A tugger train: how-to/tugger.md
+      - Maximum greens: how-to/junction.md
+      - Skipping products: how-to/skipping.md
   - Model files: model-files.md
   - Results: results.md
   - Heavy and light traffic: heavy-traffic.md

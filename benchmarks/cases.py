@@ -21,6 +21,7 @@ from .models import (
     SHAPES,
     at_load,
     fixed_route,
+    limited,
     measured,
     polling,
     production_line,
@@ -95,6 +96,11 @@ def limit(spec):
 
 def simulation(spec):
     return _on_new_network(spec, lambda net: fp.simulate(net, CUSTOMERS, seed=1))
+
+
+def precise(spec, metric, rtol):
+    options = {"metrics": [metric], "queues": ["*"], "method": "simulate", "rtol": rtol, "progress": False}
+    return _on_new_network(spec, lambda net: fp.sweep(net, {"load": [net.load]}, **options))
 
 
 def sweep(spec, scenarios, metric, **options):
@@ -220,7 +226,13 @@ SUITES = {
         "jacobian, means": lambda: evaluation(TEN, "mean", jacobian=True),
         "jacobian, p99": lambda: evaluation(REWORK, "ppf(0.99)", jacobian=True),
     },
-    "simulator": {"simulate, rework": lambda: simulation(REWORK)},
+    "simulator": {
+        "simulate, rework": lambda: simulation(REWORK),
+        "simulate, limited": lambda: simulation(limited()),
+        "simulate, tugger": lambda: simulation(fp.example("tugger").to_dict()),
+        "simulated mean, limited": lambda: precise(limited(), "mean", 0.005),
+        "simulated p99, limited": lambda: precise(limited(), "ppf(0.99)", 0.02),
+    },
     "start-up": {
         "import": lambda: command("-c", "import fastpoll"),
         "analyze rework": lambda: command("-m", "fastpoll", "analyze", "rework"),

@@ -41,6 +41,7 @@ from .models import DISCIPLINES, FEATURES, MODELS, SHAPES, polling
 
 # With AVX-512. Narrower vectors aim at half of each.
 BASELINE_TARGETS = {"rework 0.7": 200, "ten queues 0.7": 500, "example 1 0.7": 400, "rework 0.99": 2000}
+PRECISION_TARGETS = {"mean": 8, "p99": 2.5}
 BATCHES = 40  # of a simulation, whose scatter gives its interval
 LONG_SECONDS = 5  # a run of the baseline that is not worth repeating
 HINT = 'skipped: run pip install -e ".[bench]" to get {}'
@@ -111,6 +112,17 @@ def simulator():
     yield Row("million services a second", CUSTOMERS / time / 1e6, "not counting the warm-up's", least=5)
     # The 95% interval narrows with the square root of the run's length.
     yield ratio("time for a p99 within 1%, over ppf(0.99)", time * (half_width / 0.01) ** 2, cost("p99, rework"))
+
+
+def precision():
+    """Times faster than fp.simulate, to an equal error, on four limited queues at load 0.8"""
+    batches = np.array_split(prepare("simulate, limited")().waiting_times("*"), BATCHES)
+    for name, metric, measure in ("mean", "mean", np.mean), ("p99", "ppf(0.99)", lambda x: np.quantile(x, 0.99)):
+        estimates, case = [measure(batch) for batch in batches], f"simulated {name}, limited"
+        half_width, result = 2 * np.std(estimates, ddof=1) / np.sqrt(BATCHES), prepare(case)()
+        np.testing.assert_allclose(result[metric].item(), np.mean(estimates), atol=3 * half_width)
+        plain = cost("simulate, limited") * (half_width / result[f"{metric}_error"].item()) ** 2
+        yield ratio(name, plain, cost(case), least=PRECISION_TARGETS[name])
 
 
 def against_line():
@@ -270,6 +282,7 @@ def first_run():
 SECTIONS = {
     "baseline": baseline,
     "simulator": simulator,
+    "precision": precision,
     "line": against_line,
     "inversion": inversion,
     "heavy-traffic": heavy_traffic,

@@ -70,6 +70,14 @@ def polling(n, discipline):
     return fp.Network(_random_queues(np.random.default_rng(n), [discipline] * n)).with_load(0.7).to_dict()
 
 
+def limited():
+    """Four exhaustive queues at load 0.8, with at most four services a visit."""
+    keys = {"switchover": fp.Exponential(mean=0.25), "discipline": "exhaustive", "limit": 4}
+    pairs = (3, 1), (2, 0.5), (1, 1.5), (1, 1)
+    queues = [fp.Queue(arrival_rate=rate, service=fp.Exponential(mean=mean), **keys) for rate, mean in pairs]
+    return fp.Network(queues).with_load(0.8).to_dict()
+
+
 def sparse(n):
     """Both disciplines, and three random routes from and to each queue, at load 0.9.
 
