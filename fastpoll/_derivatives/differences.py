@@ -4,7 +4,7 @@ import numpy as np
 
 from fastpoll._caching import cached_property
 from fastpoll._laws.base import Floats
-from fastpoll._model.paths.parameters import TIMES
+from fastpoll._model.paths.targets import ANY_TIMES
 from fastpoll._scenarios.method import Cells, Outcome, Statuses
 from fastpoll._scenarios.plan import Plan
 from fastpoll._threads import spread
@@ -64,7 +64,7 @@ class Differences:
         time = float(np.mean(means or [1.0]))
 
         def size(field: str) -> float:
-            if field.partition(".")[0] in TIMES and field.endswith((".mean", ".value", ".low", ".mode", ".high")):
+            if field.partition(".")[0] in ANY_TIMES and field.endswith((".mean", ".value", ".low", ".mode", ".high")):
                 return time
             return (float(self._plan.model.throughputs.mean()) or 1 / time) if "rate" in field else 1.0
 

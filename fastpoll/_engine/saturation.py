@@ -143,7 +143,7 @@ def _without_doubts(net: Any, limited: set[str]) -> Any:
         return kind._with(service=service, route=route)
 
     queues = [poisson(queue._with(service=0) if queue.capacity else queue) for queue in net.queues]
-    if full and not any(queue.switchover.mean for queue in queues):  # or else overhead could come in no time
+    if full and not any(time.mean for time in net._switchover_after):  # or else overhead could come in no time
         queues = [queue._with(overhead=0) for queue in queues]
     classes = [shortened(poisson(x)) for x in net.classes if x.population is None or limited.isdisjoint(x._moves())]
     routing = {name: row for name, row in net.routing.items() if name not in full}

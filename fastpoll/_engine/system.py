@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -120,12 +121,18 @@ class System(Model):
             path: The file.
             encoding: Its text encoding, such as `"cp1251"`. It is needed only where the error message asks for it.
         """
+        return cls._from_files(path, encoding)[0]
+
+    @classmethod
+    def _from_files(cls, path: str | os.PathLike[str], encoding: str | None) -> tuple[Self, list[Path]]:
+        """Also the other files that it refers to."""
         with uninterrupted():
             from fastpoll._files.files import read_description
             from fastpoll._files.text import naming_file
 
         with naming_file(path):
-            return cls.from_dict(read_description(path, encoding))
+            description, others = read_description(path, encoding)
+            return cls.from_dict(description), others
 
     def to_file(self, path: str | os.PathLike[str]) -> None:
         """Write the network to a file whose name ends in `.toml` or `.json`, whole or not at all."""

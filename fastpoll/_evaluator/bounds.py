@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fastpoll._laws.base import Floats
 from fastpoll._model.model import Model
-from fastpoll._model.paths.targets import PROPORTIONAL, ROUTES, TIMES, Target
+from fastpoll._model.paths.targets import OPTIONAL_TIMES, PROPORTIONAL, ROUTES, TIMES, Target
+from fastpoll._model.paths.values import law_of
 from fastpoll._model.validation import limits
 
 _ROUNDING = 1e-12  # of a parameter's usual size: what some thousands of operations may lose
@@ -20,14 +22,14 @@ def onto_bounds(model: Model, targets: Sequence[Sequence[Target]], rows: Floats)
     """A copy of some rows of values, in which those that are just beyond a bound are on it."""
     rows = rows.copy()
     columns = {target: k for k, column in enumerate(targets) for target in column}  # the last path decides
-    sizes = {field: _usual_size(model, field) for field in {target.field for target in columns}}
+    sizes = {field: usual_size(model, field) for field in {target.field for target in columns}}
     with np.errstate(invalid="ignore", over="ignore"):
         for k, (first, *_) in enumerate(targets):
             _onto_fixed_bounds(rows[:, k], first.field, sizes.get(first.field, 1.0))
         for target, k in columns.items():
             key, _, end = target.field.partition(".")
             if end in _CORNERS:
-                time = getattr(model.queues[target.queue], key)
+                time: Any = law_of(model, target)
                 for other in (field for field in time._fields if field != end):
                     partner = columns.get(target._replace(field=f"{key}.{other}"))
                     _onto(rows[:, k], getattr(time, other) if partner is None else rows[:, partner])
@@ -35,12 +37,12 @@ def onto_bounds(model: Model, targets: Sequence[Sequence[Target]], rows: Floats)
     return rows
 
 
-def _usual_size(model: Model, field: str) -> float:
+def usual_size(model: Model, field: str) -> float:
     """Of a time, of a rate, or else of a number without a unit."""
-    longest = max(getattr(queue, key).mean for queue in model.queues for key in TIMES) or 1.0
+    longest = max(time.mean for time in (*(queue.service for queue in model.queues), *model._switchover_after)) or 1.0
     if "rate" in field:
         return 1 / longest
-    return longest if field.startswith(TIMES) and not field.endswith(("scv", "phases")) else 1.0
+    return longest if field.startswith((*TIMES, *OPTIONAL_TIMES)) and not field.endswith(("scv", "phases")) else 1.0
 
 
 def _onto(values: Floats, bound: Floats | float) -> None:

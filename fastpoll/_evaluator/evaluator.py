@@ -16,7 +16,9 @@ from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._evaluator.bounds import onto_bounds
 from fastpoll._laws.base import Floats, numbers
 from fastpoll._model.distributions import Geometric, Poisson
-from fastpoll._model.paths.parameters import TIMES, Target, is_path, is_textual, locate
+from fastpoll._model.paths.parameters import Target, is_path, is_textual, locate
+from fastpoll._model.paths.targets import ANY_TIMES
+from fastpoll._model.paths.values import law_of
 from fastpoll._model.validation.labelled import by_label, last_labels
 from fastpoll._model.validation.words import Vocabulary
 from fastpoll._scenarios.exact import Exact
@@ -211,8 +213,8 @@ class Evaluator:
 def steps_only(model: System, target: Target) -> str:
     """What a parameter is, if it can change only in steps."""
     key = target.field.partition(".")[0]
-    if key in ("batch", "overhead") or (key in TIMES and model.slotted):
-        smooth = isinstance(getattr(model.queues[target.queue], key), Geometric | Poisson)
+    if key in ("batch", "overhead") or (key in ANY_TIMES and model.slotted):
+        smooth = isinstance(law_of(model, target), Geometric | Poisson)
         return "" if smooth else "a whole number that is neither geometric nor poisson"
     kinds = {"discipline": "a discipline", "visits": "a table", "gates": "a number of gates"}
     return "a population" if target.field == "classes.population" else kinds.get(key, "")

@@ -14,27 +14,12 @@ from fastpoll._evaluator.evaluator import Evaluator, steps_only
 from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.base import Floats
 from fastpoll._model.parts.queue import COUNTS
-from fastpoll._model.parts.sources import POSITIONS
-from fastpoll._model.paths.parameters import TIMES, Target, resolve
+from fastpoll._model.paths.parameters import TIMES, Target, path_of, resolve
+from fastpoll._model.paths.targets import OF_PAIR, OF_VISIT, PROPORTIONAL
+from fastpoll._model.paths.values import is_inherited, own_value
 from fastpoll._scenarios.plan import Plan
 
-_APART = ("routing", *POSITIONS)  # each of these parameters stands for itself
-_ALONE = ("load", "routing")
-
-
-def _value(model: System, target: Target) -> object:
-    key, _, parameter = target.field.partition(".")
-    if key in ("load", "visits"):
-        return getattr(model, key)
-    if key in ("arrivals", "classes"):
-        return getattr(getattr(model, key)[target.queue], parameter)
-    queue = model.queues[target.queue]
-    if key == "routing":
-        row = slice(*model._starts[target.queue : target.queue + 2])
-        return float(model._shares[row][model._targets[row] == target.other].sum())
-    if key in POSITIONS:
-        return getattr(queue, key).get(model.names[target.other], queue.arrival_rate)
-    return getattr(getattr(queue, key), parameter) if parameter else getattr(queue, key)
+_ALONE = ("load", PROPORTIONAL)
 
 
 def _all_paths(model: System) -> list[str]:
@@ -44,6 +29,11 @@ def _all_paths(model: System) -> list[str]:
         paths += [f"{name}.{place}" for place, rate in queue._all_rates() if rate > 0]
         means = [key for key in (*TIMES, *COUNTS) if getattr(queue, key).mean > 0]
         paths += [f"{name}.{key}.mean" for key in means if not steps_only(model, Target(f"{key}.mean", k, -1))]
+    for k, (visit, leg) in enumerate(zip(model.visits, model._legs, strict=True)):
+        time = Target(f"{OF_VISIT}.mean", leg[0], k) if visit.switchover else Target(f"{OF_PAIR}.mean", *leg)
+        if not is_inherited(model, time) and own_value(model, time) > 0 and not steps_only(model, time):
+            paths.append(path_of(model, time))
+    paths = list(dict.fromkeys(paths))  # a table may go the same way twice
     for source, row in model.routing.items():
         for target in row:
             ends = (model._index(source), model._index(target)) if "." in source + target else (source, target)
@@ -53,22 +43,23 @@ def _all_paths(model: System) -> list[str]:
 
 
 def _start(model: System, path: str) -> float:
-    values = {_value(model, target) for target in resolve(model, path)}
+    values = {own_value(model, target) for target in resolve(model, path)}
     if len(values) > 1 or not isinstance(number := values.pop(), int | float):
         raise ModelError(f"{path}: an elasticity needs one number to start from. Name a single numeric parameter.")
     return float(number)
 
 
-def _independent_groups(targets: Sequence[Sequence[Target]]) -> list[list[int]]:
+def _independent_groups(model: System, targets: Sequence[Sequence[Target]]) -> list[list[int]]:
     """The paths, in groups within which each has the effect that it would have alone.
 
     Holding the load would undo every other change, and holding one parameter of a time or a row may undo another's.
+    So would holding a switch-over that follows another.
     """
     groups: dict[int, list[int]] = {}
     taken: Counter[object] = Counter()
     for k, own in enumerate(targets):
-        parts = [t if t.field in _APART else (t.field.partition(".")[0], t.queue) for t in own]
-        alone = own[0].field not in _APART and own[0].field.startswith(_ALONE)
+        parts = [target._replace(field=target.key) for target in own]
+        alone = own[0].field in _ALONE or any(is_inherited(model, target) for target in own)
         turn = -1 - k if alone else max(taken[part] for part in parts)
         groups.setdefault(turn, []).append(k)
         for part in parts:
@@ -96,7 +87,7 @@ def elasticities(
     plan = Plan(model, paths, [metric], queues, accuracy, customer_class)
     x = np.array([_start(model, path) for path in plan.paths])
     table = np.zeros((len(x), len(plan.queues)))
-    for group in _independent_groups(plan.targets):
+    for group in _independent_groups(model, plan.targets):
         chosen = [plan.paths[k] for k in group]
         evaluator = Evaluator(Plan(model, chosen, [metric], plan.queue_indices, accuracy, customer_class, True))
         table[group] = _elasticities(evaluator, x[group])

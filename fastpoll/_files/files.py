@@ -11,7 +11,7 @@ import numpy as np
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
 from fastpoll._files.output import whole_file
-from fastpoll._files.samples import fill_in_samples
+from fastpoll._files.references import fill_in_files
 from fastpoll._files.text import read_text, require_western
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.words import label, show
@@ -28,7 +28,7 @@ _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[\]}}])")
 _ANY_STRING = re.compile(_TOML_STRING)
 _LONG_KEY = re.compile(rf"(?:\.[^.,=\n\[\]]*+){{{limits.NESTING}}}")
 _TOML_PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
-_FILE_KEY = re.compile("file", re.IGNORECASE)  # a large model without the word is spared the search for samples
+_FILE_KEY = re.compile("file", re.IGNORECASE)  # a large model without the word is spared the search for others
 _TWICE = re.compile("overwrite|twice|Duplicate|redefine|immutable")
 _REMEDIES = [  # by what the faulty line holds outside its strings
     (re.compile("[“”„‘’]"), 'Use straight quotes ("), not curly ones.'),
@@ -40,8 +40,8 @@ _REMEDIES = [  # by what the faulty line holds outside its strings
 ]
 
 
-def read_description(path: str | os.PathLike[str], encoding: str | None) -> Any:
-    """The contents of a model file, with the samples that it refers to. Errors do not name the file."""
+def read_description(path: str | os.PathLike[str], encoding: str | None) -> tuple[Any, list[Path]]:
+    """The contents of a model file with what it refers to, and the files that hold that. Errors do not name it."""
     text, guessed = read_text(path, encoding, limits.MODEL_BYTES)
     is_json = _is_json(text, Path(path).suffix.lower())
     text = (_JSON_EXTRAS if is_json else _TOML_EXTRAS).sub(_blank, text)
@@ -49,9 +49,8 @@ def read_description(path: str | os.PathLike[str], encoding: str | None) -> Any:
         require_western(text)
     _require_shallow(_ANY_STRING.sub("", text))
     description = _parse(text, is_json)
-    if _FILE_KEY.search(text):
-        fill_in_samples(description, Path(path).expanduser().parent, encoding)
-    return description
+    folder = Path(path).expanduser().parent
+    return description, fill_in_files(description, folder, encoding) if _FILE_KEY.search(text) else []
 
 
 def _parse(text: str, is_json: bool) -> Any:

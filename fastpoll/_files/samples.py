@@ -1,8 +1,6 @@
 """Samples that a model file keeps in another file: `{ type = "discrete", file = "weld.csv", column = "min" }`."""
 
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,42 +13,11 @@ from fastpoll._files.tables.sheets import Sheet, read_sheet, read_table
 from fastpoll._files.tables.summaries import find_summary
 from fastpoll._files.tables.table import Header, Table
 from fastpoll._files.text import naming_file
-from fastpoll._model.description import tables_in
-from fastpoll._model.distributions import Discrete
-from fastpoll._model.distributions.forms import is_table_of
 from fastpoll._model.validation import limits
-from fastpoll._model.validation.durations import SECONDS_IN, checked_unit, is_duration
-from fastpoll._model.validation.names import name_in_table
+from fastpoll._model.validation.durations import SECONDS_IN, is_duration
 from fastpoll._model.validation.quantities import Quantity
 from fastpoll._model.validation.values import magnitude, magnitudes
-from fastpoll._model.validation.words import Vocabulary, fold, inside, show, suggest
-
-_KEYS = Vocabulary("type", "file", "column", "sheet", "unit")
-
-
-def fill_in_samples(description: object, folder: Path, encoding: str | None) -> None:
-    """Replace each reference to a file of samples by the samples. A relative name starts from `folder`."""
-    read = cache(read_samples)
-    tables: list[tuple[str, Any]] = list(tables_in(description, "", limits.NESTING))
-    for place, table in tables:
-        if is_table_of(Discrete, table) and any(_KEYS.find(key) == "file" for key in table):
-            try:
-                file, column, sheet, unit = _reference(table)
-                values = read(folder / Path(file).expanduser(), column, sheet, unit, encoding)
-            except ModelError as error:
-                raise inside(place.removeprefix("."), error) from None
-            except RuntimeError:
-                raise ModelError(f"{place[1:]}.file: no home folder is known for {show(file)}. Write it out.") from None
-            table.clear()
-            table.update(type="discrete", values=values)
-
-
-def _reference(table: dict[str, Any]) -> tuple[str, str, str | None, str | None]:
-    keys = {key: name_in_table(value) for key, value in _KEYS.table(table, ("column",)).items()}
-    for key, value in keys.items():
-        if not isinstance(value, str) or not value.strip():
-            raise ModelError(f"{key}: {show(value)} is not a name. Give the {key}'s name, in quotes.")
-    return keys["file"], keys["column"], keys.get("sheet"), checked_unit(keys.get("unit"), "unit")
+from fastpoll._model.validation.words import fold, show, suggest
 
 
 def read_samples(

@@ -77,6 +77,7 @@ def _times(model: ModelView) -> Iterator[tuple[str, Distribution]]:
     for k, visit in enumerate(model._own_visits or ()):
         if visit.switchover is not None:
             yield f"visits[{k}].switchover", visit.switchover
+    yield from ((f"switchovers.{model.names[i]}.{model.names[j]}", time) for (i, j), time in model._matrix.items())
     for kind in model.classes:
         yield from ((f"{kind._place}.service.{name}", time) for name, time in kind.service.items())
         for k, stop in enumerate(kind.route or ()):
@@ -160,11 +161,9 @@ def _require_time_to_pass(model: ModelView) -> None:
 
 
 def _switchovers_take_time(model: ModelView) -> bool:
-    if not model._own_visits:
+    if not (model._own_visits or model._matrix):  # the quick way, since every network is checked
         return any(queue.switchover.mean for queue in model.queues)
-    return any(
-        (x.switchover or model.queues[k].switchover).mean for x, k in zip(model.visits, model._table, strict=True)
-    )
+    return any(time.mean for time in model._switchover_after)
 
 
 def _keeps_taking_time(model: ModelView, kind: CustomerClass) -> bool:

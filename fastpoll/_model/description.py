@@ -5,13 +5,14 @@ from typing import Any
 
 from fastpoll._errors import ModelError
 from fastpoll._model.model import AnyModel
-from fastpoll._model.parts.queue import listed_queues, queue_from_dict
+from fastpoll._model.parts.queue import Queue, listed_queues, queue_from_dict
 from fastpoll._model.validation.names import NAME_KEY
 from fastpoll._model.validation.values import is_list
 from fastpoll._model.validation.words import Vocabulary, fold, label, show
 
-_KEYS = Vocabulary("load", "queues", "routing", "visits", "arrivals", "classes", "slotted", "skip_empty")
-_LOOSE_KEYS = Vocabulary("load", "visits", "slotted", "skip_empty")  # without a heading, they can land in a table
+_KEYS = Vocabulary("load", "queues", "routing", "visits", "switchovers", "arrivals", "classes", "slotted", "skip_empty")
+# Without a heading, these can land in a table.
+_LOOSE_KEYS = Vocabulary("load", "visits", "switchovers", "slotted", "skip_empty")
 _DEEPEST = 4  # the deepest table that a file has a reason to end with is classes[k].routing.QUEUE
 
 
@@ -22,11 +23,16 @@ def build(kind: type[AnyModel], description: object) -> tuple[AnyModel, Any]:
     parts = _KEYS.table(description, ("queues",))
     options = {key: x for key, x in parts.items() if key not in ("load", "queues", "routing") and x is not None}
     try:
-        queues = [queue_from_dict(table, k) for k, table in enumerate(listed_queues(parts["queues"]))]
-        return kind(queues, parts.get("routing"), **options), parts.get("load")
+        return kind(queues_of(parts), parts.get("routing"), **options), parts.get("load")
     except ModelError:
         _require_keys_at_top(parts)
         raise
+
+
+def queues_of(description: Mapping[str, Any]) -> list[Queue]:
+    """Those of the dict form."""
+    tables = listed_queues(_KEYS.table(description, ("queues",))["queues"])
+    return [queue_from_dict(table, k) for k, table in enumerate(tables)]
 
 
 def _require_keys_at_top(parts: dict[str, Any]) -> None:
@@ -39,7 +45,7 @@ def _require_keys_at_top(parts: dict[str, Any]) -> None:
                 if not (word := _LOOSE_KEYS.find(key)):
                     continue
                 is_row = isinstance(value, Mapping) or is_list(value)
-                if word not in names or (place == "routing" and not is_row):
+                if word not in names or (place in ("routing", "switchovers") and not is_row):
                     raise ModelError(
                         f"{place}.{label(key)}: {word} is a key of the whole network, but here {show(value)} is inside "
                         f"{part}. Move it to the top of the file: in TOML, a key belongs to the last heading above it."

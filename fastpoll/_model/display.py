@@ -33,6 +33,9 @@ def as_text(model: ModelView) -> str:
     for key, value in model._options().items():
         if key in ("arrivals", "classes"):
             lines += [f"    {key}=[", *_lines(value), "    ],"]
+        elif key == "switchovers":
+            rows = [f"{name!r}: {describe(row)}" for name, row in list(value.items())[:_ROWS_SHOWN]]
+            lines += [f"    {key}={{", *(f"        {row}," for row in rows + more(len(value) - _ROWS_SHOWN)), "    },"]
         else:
             lines.append(f"    {key}={describe(value)},")
     return "\n".join([*lines, ")"])
@@ -43,14 +46,16 @@ def as_html(model: ModelView) -> str:
     size = f"{len(model):,} queue{'s' if len(model) > 1 else ''}"
     caption = f"{type(model).__name__} of {size}{', in slots' if model.slotted else ''}"
     caption += ", whose server skips empty ones" * model.skip_empty
-    routes = [", ".join(_routes(model, k)) for k in range(min(len(model), _ROWS_SHOWN))]
+    further = {"routing": [", ".join(_routes(model, k)) for k in range(min(len(model), _ROWS_SHOWN))]}
+    if rows := model._options().get("switchovers"):
+        further["switch-over to"] = [describe(rows.get(name, {}))[1:-1] for name in model.names[:_ROWS_SHOWN]]
     others = [
         ("The visits of one cycle", "queue", model._own_visits),
         ("Orders", "name", model.arrivals),
         ("Classes, from the highest priority", "class", model.classes),
     ]
     tables = [_table(title, first, parts) for title, first, parts in others if parts]
-    return "".join([_table(caption, "queue", model.queues, routing=routes), *tables])
+    return "".join([_table(caption, "queue", model.queues, **further), *tables])
 
 
 def _table(caption: str, first: str, parts: Sequence[Part], **further: list[str]) -> str:

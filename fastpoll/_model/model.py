@@ -11,21 +11,23 @@ from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
 from fastpoll._model import display
 from fastpoll._model.checks import check
+from fastpoll._model.distributions import Distribution
 from fastpoll._model.parts.base import plain
 from fastpoll._model.parts.classes import CustomerClass, classes_of
 from fastpoll._model.parts.orders import Arrivals, orders_of
 from fastpoll._model.parts.queue import Queue, listed_queues
 from fastpoll._model.parts.routing import compress, expand
 from fastpoll._model.parts.sources import Source
+from fastpoll._model.parts.switchovers import Matrix, by_name, matrix_of
 from fastpoll._model.parts.visits import GivenVisit, Visit, brief_visits, polling_table
-from fastpoll._model.validation.frozen import Frozen, floats, read_only
+from fastpoll._model.validation.frozen import EMPTY, Frozen, floats, read_only
 from fastpoll._model.validation.names import Directory
 from fastpoll._model.validation.values import truth
 from fastpoll._model.validation.words import inside, show
 
 _FLAGS = ("slotted", "skip_empty")
 _ROUTING = ("_starts", "_targets", "_shares")
-_STATE = ("queues", "names", "arrivals", "classes", *_FLAGS, "_directory", "_rates", "_own_visits", "_table")
+_STATE = ("queues", "names", "arrivals", "classes", *_FLAGS, "_directory", "_rates", "_own_visits", "_table", "_matrix")
 
 
 class Model(Frozen):
@@ -36,6 +38,8 @@ class Model(Frozen):
         routing: The probability that a customer goes on from one queue to another: a dict of dicts by name or index,
             a list of rows, or an N x N array, dense or sparse. What a row leaves of 1 is the probability of leaving.
         visits: A polling table: the queues in the order of one cycle, each as a name, an index or a `Visit`.
+        switchovers: The time from one queue to another, in any form that `routing` takes. None or NaN is no entry.
+            A visit's own switch-over comes first, then this, then the queue's own.
         arrivals: Streams of orders, which bring customers to several queues at once.
         classes: Classes of customers with their own routes, from the highest priority to the lowest.
         slotted: Whether time is discrete, with a slot of 1.
@@ -58,6 +62,7 @@ class Model(Frozen):
     skip_empty: bool = False
     _directory: Directory
     _own_visits: tuple[Visit, ...] | None = None  # None if each queue is visited once, in order, with no override
+    _matrix: Matrix = EMPTY  # of `switchovers`
     _rates: NDArray[np.float64]
     _starts: NDArray[np.int64]  # the routes from queue j are _starts[j]:_starts[j + 1] of the next two arrays
     _targets: NDArray[np.int64]
@@ -69,6 +74,7 @@ class Model(Frozen):
         routing: Any = None,
         *,
         visits: Iterable[GivenVisit] | str | None = None,
+        switchovers: Any = None,
         arrivals: Iterable[Arrivals | Mapping[str, Any]] = (),
         classes: Iterable[CustomerClass | Mapping[str, Any]] = (),
         slotted: bool = False,
@@ -86,6 +92,7 @@ class Model(Frozen):
             queues=named,
             routing=routing,
             visits=visits,
+            switchovers=switchovers,
             arrivals=arrivals,
             classes=classes,
             slotted=slotted,
@@ -105,6 +112,8 @@ class Model(Frozen):
             visits, state["_table"] = polling_table(parts["visits"], directory)
             usual = np.array_equal(self._table, np.arange(len(self))) and not any(x._overrides for x in visits)
             state["_own_visits"] = None if usual else visits
+        if parts.get("switchovers") is not None:
+            state["_matrix"] = matrix_of(parts["switchovers"], directory)
         if _is_given(parts.get("arrivals")):
             state["arrivals"] = orders_of(parts["arrivals"], directory)
         if _is_given(parts.get("classes")):
@@ -131,6 +140,27 @@ class Model(Frozen):
         names, rows = self.names, expand(self._starts, self._targets, self._shares)
         return {names[j]: {names[k]: share for k, share in row.items()} for j, row in enumerate(rows) if row}
 
+    @property
+    def switchovers(self) -> dict[str, dict[str, Distribution]]:
+        """The times from one queue to another that are given, by name, as a new dict of dicts."""
+        return by_name(self._matrix, self.names)
+
+    def _switchover_between(self, source: int, target: int) -> Distribution:
+        """After a visit that has none of its own."""
+        return self._matrix.get((source, target)) or self.queues[source].switchover
+
+    @cached_property
+    def _legs(self) -> list[tuple[int, int]]:
+        """The queue of each visit, and that of the next."""
+        table = self._table.tolist()
+        return list(zip(table, table[1:] + table[:1], strict=True))
+
+    @cached_property
+    def _switchover_after(self) -> list[Distribution]:
+        """Each visit, on the way to the next in the table."""
+        own = [visit.switchover for visit in self._own_visits] if self._own_visits else [None] * len(self)
+        return [time or self._switchover_between(*leg) for time, leg in zip(own, self._legs, strict=True)]
+
     @cached_property
     def visits(self) -> tuple[Visit, ...]:
         """The visits of one cycle, in order. By default, each queue has one."""
@@ -154,8 +184,8 @@ class Model(Frozen):
     def _options(self) -> dict[str, Any]:
         """The constructor's keyword arguments that do not have their defaults."""
         visits = self._own_visits and brief_visits(self._own_visits)
-        options = {"visits": visits, "arrivals": self.arrivals, "classes": self.classes}
-        options |= {key: getattr(self, key) for key in _FLAGS}
+        options: dict[str, Any] = {"visits": visits, "switchovers": by_name(self._matrix, self.names, brief=True)}
+        options |= {key: getattr(self, key) for key in ("arrivals", "classes", *_FLAGS)}
         return {key: value for key, value in options.items() if value}
 
     def to_dict(self) -> dict[str, Any]:
@@ -185,7 +215,8 @@ class Model(Frozen):
 
     def _key(self) -> Hashable:
         routing = self._starts.tobytes(), self._targets.tobytes(), self._shares.tobytes()
-        return self.queues, routing, self._own_visits, self.arrivals, self.classes, self.slotted, self.skip_empty
+        server = self._own_visits, self._matrix, self.skip_empty
+        return self.queues, routing, server, self.arrivals, self.classes, self.slotted
 
     def __len__(self) -> int:
         return len(self.queues)

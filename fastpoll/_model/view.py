@@ -6,10 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from fastpoll._model.distributions import Distribution
 from fastpoll._model.parts.classes import CustomerClass
 from fastpoll._model.parts.orders import Arrivals
 from fastpoll._model.parts.queue import Queue
 from fastpoll._model.parts.sources import Source
+from fastpoll._model.parts.switchovers import Matrix
 from fastpoll._model.parts.visits import Visit
 from fastpoll._model.validation.names import Directory
 
@@ -25,6 +27,7 @@ class ModelView(Protocol):
     skip_empty: bool
     _directory: Directory
     _own_visits: tuple[Visit, ...] | None
+    _matrix: Matrix
     _starts: NDArray[np.int64]
     _targets: NDArray[np.int64]
     _shares: NDArray[np.float64]
@@ -34,6 +37,9 @@ class ModelView(Protocol):
 
     @property
     def _table(self) -> NDArray[np.int64]: ...
+
+    @property
+    def _switchover_after(self) -> list[Distribution]: ...
 
     def _sources(self) -> Iterator[tuple[str, Source]]: ...
 

@@ -8,7 +8,9 @@ from fastpoll._engine.fitting.bands import band_of
 from fastpoll._laws.base import Floats
 from fastpoll._model.distributions.skewed import Fitted
 from fastpoll._model.model import Model
-from fastpoll._model.paths.parameters import Target
+from fastpoll._model.paths.changes import apply_changes
+from fastpoll._model.paths.parameters import Target, path_of
+from fastpoll._model.paths.values import is_inherited, law_of
 from fastpoll._model.validation import limits
 
 _WITHIN = 0.99  # of the top of a band: a value that rounding cannot move into the next one
@@ -16,8 +18,7 @@ _WITHIN = 0.99  # of the top of a band: a value that rounding cannot move into t
 
 def _fitted(model: Model, target: Target) -> Fitted | None:
     """The time whose scv a target is, if that time has a fitted transform."""
-    key, _, parameter = target.field.partition(".")
-    time = getattr(model.queues[target.queue], key) if parameter == "scv" else None
+    time = law_of(model, target) if target.parameter == "scv" else None
     return time if isinstance(time, Fitted) and time.mean > 0 else None
 
 
@@ -31,12 +32,16 @@ def tops_of_bands(scvs: Floats) -> Floats:
     return np.where(usable, band_of(np.where(usable, scvs, 1.0)), 0.0)
 
 
-def in_bands(model: Model, columns: Sequence[Sequence[Target]], tops: Sequence[float]) -> Model:
+def in_bands(
+    model: Model, columns: Sequence[Sequence[Target]], tops: Sequence[float], varied: Sequence[Target]
+) -> Model:
     """With each column's times moved into a band. Within it, the kernels set the scv themselves."""
-    queues = list(model.queues)
+    # A switch-over that is not given, but varied too, begins as the one in force now, and not as one that is moved.
+    inherited = [target for target in varied if is_inherited(model, target)] if any(tops) else []
+    times = {path_of(model, t._replace(field=t.key)): law_of(model, t) for t in inherited}
     for targets, top in zip(columns, tops, strict=True):
         for target in targets:
             if top and (time := _fitted(model, target)):
                 moved = type(time)(mean=time.mean, scv=np.clip(_WITHIN * top, *time._scv_range))
-                queues[target.queue] = queues[target.queue]._with(**{target.field.partition(".")[0]: moved})
-    return model._with(queues=queues) if any(tops) else model
+                times[path_of(model, target._replace(field=target.key))] = moved
+    return apply_changes(model, times)[0] if times else model

@@ -120,8 +120,9 @@ class Exact:
         """For the values of the structural paths, if they make a valid network. With None, the kernels set all."""
         model, targets = self._model, self._targets
         banded = [targets[k] for k in self._banded] if tops else []
+        varied = [target for column in targets for target in column]
         if structure is None:
-            return Packed(bands.in_bands(model, banded, tops), targets, self.wanted)
+            return Packed(bands.in_bands(model, banded, tops, varied), targets, self.wanted)
         values, tables, visits = dict(zip(self._structural, structure, strict=True)), self._tables, 0
         try:
             if tables and values[tables.column] < 0:  # the kernels lay it out, from one visit to each queue
@@ -130,6 +131,8 @@ class Exact:
             model = model._replaced(changes | {"visits": model.names} if visits else changes)
             model._require_no_limit()
             numeric = [[] if k in values else column for k, column in enumerate(targets)]
-            return Packed(bands.in_bands(model, banded, tops), numeric, self.wanted, tables if visits else None, visits)
+            return Packed(
+                bands.in_bands(model, banded, tops, varied), numeric, self.wanted, tables if visits else None, visits
+            )
         except ModelError:
             return None

@@ -20,7 +20,7 @@ from fastpoll._model.distributions import Distribution
 from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.paths.parameters import Target
-from fastpoll._model.paths.targets import PROPORTIONAL
+from fastpoll._model.paths.targets import ANY_TIMES, PROPORTIONAL
 from fastpoll._model.validation import limits
 from fastpoll._scenarios.method import Outcome, Wanted
 from fastpoll._scenarios.metrics import Metric, are_mean_waits
@@ -66,8 +66,9 @@ def _places(model: Model, machine: Machine, target: Target) -> list[tuple[Change
         return [(Change.DISCIPLINE, step)] if model.visits[steps.visit[step]].discipline is None else []
     if target in machine.counts:
         return [(Change.MEAN, machine.counts[target])]
-    if key in ("service", "switchover"):
-        times = [line for line in lines.at(q) if lines.inherits[line]] if key == "service" else [len(lines) + q]
+    if key in ANY_TIMES:
+        services = [line for line in lines.at(q) if lines.inherits[line]]
+        times = services if key == "service" else [len(lines) + steps.switchovers.place(target)]
         return [(Change[parameter.replace("value", "mean").upper()], k) for k in times]
     if parameter == "population":
         return [(Change.POPULATION, [kind.customer_class for kind in machine.permanent].index(q))]
@@ -118,7 +119,7 @@ class Packed:
         """Give a sweep its rows, and the memory that it needs for them."""
         packing.install(watch, sweep.scenario.solution)
         if self._tables:
-            x = self._tables.install(sweep.scenario.layout, x)
+            x = self._tables.install(sweep.scenario.layout, self._machine, x)
         sweep.update(first=0, end=len(x), x=x, **found._asdict())
         with able_to_invert(sweep.evaluation, watch, self._cost) if self._inverts else nullcontext():
             yield

@@ -15,7 +15,7 @@ from fastpoll._extras import uninterrupted
 from fastpoll._interrupts import Watch, watch_for
 from fastpoll._laws.accuracy import USUAL, Accuracy
 from fastpoll._laws.base import Floats
-from fastpoll._model.paths.parameters import KEYWORDS, is_textual, keyword, resolve
+from fastpoll._model.paths.parameters import KEYWORDS, is_textual, keyword, require_one_table, resolve
 from fastpoll._model.paths.tables import table_text
 from fastpoll._model.paths.targets import SIMULATED
 from fastpoll._model.simulated import no_exact_method
@@ -68,6 +68,7 @@ class Plan:
         """With a `sampling`, the scenarios are simulated."""
         self.model, self.paths, self.metrics = model, _listed("paths", paths), _listed("metrics", metrics)
         self.targets = [resolve(model, path) for path in self.paths]
+        require_one_table(targets[0] for targets in self.targets)
         self.parsed = [parse(metric) for metric in self.metrics]
         self.accuracy, self._for_optimizer, self.sampling = accuracy, for_optimizer, sampling
         with_errors = sampling is not None and not for_optimizer

@@ -44,15 +44,17 @@ class SweptTables:
         rooms = 2.0 ** np.ceil(np.log2(np.maximum(lengths, 1)))
         return np.where(lengths == 0, np.nan, np.where(rooms <= self._longest, -rooms, codes))[rows]
 
-    def install(self, layout: StepLayout, x: Floats) -> Floats:
+    def install(self, layout: StepLayout, machine: Machine, x: Floats) -> Floats:
         """Give a layout the tables of some rows. Returns the rows, with the layout's numbers in place of the codes."""
         x = x.copy()
         codes, x[:, self.column] = np.unique(x[:, self.column], return_inverse=True)
         tables = [self._queues(code) for code in codes.tolist()]
         queues = np.fromiter(chain.from_iterable(tables), np.int64)
-        layout.first_of_table = np.cumsum([0, *map(len, tables)])
-        # The machine visits each queue once and in order, and a visit is followed by its queue's own switch-over.
-        layout.table_block, layout.table_switchover = GLOBAL_GATES + 1 + queues, queues
+        layout.first_of_table = starts = np.cumsum([0, *map(len, tables)])
+        following = np.roll(queues, -1)
+        following[starts[1:] - 1] = queues[starts[:-1]]
+        layout.table_block = GLOBAL_GATES + 1 + queues  # the machine visits each queue once and in order
+        layout.table_switchover = machine.steps.switchovers.between(queues, following)
         return x
 
 

@@ -75,6 +75,7 @@ class Simulator:
         self._world = state.World(
             *(layout.runs, layout.visits, layout.queues, layout.lines, layout.streams, np.empty(0, state.CUSTOMER)),
             *layout.tables.finish(key),
+            setups=layout.setups,
             parts=self.parts,
             values=np.empty(size),
             labels=np.empty(size, np.int32),

@@ -11,7 +11,7 @@ from fastpoll._model.distributions.counts import ONE
 from fastpoll._model.model import Model
 from fastpoll._model.parts.queue import SERVICE_ORDERS, UNGATED, Queue
 from fastpoll._model.validation import limits
-from fastpoll._simulation.lines import Lines, switchovers
+from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.regimes import Regimes
 from fastpoll._simulation.tables import Chance, Tables
 from fastpoll_kernels.simulation import state
@@ -41,7 +41,10 @@ class Layout:
         """
         self._net, self._lines, self._regimes = net, lines, Regimes(net)
         self.tables, self.effort, self._work = Tables(), 1.0, lines.work
-        self._switchovers = switchovers(net)
+        self._switchovers = net._switchover_after
+        if net.skip_empty:  # he looks up the next queue among the set-ups, and these serve where it is not
+            visits = zip(net.visits, net._table.tolist(), strict=True)
+            self._switchovers = [visit.switchover or net.queues[i].switchover for visit, i in visits]
         self._means = np.array([law.mean for law in self._switchovers])
         self._rates_away = self._regimes.rates[self._regimes.of_switchover[net._table]]
         self._skips = not every_cycle and self._can_skip()
@@ -49,6 +52,7 @@ class Layout:
         self._lay_lines()
         self._lay_arrivals(every_phase and self._keeps_phases())
         self._lay_visits(every_cycle)
+        self._lay_setups()
         self._lay_queues()
         self._lay_run()
         searches = self._skips or net.skip_empty or not self._means.all()
@@ -142,6 +146,19 @@ class Layout:
         visits["hazard"] = self._regimes.hazards.sum(axis=1)[self._regimes.of_switchover[table]]
         if not net.skip_empty:
             visits["always"] = every_cycle | (self._means > 0) | np.isin(table, list(self._lines.overheads))
+
+    def _lay_setups(self) -> None:
+        """Only a server who skips queues can go elsewhere than to the next visit."""
+        net, laid = self._net, []
+        pairs = net._matrix if net.skip_empty else {}
+        for (i, j), law in pairs.items():
+            number = (limits.VISITS + j) * limits.QUEUES + i  # beyond those of the visits
+            laid.append((j, self._source(Chance.SWITCHOVER, number, law, i) if law.mean else NONE))
+        self.setups = np.array(laid, state.SETUP)
+        if net.skip_empty:
+            first, last = _ranges(np.array([i for i, _ in pairs], np.int64), len(net))
+            inherits = np.array([visit.switchover is None for visit in net.visits])
+            self.visits["first_setup"], self.visits["end_setup"] = (x[net._table] * inherits for x in (first, last + 1))
 
     def _lay_queues(self) -> None:
         net, lines = self._net, self._lines

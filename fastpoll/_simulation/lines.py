@@ -130,12 +130,6 @@ class Lines:
         return following
 
 
-def switchovers(net: Model) -> list[Distribution]:
-    """The switch-over time after each visit of the table."""
-    visits = zip(net.visits, net._table.tolist(), strict=True)
-    return [visit.switchover or net.queues[i].switchover for visit, i in visits]
-
-
 def _of_class(net: Model, c: int, kind: CustomerClass) -> Iterator[Line]:
     permanent = kind.population is not None
 

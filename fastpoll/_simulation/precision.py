@@ -20,7 +20,7 @@ from fastpoll._simulation import diagnostics
 from fastpoll._simulation.driver import Crowded, Simulator, stride_of
 from fastpoll._simulation.estimates import FEW
 from fastpoll._simulation.intervals import BATCHES, correlation
-from fastpoll._simulation.lines import Lines, switchovers
+from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.options import Precision
 from fastpoll._simulation.probes import PARTS, WARM_UP, Estimate, Evidence, Probes, Question, Statistic
 from fastpoll._simulation.rare import RareTimes
@@ -90,7 +90,7 @@ def run_to_precision(
     Raises:
         UnstableError: If the queues are seen to grow without bound.
     """
-    longest = max(law.mean for law in (*switchovers(net), *(line.service for line in lines.lines)))
+    longest = max(law.mean for law in (*net._switchover_after, *(line.service for line in lines.lines)))
     probes = Probes(questions, stride_of(net, lines), longest or 1.0, net.slotted)
     judge = _Judge(net, lines, probes, precision)
     while True:

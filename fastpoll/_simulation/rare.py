@@ -14,7 +14,7 @@ from fastpoll._engine.system import System
 from fastpoll._extras import uninterrupted
 from fastpoll._model import distributions as laws
 from fastpoll._model.distributions.skewed import lognormal_parameters, weibull_parameters
-from fastpoll._simulation.lines import Lines, switchovers
+from fastpoll._simulation.lines import Lines
 
 _UNMET = 1.5  # times that a run meets so seldom on average count as unmet
 _HEAVIEST = 0.99  # the load up to which a long time's delay is taken to grow
@@ -57,7 +57,7 @@ class RareTimes:
         for line, flow in zip(lines.lines, (served / np.maximum(alike, 1))[lines.classes, lines.queues], strict=True):
             self._add(line.service, 1.0, flow)
         if cycle := net._saturation.sure._traffic.cycle:
-            for law in switchovers(net):
+            for law in net._switchover_after:
                 self._add(law, 1.0, 1 / cycle)
         for k, (_, source) in enumerate(net._sources()):
             for group in lines.together(k):

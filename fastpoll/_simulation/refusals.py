@@ -6,7 +6,7 @@ from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._model.simulated import simulated_keys
 from fastpoll._simulation.estimates import Floats
-from fastpoll._simulation.lines import Lines, switchovers
+from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.regimes import Regimes
 
 MOST_CUSTOMERS = 10**8
@@ -20,7 +20,7 @@ def require_runnable(net: System, lines: Lines, count: int, *, is_a_cap: bool = 
     If the count `is_a_cap`, the run may well end much sooner.
     """
     net._saturation.require_below_one()
-    means = np.array([law.mean for law in switchovers(net)])
+    means = np.array([law.mean for law in net._switchover_after])
     regimes = Regimes(net)
     _require_customers(net, lines, regimes, means)
     if services_per_cycle(net) > count:
@@ -43,7 +43,7 @@ def services_per_cycle(net: System) -> float:
 
 def has_periods(net: System, lines: Lines) -> bool:
     """Whether the server makes finitely many visits in a finite time."""
-    return lines.self_driven or net.skip_empty or any(law.mean for law in switchovers(net))
+    return lines.self_driven or net.skip_empty or any(law.mean for law in net._switchover_after)
 
 
 def or_exact(net: System) -> str:
@@ -60,7 +60,7 @@ def shorter_than_a_cycle(net: System, count: int) -> ModelError:
 
 def timeless(net: System, lines: Lines, count: int) -> ModelError:
     """The error for a run in which no time passed."""
-    if lines.self_driven and (net.skip_empty or not any(law.mean for law in switchovers(net))):
+    if lines.self_driven and (net.skip_empty or not any(law.mean for law in net._switchover_after)):
         return ModelError(
             "switchover: every one that the server met is 0, and the overhead or permanent customers took no time "
             "either, so he went round and round in one instant. Give them a service time, or give some queue a "

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.permanent import chain
 from fastpoll._engine.translation.steps import Steps
+from fastpoll._engine.translation.switchovers import Switchovers
 from fastpoll._model.distributions import Distribution, Geometric, Poisson
 from fastpoll._model.distributions.counts import NOBODY, ONE
 from fastpoll._model.model import Model
@@ -63,14 +64,14 @@ class Machine:
             if (target := Target("overhead.mean", q, NONE)) in self._varied
             or not (queue._is_plain or queue.overhead == NOBODY)
         }
-        self.steps = steps = Steps(model, lines, overhead)
+        self.steps = steps = Steps(model, lines, Switchovers(model, varied), overhead)
         self.rates = np.zeros(len(steps.room_line))
         self.streams: list[Stream] = []
         self._add_arrivals(model)
         self.stream_of = {stream.source: k for k, stream in enumerate(self.streams)}
         excepted = sorted((at, k) for k, stream in enumerate(self.streams) for at in stream.exceptions)
         self.exceptions = {pair: place for place, pair in enumerate(excepted)}
-        self.times = [*lines.services, *steps.switchovers, *self._counts]
+        self.times = [*lines.services, *steps.switchovers.times, *self._counts]
         first_count = len(self.times) - len(self._counts)
         self.counts = {target: k + first_count for target, k in self.counts.items()}
         for stream in self.streams:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from fastpoll._engine.translation.lines import Lines
-from fastpoll._model.distributions import Distribution
+from fastpoll._engine.translation.switchovers import Switchovers
 from fastpoll._model.model import Model
 from fastpoll._model.validation import limits
 from fastpoll_kernels.network.layout import GLOBAL_GATES, StepLayout, lay_out_first
@@ -35,27 +35,24 @@ class Steps:
 
     Attributes:
         room_line: The line of each room. The rooms behind a line's gates are consecutive, from the first gate on.
-        switchovers: Their distributions: each queue's own, and then those of single visits.
+        switchovers: Their places and distributions.
         layout: The kernels' record, of whose arrays the following are parts.
         action, room, line, operand, served, switchover, visit: Of each step. `served` is its number of lines, and
             `switchover` a place among the machine's times.
         first, last, ordinal: Of each visit: its steps, and which visit to its queue it is.
     """
 
-    def __init__(self, model: Model, lines: Lines, overhead: Mapping[int, int]) -> None:
+    def __init__(self, model: Model, lines: Lines, switchovers: Switchovers, overhead: Mapping[int, int]) -> None:
         """`overhead` gives, for the queues that have overhead customers, which of the machine's counts is theirs."""
         self._model, self._lines = model, lines
         self._behind: dict[int, int] = {}  # the first room behind the gates of a line
         self._room_line = list(range(len(lines)))
         kinds: dict[tuple[int, str | None], int] = {}  # the block of each kind of visit
-        overrides: dict[Distribution, int] = {}
         table = []
         for k, q in enumerate(model._table.tolist()):
-            visit, switchover = model._own_visits and model._own_visits[k], q
-            if visit and visit.switchover is not None:
-                switchover = overrides.setdefault(visit.switchover, len(model) + len(overrides))
-            table.append((kinds.setdefault((q, visit.discipline if visit else None), len(kinds) + 1), switchover))
-        self.switchovers: list[Distribution] = [*(queue.switchover for queue in model.queues), *overrides]
+            discipline = model._own_visits[k].discipline if model._own_visits else None
+            table.append(kinds.setdefault((q, discipline), len(kinds) + 1))
+        self.switchovers = switchovers
         self._overhead = {q: len(lines) + len(self.switchovers) + k for q, k in overhead.items()}
 
         _require_few(int(np.array([queue.gates for queue in model.queues])[lines.queue].sum()))
@@ -66,7 +63,7 @@ class Steps:
         self._blocks = dict(zip(_OF_BLOCKS, np.array(list(chain(*blocks)), np.int64).T.copy(), strict=True))
         self._blocks["first_of_block"] = np.append(0, sizes.cumsum())
         self._blocks["block_queue"] = np.array([NONE, *(q for q, _ in kinds)], np.int64)
-        self._table = np.array(table, np.int64).T.copy()
+        self._table = np.array([table, switchovers.of_visits], np.int64)
         self._length = int(sizes[GLOBAL_GATES] + sizes[self._table[0]].sum())
         self._longest_visit = int(sizes[GLOBAL_GATES + 1 :].max())
         self.repeat(1)

@@ -47,12 +47,13 @@ def _scored(rows: Iterable[Row], delimiter: str | None, is_wanted: IsWanted, *, 
     numeric = [any(map(looks_numeric, header.cells)) for header in headers]
     for k, header in enumerate(headers):
         filled = [cell for cell in header.cells if cell]
-        found = sum(map(is_wanted, filled))
+        found = len(wanted := list(filter(is_wanted, filled)))
         if only_wanted and (found < len(filled) or len(filled) == 1):
             continue  # a title that mentions a heading is not a header, and a lone column's cells may hold spaces
         leads = not numeric[k] and numeric[k + 1 : k + 2] == [True]
         width = len(header.cells) if found or leads or k == 0 else 0
-        yield (found, leads, found > 0 and found == len(filled), width), header
+        distinct = len(set(wanted))  # where names are numbers, a row of values may repeat them
+        yield (distinct, leads, found > 0 and found == len(filled), width), header
 
 
 def _headings(cells: list[str], delimiter: str | None, is_wanted: IsWanted) -> list[str]:

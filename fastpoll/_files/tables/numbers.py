@@ -30,6 +30,12 @@ class NumberReader:
     def _marks(self) -> set[str]:
         return _decimal_marks(self._table.columns[k] for k in self._numeric)
 
+    def only(self, rows: Sequence[int]) -> "NumberReader":
+        """For some of the rows. All of them still say what a mark means."""
+        reader = NumberReader(self._table.only(rows), self._numeric, self._unit, self._unit_option)
+        vars(reader)["_marks"] = self._marks
+        return reader
+
     def read(self, column: int, quantity: Quantity) -> NDArray[np.float64]:
         """A column as finite numbers."""
         cells = self._table.columns[column]

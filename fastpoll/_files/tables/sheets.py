@@ -54,7 +54,7 @@ def read_sheet(
     if len(fitting) > 1:
         raise ModelError(
             f"the sheets {show(fitting)[1:-1]} all have such a table. Hide or remove all but one; "
-            "for samples, you can name one with the key sheet instead."
+            "for samples or switchovers, you can name one with the key sheet instead."
         )
     return next((sheets[name] for name in (*fitting, *filled)), Sheet(file, "", None))
 

@@ -23,13 +23,14 @@ from fastpoll._model.distributions.counts import ONE, as_count, why_not_whole
 from fastpoll._model.distributions.forms import as_distribution
 from fastpoll._model.distributions.scaling import with_mean
 from fastpoll._model.distributions.skewed import Fitted
-from fastpoll._model.model import AnyModel
+from fastpoll._model.model import AnyModel, Model
 from fastpoll._model.parts.queue import BOUNDS, COUNTS
 from fastpoll._model.parts.routing import Row, expand, with_room_made
 from fastpoll._model.parts.sources import POSITIONS, Source
 from fastpoll._model.paths.effects import warn_of_changes
-from fastpoll._model.paths.parameters import TIMES, keyword, require_parameter, resolve
-from fastpoll._model.paths.targets import LISTED, OPTIONAL_TIMES, PROPORTIONAL
+from fastpoll._model.paths.parameters import TIMES, keyword, require_one_table, require_parameter, resolve
+from fastpoll._model.paths.targets import LISTED, OF_PAIR, OF_VISIT, OPTIONAL_TIMES, PROPORTIONAL, Target
+from fastpoll._model.paths.values import law_of, place_of
 from fastpoll._model.validation.values import magnitude, real
 from fastpoll._model.validation.words import inside, show
 
@@ -107,12 +108,14 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
     listed: dict[tuple[str, int], dict[str, Any]] = {}  # the edits of orders and classes
     routes: dict[int, Row] = {}
     proportional = set()  # the rows that make room
+    switchovers: dict[Target, Any] = {}  # those of pairs and of visits
     parts: dict[str, Any] = {}
     load = None
     targets = {}
     for path, value in changes.items():
         targets[path] = resolve(model, path, whole_times=True)
-        for field, queue, other in targets[path]:
+        for target in targets[path]:
+            field, queue, other = target
             key, _, parameter = field.partition(".")
             if field == "load":
                 load = real(value, "load")
@@ -124,6 +127,8 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
                 routes.setdefault(queue, {})[other] = value
                 if field == PROPORTIONAL:
                     proportional.add(queue)
+            elif key in (OF_PAIR, OF_VISIT):
+                _edit_switchover(switchovers, model, target, value)
             elif key in LISTED:
                 source = getattr(model, key)[queue]
                 edit, owner = listed.setdefault((key, queue), {}), getattr(source, "_place", f"{key}[{queue}]")
@@ -136,6 +141,9 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
             else:
                 edit = edits.setdefault(queue, {})
                 _edit(edit, model.queues[queue], model.names[queue], field, value, slotted=model.slotted)
+    if switchovers:
+        require_one_table(target for named in targets.values() for target in named)
+        parts |= _with_switchovers(model, _built(switchovers))
     if routes:
         parts["routing"] = rows = expand(model._starts, model._targets, model._shares)
         for q, given in routes.items():
@@ -187,5 +195,29 @@ def _edit(edit: dict[str, Any], source: Source, owner: str, field: str, value: A
         edit[key] = as_count(value, place) if key in COUNTS else value
 
 
-def _built(edit: dict[str, Any]) -> dict[str, Any]:
+def _edit_switchover(edits: dict[Target, Any], model: Model, target: Target, value: Any) -> None:
+    """One that is not given begins as the one in force. None takes it away."""
+    time, place = target._replace(field=target.key), place_of(model, target)
+    if not target.parameter:
+        edits[time] = None if value is None else as_distribution(value, place)
+        return
+    law: Any = edits.get(time) or law_of(model, time)
+    edits[time] = law if isinstance(law, _Draft) else _Draft(law, place, whole=model.slotted)
+    edits[time].change(target.parameter, value)
+
+
+def _with_switchovers(model: Model, times: dict[Target, Distribution | None]) -> dict[str, Any]:
+    """The constructor's arguments that hold them."""
+    rows: dict[str, Any] = model.switchovers
+    visits = list(model.visits)
+    for (key, queue, other), time in times.items():
+        if key == OF_VISIT:
+            visits[other] = visits[other]._with(switchover=time)
+        else:
+            rows.setdefault(model.names[queue], {})[model.names[other]] = time
+    keys = {time.field for time in times}
+    return ({"switchovers": rows} if OF_PAIR in keys else {}) | ({"visits": visits} if OF_VISIT in keys else {})
+
+
+def _built(edit: dict[Any, Any]) -> dict[Any, Any]:
     return {key: x.build() if isinstance(x, _Draft) else x for key, x in edit.items()}

@@ -8,7 +8,7 @@ from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS, Source
 from fastpoll._model.parts.visits import Visit
 from fastpoll._model.paths.parameters import locate
-from fastpoll._model.paths.targets import LISTED, Target
+from fastpoll._model.paths.targets import LISTED, OF_PAIR, OF_VISIT, Target
 
 _OWN = {"switchover": "switch-over", "discipline": "discipline"}  # what a visit may override, and its name in a text
 _RATES = ("arrival_rate", "interarrival", *POSITIONS)
@@ -34,8 +34,12 @@ def warn_of_separate_effects(model: Model, varied: Iterable[str]) -> None:
 
 def warn_of_changes(model: Model, paths: TargetsByPath, changed: Model, visits: Sequence[Visit]) -> None:
     """For paths that turn `model` into `changed`, with this table. An empty one overrides nothing."""
-    _warn_of_lost_overrides(model, visits)
-    usage = _Usage(changed, visits, [target for targets in paths.values() for target in targets])
+    varied = [target for targets in paths.values() for target in targets]
+    if any(target.field == "visits" for target in varied):
+        _warn_of_lost_overrides(model, visits)
+    # A network that is not changed yet is about to be swept, and then any queue may come to follow any other.
+    is_open = changed is model and any(target.field == "visits" for target in varied)
+    usage = _Usage(changed, visits, varied, any_sequence=is_open)
     _warn_of_reasons(usage.reasons(paths))
 
 
@@ -52,12 +56,16 @@ def _warn_of_lost_overrides(model: Model, visits: Sequence[Visit]) -> None:
     if not model._own_visits or visits is model._own_visits:
         return
     for key, name in _OWN.items():
-        pairs = zip(model._own_visits, model._table, strict=True)
-        lost = sum(getattr(visit, key) not in (None, getattr(model.queues[q], key)) for visit, q in pairs)
+        otherwise = (
+            model._switchover_between(*leg) if key == "switchover" else model.queues[leg[0]].discipline
+            for leg in model._legs
+        )
+        lost = sum(getattr(visit, key) not in (None, x) for visit, x in zip(model._own_visits, otherwise, strict=True))
         if lost and all(getattr(visit, key) is None for visit in visits):
+            usual = f"its queue's {name}" + ", or that of switchovers" * (key == "switchover" and bool(model._matrix))
             warn_inaccurate(
                 f"visits: the network's table gives {lost:,} of its visits a {name} of their own, and a table of names "
-                f"drops these. Every visit then has its queue's {name}. To keep them, set each table with its "
+                f"drops these. Every visit then has {usual}. To keep them, set each table with its "
                 f'overrides, as in [{{"queue": ..., "{key}": ...}}, ...], outside a sweep.'
             )
 
@@ -73,26 +81,35 @@ def _overwritten(paths: TargetsByPath) -> dict[str, str]:
     return found
 
 
-def _key(target: Target) -> str:
-    return target.field.partition(".")[0]
-
-
 class _Usage:
     """Which parameters of a network nothing reads, whatever values the `varied` ones take."""
 
-    def __init__(self, model: Model, table: Sequence[Visit], varied: Sequence[Target]) -> None:
+    def __init__(
+        self, model: Model, table: Sequence[Visit], varied: Sequence[Target], *, any_sequence: bool = False
+    ) -> None:
         self._model, self._table, self._varied = model, table, varied
+        self._any_sequence = any_sequence or model.skip_empty
 
     def reasons(self, paths: TargetsByPath) -> dict[str, str]:
         """Why each path has no effect, and what to do, for those of which no parameter is read."""
         return {path: self._reason(targets[0]) for path, targets in paths.items() if all(map(self._reason, targets))}
 
     def _reason(self, target: Target) -> str:
-        model, key, q = self._model, _key(target), target.queue
+        model, key, q = self._model, target.key, target.queue
         if key in _OWN and self._table and all(getattr(visit, key) is not None for visit in self._visits[q]):
             return (
                 f"every visit there has a {_OWN[key]} of its own, which overrides the queue's. Change those "
                 "in the table of visits, or remove them."
+            )
+        if key == "switchover" and self._has_only_pairs(q):
+            return (
+                "switchovers has a time for each queue that comes next, which overrides the queue's own. Change those, "
+                "as in 'switchovers.*.*.mean'."
+            )
+        if key == OF_PAIR and target.other not in self._next_queues(q):
+            return (
+                "the server never goes straight from the one queue to the other, or only after a visit with a "
+                "switch-over of its own. Change the table of visits, or name another pair."
             )
         if key == "service" and model.classes and q in self._served_by_class_times and q not in self._reached:
             return (
@@ -119,7 +136,7 @@ class _Usage:
 
     @cached_property
     def _varied_keys(self) -> set[tuple[str, int]]:
-        return {(_key(target), target.queue) for target in self._varied}
+        return {(target.key, target.queue) for target in self._varied}
 
     @cached_property
     def _visits(self) -> list[list[Visit]]:
@@ -130,14 +147,40 @@ class _Usage:
         return found
 
     @cached_property
+    def _successors(self) -> dict[int, set[int]]:
+        """By queue, those that come after its visits that have no switch-over of their own."""
+        own = {target.other for target in self._varied if target.key == OF_VISIT and target.parameter}
+        own.update(k for k, visit in enumerate(self._table) if visit.switchover is not None)
+        found: dict[int, set[int]] = {}
+        for k, (source, target) in enumerate(self._model._legs):
+            if k not in own:
+                found.setdefault(source, set()).add(target)
+        return found
+
+    def _next_queues(self, q: int) -> set[int]:
+        found = self._successors.get(q, set())
+        return found | (set(range(len(self._model))) - {q}) if found and self._any_sequence else found
+
+    def _has_only_pairs(self, q: int) -> bool:
+        following = self._next_queues(q) if self._pairs else ()
+        return bool(following) and all((q, other) in self._pairs for other in following)
+
+    @cached_property
+    def _pairs(self) -> set[tuple[int, int]]:
+        return {*self._model._matrix, *((t.queue, t.other) for t in self._varied if t.key == OF_PAIR and t.parameter)}
+
+    @cached_property
     def _timed_switchovers(self) -> set[int]:
         """The queues after which the server may spend time. If he need not spend any, he idles after all of them."""
-        queues, timed = self._model.queues, set()
-        varied = {q for key, q in self._varied_keys if key == "switchover"}
-        for q, visits in enumerate(self._visits):
-            if any((visit.switchover or queues[q].switchover).mean for visit in visits):
-                timed.add(q)
-        return timed | varied if timed - varied else set(range(len(queues)))
+        model = self._model
+        varied = {q for key, q in self._varied_keys if key in ("switchover", OF_PAIR, OF_VISIT)}
+        timed = {
+            q
+            for q, visits in enumerate(self._visits)
+            if any(visit.switchover and visit.switchover.mean for visit in visits)
+            or any(model._switchover_between(q, other).mean for other in self._next_queues(q))
+        }
+        return timed | varied if timed - varied else set(range(len(model)))
 
     def _has_rates_everywhere(self, source: Source) -> bool:
         names = self._model.names
@@ -172,7 +215,7 @@ class _Usage:
                 pending.append(q)
         new_routes: dict[int, list[int]] = {}
         for target in self._varied:
-            if _key(target) == "routing":
+            if target.key == "routing":
                 new_routes.setdefault(target.queue, []).append(target.other)
         reached: set[int] = set()
         while pending:

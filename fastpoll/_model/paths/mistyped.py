@@ -5,6 +5,7 @@ from fastpoll._model.model import Model
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.paths.targets import (
     BY_POSITION,
+    ENDINGS,
     FIELDS,
     LISTED,
     OF_THE_NETWORK,
@@ -31,10 +32,14 @@ def mistyped(model: Model, path: str) -> ModelError:
         return _route(model, path, rest)
     if key in LISTED and (getattr(model, key) or not named(model._directory, head)):
         return _listed(model, path, key, rest)
-    for name, rest in reversed(splits(path)):
+    for name, tail in reversed(splits(path)):
         if named(model._directory, name):
-            return _parameter(model, path, name, rest)
-    if (close := meant(head, LISTED)) and match(model, proper := close + path.removeprefix(head)):
+            return _parameter(model, path, name, tail)
+    if key in ("switchovers", "visits"):
+        return _switchover(model, path, key, rest)
+    if (close := meant(head, [*LISTED, "switchovers", "visits"])) and match(
+        model, proper := close + path.removeprefix(head)
+    ):
         return ModelError(f"{label(path)}: this is not a parameter path. Did you mean {proper!r}?")
     for name, rest in splits(path):
         if FIELDS.find(rest) or BY_POSITION.find(rest.partition(".")[0]):
@@ -43,8 +48,7 @@ def mistyped(model: Model, path: str) -> ModelError:
 
 
 def _route(model: Model, path: str, ends: str) -> ModelError:
-    pairs, directory = splits(ends), model._directory
-    if not pairs:
+    if not (pairs := splits(ends)):
         return ModelError(f"{label(path)}: a route has two ends. Write 'routing.FROM.TO', with the queues' names.")
     route, _, last = path.rpartition(".")
     if match(model, route):
@@ -52,6 +56,26 @@ def _route(model: Model, path: str, ends: str) -> ModelError:
             f"{label(path)}: a route has no parameter {show(last)}. Write {route!r} to set it alone, or "
             f"'{route}.proportional' for the rest of its row to make room."
         )
+    return _unknown_end(model, path, pairs)
+
+
+def _switchover(model: Model, path: str, key: str, rest: str) -> ModelError:
+    time, _, last = path.rpartition(".")
+    if time != key and match(model, time):
+        endings = ", ".join(ENDINGS.words)
+        return ModelError(f"{label(path)}: a switch-over has no parameter {show(last)}. End with one of {endings}.")
+    if key == "visits":
+        return ModelError(
+            f"{label(path)}: this is not a parameter path. Write 'visits.K.switchover.mean', where K is the visit's "
+            f"place in the table, from 0 to {len(model._table) - 1}, or '*'."
+        )
+    if not (pairs := splits(rest.rpartition(".")[0] if ENDINGS.find(last) else rest)):
+        return ModelError(f"{label(path)}: a switch-over has two ends. Write 'switchovers.FROM.TO.mean'.")
+    return _unknown_end(model, path, pairs)
+
+
+def _unknown_end(model: Model, path: str, pairs: list[tuple[str, str]]) -> ModelError:
+    directory = model._directory
     source, target = next((pair for pair in pairs if any(named(directory, name) for name in pair)), pairs[0])
     return directory.unknown(target if named(directory, source) else source, label(path))
 

@@ -1,5 +1,7 @@
 """Parameter paths, such as `cut.service.mean`, `routing.cut.weld` and `*.switchover.mean`."""
 
+from collections.abc import Iterable, Sequence
+
 from fastpoll._errors import ModelError
 from fastpoll._model.distributions import Distribution, Exponential
 from fastpoll._model.distributions.counts import ONE
@@ -8,15 +10,17 @@ from fastpoll._model.parts.queue import COUNTS, DISCIPLINES, SERVICE_ORDERS
 from fastpoll._model.parts.sources import POSITIONS
 from fastpoll._model.paths.mistyped import FORMS, mistyped
 from fastpoll._model.paths.targets import (
+    ANY_TIMES,
     FAMILIES,
     LISTED,
+    OF_PAIR,
+    OF_VISIT,
     OPTIONAL_TIMES,
-    PROPORTIONAL,
     TIMES,
     Target,
-    directory_of,
     match,
 )
+from fastpoll._model.paths.values import law_of, place_of
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.words import Vocabulary, show
 
@@ -30,18 +34,25 @@ _LONGEST = 3 * limits.NAME_LENGTH
 def resolve(model: Model, path: str, *, whole_times: bool = False) -> list[Target]:
     """The parameters that a path names. With `whole_times`, it may also name a whole time or count."""
     targets = locate(model, path)
-    for field, queue, _ in targets:
-        key, _, parameter = field.partition(".")
-        if key in TIMES and parameter:
-            require_parameter(getattr(model.queues[queue], key), parameter, f"{model.names[queue]}.{key}")
-        elif key in OPTIONAL_TIMES and parameter:
-            law = getattr(model.queues[queue], key) or (POISSON if key == "interarrival" else ONE)
-            require_parameter(law, parameter, f"{model.names[queue]}.{key}")
+    for target in targets:
+        key, _, parameter = target.field.partition(".")
+        if key in (*ANY_TIMES, *OPTIONAL_TIMES) and parameter:
+            law = law_of(model, target) or (POISSON if key == "interarrival" else ONE)
+            require_parameter(law, parameter, place_of(model, target))
         elif key == "classes":
-            _require_origin(model, queue, parameter)
-        elif field in (*TIMES, *OPTIONAL_TIMES, *COUNTS) and not whole_times:
+            _require_origin(model, target.queue, parameter)
+        elif target.field in (*ANY_TIMES, *OPTIONAL_TIMES, *COUNTS) and not whole_times:
             raise ModelError(f"{path}: this is a whole distribution. Name one number, as in '{path}.mean'.")
     return targets
+
+
+def require_one_table(targets: Iterable[Target]) -> None:
+    """Refuse parameters that set the table, and also name a visit by its place."""
+    if {"visits", OF_VISIT} <= {target.key for target in targets}:
+        raise ModelError(
+            "visits: the table cannot change together with a path such as 'visits.0.switchover.mean', which names a "
+            "place in the old one. Change the table first, or use 'switchovers.FROM.TO.mean'."
+        )
 
 
 def is_textual(target: Target) -> bool:
@@ -95,25 +106,39 @@ def is_path(model: Model, text: str) -> bool:
 def spell(model: Model, path: str) -> str:
     """A path with its names and keywords spelt as the network spells them."""
     targets = locate(model, path)
-    (field, queue, other), last = targets[0], targets[-1]
+    spelling = _spelling(model, targets, by_name=True)
+    return spelling if _names(model, spelling, targets) else path.strip()
+
+
+def path_of(model: Model, target: Target) -> str:
+    """The path of one parameter."""
+    spelling = _spelling(model, [target], by_name=True)
+    return spelling if _names(model, spelling, [target]) else _spelling(model, [target], by_name=False)
+
+
+def _spelling(model: Model, targets: Sequence[Target], *, by_name: bool) -> str:
+    (field, queue, other), key, parameter = targets[0], targets[0].key, targets[0].parameter
     if queue < 0:
         return field
-    key, _, parameter = field.partition(".")
+
+    def word(position: int, positions: set[int], name: str | None) -> str:
+        return "*" if len(positions) > 1 else name if by_name and name else str(position)
+
+    queues, others = {target.queue for target in targets}, {target.other for target in targets}
+    ending = f".{parameter}" * bool(parameter)
     if key in LISTED:
-        name = directory_of(model, key).names[queue] if key == "classes" else model.arrivals[queue].name or str(queue)
-        return _if_same(model, f"{key}.{name if queue == last.queue else '*'}.{parameter}", path)
-    source = model.names[queue] if queue == last.queue else "*"
-    target = model.names[other] if other == last.other else "*"
-    if field == "routing":
-        return path.strip() if "." in source + target else f"routing.{source}.{target}"  # dots could be ambiguous
-    if field == PROPORTIONAL:
-        return _if_same(model, f"routing.{source}.{target}.proportional", path)
-    return _if_same(model, f"{source}.{field}.{target}" if field in POSITIONS else f"{source}.{field}", path)
+        return f"{key}.{word(queue, queues, getattr(model, key)[queue].name)}{ending}"
+    if key == OF_VISIT:
+        return f"visits.{word(other, others, None)}.switchover{ending}"
+    source, target = word(queue, queues, model.names[queue]), word(other, others, model.names[other])
+    if key in ("routing", OF_PAIR):
+        return f"{key}.{source}.{target}{ending}"
+    return f"{source}.{field}.{target}" if field in POSITIONS else f"{source}.{field}"
 
 
-def _if_same(model: Model, spelling: str, path: str) -> str:
-    """A path's usual spelling, unless awkward names give that another meaning, or several."""
+def _names(model: Model, spelling: str, targets: list[Target]) -> bool:
+    """Awkward names may give a path's usual spelling another meaning, or several."""
     try:
-        return spelling if match(model, spelling) == match(model, path) else path.strip()
+        return match(model, spelling) == targets
     except ModelError:
-        return path.strip()
+        return False

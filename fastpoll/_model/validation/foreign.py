@@ -53,7 +53,8 @@ KEYS = {
         "setup setup_time changeover changeover_time switchover_time switch_time walk_time walking_time travel_time "
         "vacation vacations",
         "The server's time between two visits is the key switchover, of the queue that it leaves. It is taken in "
-        "every cycle, even if the next queue is empty, unless the network has skip_empty.",
+        "every cycle, even if the next queue is empty, unless the network has skip_empty. Times that depend on the "
+        "next queue are the network's switchovers.",
     ),
     **_each(
         "breakdown breakdowns failure_rate repair repair_time mtbf mttf mttr schedule shifts",

@@ -5,6 +5,7 @@ from fastpoll._errors import ModelError
 QUEUES = 20_000
 QUEUES_AT_ONCE = 10_000  # for results that need N x N matrices
 ROUTES = 5_000_000
+SWITCHOVERS = 1_000_000  # that depend on the sequence
 VISITS = 1_000_000  # in a polling table
 GATES = 1_000
 ORDERS = CLASSES = 10_000

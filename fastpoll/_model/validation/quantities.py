@@ -27,7 +27,7 @@ def quantity_of(field: str, slotted: bool) -> Quantity:
     if field.partition(".")[0] in ("load", "routing") or (slotted and field in _ARRIVAL_RATES):
         return Quantity.SHARE
     time, _, parameter = field.removeprefix("arrivals.").removeprefix("classes.").partition(".")
-    is_time = time in ("service", "switchover", "interarrival", "time_limit") and parameter in _LENGTHS_OF_TIME
+    is_time = time.startswith(("service", "switchover", "interarrival", "time_limit")) and parameter in _LENGTHS_OF_TIME
     return Quantity.TIME if is_time else Quantity.OTHER
 
 

@@ -83,10 +83,15 @@ def _time_text(time: Distribution) -> str:
 def notes_on(model: Model, *, detailed: bool) -> list[str]:
     """Sentences for below the diagram. An outline has no numbers, so its notes only count what the queues have."""
     notes = []
-    if model._own_visits:
-        visits = [_visit_text(visit) for visit in model.visits[:_MOST_LISTED]]
+    if model._own_visits or model._matrix:
+        legs = zip(model.visits[:_MOST_LISTED], model._legs, strict=False)
+        visits = [_visit_text(visit, visit.switchover or model._matrix.get(leg)) for visit, leg in legs]
         rest = [f"{len(model.visits) - len(visits):,} more"] * (len(model.visits) > len(visits))
         notes.append(f"One cycle: {' → '.join(visits + rest)}.")
+    if model._matrix:
+        least, most = (brief(end(time.mean for time in model._matrix.values()), 3) for end in (min, max))
+        means = least if least == most else f"from {least} to {most}"
+        notes.append(f"Switch-overs depend on the next queue: {len(model._matrix):,} given, with means {means}.")
     if any(queue.discipline == "globally_gated" for queue in model.queues):
         notes.append(f"Global gates close when the server comes to {_name(model.visits[0].queue)} to begin a cycle.")
     if model.slotted:
@@ -103,9 +108,9 @@ def _name(queue: str) -> str:
     return fitted(queue, 24, lines=1).replace("\n", " ")
 
 
-def _visit_text(visit: Visit) -> str:
+def _visit_text(visit: Visit, switchover: Distribution | None) -> str:
     overrides = [visit.discipline.replace("_", " ")] if visit.discipline else []
-    overrides += [f"switch-over {_time_text(visit.switchover)}"] if visit.switchover else []
+    overrides += [f"switch-over {_time_text(switchover)}"] if switchover else []
     return _name(visit.queue) + (f" ({', '.join(overrides)})" if overrides else "")
 
 

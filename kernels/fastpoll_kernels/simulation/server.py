@@ -167,6 +167,19 @@ def _next_with_someone(run: Row, world: World, extras: Extras | None, position: 
 
 
 @inline
+def _switchover_to(world: World, visit: Row, queue: int) -> int:
+    """The visit's set-up for that queue, found by bisection, or else its usual switch-over."""
+    low, high = visit["first_setup"], visit["end_setup"]
+    while low < high:
+        middle = (low + high) >> 1
+        setup = world.setups[middle]
+        if setup["queue"] == queue:
+            return setup["switchover"]
+        low, high = (middle + 1, high) if setup["queue"] < queue else (low, middle)
+    return visit["switchover"]
+
+
+@inline
 def leave(run: Row, world: World, extras: Extras | None) -> None:
     """Switch over to the next visit. A server who skips empty queues may have to wait where he is instead."""
     position = run["position"]
@@ -182,8 +195,8 @@ def leave(run: Row, world: World, extras: Extras | None) -> None:
                 await_arrival(run, world, extras)
             return
         target = _next_with_someone(run, world, extras, target)
-        if world.visits[target]["queue"] == visit["queue"]:
-            switchover = NONE
+        there = world.visits[target]["queue"]
+        switchover = NONE if there == visit["queue"] else _switchover_to(world, visit, there)
     if switchover > NONE:
         if extras is not None:
             adopt(run, world, extras, queue["switchover_regime"])

@@ -53,6 +53,8 @@ VISIT = record(
         "decrementing",
         "switchover",  # NONE if it takes no time
         "occupancy",  # the table that `split` needs for the switch-over
+        "first_setup",  # the range of those that override it. It is empty unless the server skips empty queues
+        "end_setup",
         "always",  # whether the server stops here even if the queue is empty
     ),
     f8=("hazard",),  # of any arrival during the switch-over
@@ -129,6 +131,7 @@ CUSTOMER = record(
 )
 
 GROUP = record(u4=("line", "count"), i8=("order", "next"))  # `next` is the group that comes with it, if any
+SETUP = record(i8=("queue", "switchover"))  # to that queue. Those from one queue follow each other, in its order
 MARK = record(i8=("word",), u8=("bits",))  # some of the visits to one queue, as bits of one word of the stops
 COUNTER = record(i8=("level",), f8=("changed",))  # the number in the lines that are counted, and since when
 
@@ -206,6 +209,7 @@ class World(NamedTuple):
     customers: Rows
     sources: Rows
     tables: Tables
+    setups: Rows
     parts: Rows
     values: NDArray[np.float64]  # the log
     labels: NDArray[np.int32]
