@@ -13,6 +13,10 @@ class UnstableError(ModelError):
     """The load is 1 or more, so the network has no steady state."""
 
 
+class NoLimitError(ModelError):
+    """A question is sound, but its answer does not settle on the scale of 1/(1 − ρ)."""
+
+
 class ConvergenceError(ArithmeticError):
     """An iteration did not converge, so there is no result."""
 

@@ -49,6 +49,14 @@ def analyze(
     percentiles: options.Percentiles = None,
     tol: options.Tol = None,
     rtol: options.Rtol = None,
+    method: Annotated[
+        str,
+        Option(
+            "--method",
+            metavar="METHOD",
+            help="exact; the limit in heavy-traffic or in light-traffic; or the approximation between those two.",
+        ),
+    ] = "exact",
     form: options.Form = Format.table,
     plot: options.Plot = None,
     diagram: options.Diagram = None,
@@ -67,9 +75,8 @@ def analyze(
         inputs.use_workers(workers)
         net = inputs.network(model, changes, load, encoding)
         selection = Selection(net, queues, classes, by_class, time_in_system)
-        analysis.analyze(
-            net, selection, inputs.levels(percentiles), Accuracy.checked(tol, rtol), form, Pictures(plot, diagram)
-        )
+        levels, accuracy = inputs.levels(percentiles), Accuracy.checked(tol, rtol)
+        analysis.analyze(net, method, selection, levels, accuracy, form, Pictures(plot, diagram))
 
 
 @app.command(epilog='Example: fastpoll sweep rework --vary load=0.1:0.9:9 --metric mean --metric "ppf(0.99)"')

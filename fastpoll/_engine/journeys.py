@@ -8,7 +8,7 @@ import numpy as np
 from fastpoll._engine.evaluations import MERGED_TOL, Kernels
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.solver import Solver, Variable, Workspace
-from fastpoll._errors import ModelError
+from fastpoll._laws.accuracy import no_far_tail
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.journeys import entry
@@ -81,10 +81,10 @@ class MergedLaw(ExactLaw):
     _usual_tol, _mean_is_cheaper = MERGED_TOL, True
 
     def _require_transform_at(self, real: float) -> None:
-        raise self._no_far_tail(f"omega: the real part {real:g} is negative")
+        raise no_far_tail(f"omega: the real part {real:g} is negative", self._title)
 
     def _decay_rate(self) -> float:
-        raise self._no_far_tail("decay_rate")
+        raise no_far_tail("decay_rate", self._title)
 
     def _upper_end(self) -> float:
         return math.inf if self._solver.balance.load > 0 else super()._upper_end()
@@ -95,12 +95,6 @@ class MergedLaw(ExactLaw):
     @property
     def _cause_in_the_tail(self) -> Cause:
         return Cause.MERGED_PATHS
-
-    def _no_far_tail(self, place: str) -> ModelError:
-        return ModelError(
-            f"{place}: the far tail of the {self._title} is made by the rarest paths, and those are merged or left "
-            "out. Ask for one path, or use sf and isf."
-        )
 
 
 def journey_law(title: str, solver: Solver, variable: Variable) -> ExactLaw:

@@ -25,7 +25,7 @@ OUTSIDE_THE_DISC = 1 + 1e-12  # a |z| that no such rounding explains
 class QueueLength(ExactLaw):
     """A law on the integers. It has the methods of any law, with `pmf` in place of `pdf`, and `pgf`."""
 
-    _discrete = True
+    _discrete, _unit = True, "customers"
 
     def pgf(self, z: ArrayLike) -> Any:
         """The probability generating function E[z^L], for |z| < exp(`decay_rate()`). Real for real `z`."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.covariances import covariance
+from fastpoll._engine.epochs import EPOCHS, Epochs, choice
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.queue_length import OUTSIDE_THE_DISC, QueueLength
 from fastpoll._engine.selection import EVERY, Name, Selector
@@ -18,8 +19,8 @@ from fastpoll._extras import uninterrupted
 from fastpoll._laws.base import Floats, Law, numbers, shaped
 from fastpoll._model.paths.parameters import Target
 from fastpoll._model.validation.labelled import by_queue
-from fastpoll._model.validation.words import show, suggest
-from fastpoll_kernels.transforms.query import Kind, is_count
+from fastpoll._model.validation.words import show
+from fastpoll_kernels.transforms.query import Kind
 
 # The kind of each law that has a method of its own, and whether it includes the customer's service.
 LAWS = {
@@ -37,19 +38,16 @@ _CONDITIONS = {
     "during_visit": (Kind.VISIT_WAIT, Kind.DURING_VISIT, "external"),
     "during_switchover": (Kind.SWITCHOVER_WAIT, Kind.DURING_SWITCHOVER, "external"),
 }
-_EPOCHS = {kind.name.lower(): kind for kind in Kind if is_count(kind)}
-
-
-def _choice(name: str, given: Any, choices: dict[str, Kind]) -> Kind:
-    if not isinstance(given, str) or given not in choices:
-        raise ModelError(f"{name} = {show(given)} is not known. {suggest(str(given), list(choices))}")
-    return choices[given]
 
 
 class Results:
     def __init__(self, model: System) -> None:
         self._solver = Solver(model)
         self._select = Selector(self._solver._model, self._solver.machine)
+
+    @property
+    def _epochs(self) -> Epochs:
+        return Epochs(self._select, self._occurs)
 
     def checked_solver(self) -> Solver:
         self._solver.warn_if_too_heavy()
@@ -71,7 +69,7 @@ class Results:
         visit: int | None,
         served: bool = False,
     ) -> Law:
-        select, kind = self._select, _choice("customers", customers, _CUSTOMERS)
+        select, kind = self._select, choice("customers", customers, _CUSTOMERS)
         i, c = select.customers(q, customer_class)
         if len(conditions) > 1:
             raise ModelError(f"{' and '.join(conditions)} exclude each other. Give one of them.")
@@ -81,7 +79,7 @@ class Results:
             if customers not in ("all", implied):
                 raise ModelError(f"{condition} is about {implied} customers, not {customers}. Leave out customers.")
             k = select.visit(visit, j)
-            self._require_epoch(epoch, j, k, f"{condition} = {show(other)}")
+            self._epochs.require(epoch, j, k, f"{condition} = {show(other)}")
             place = f"{select.place(i, c)} ({condition.replace('_', ' ')} {select.place(j, EVERY, k)[3:]})"
         else:
             j, k = i, select.visit(visit, i)
@@ -99,42 +97,26 @@ class Results:
             raise ModelError(f"No one waits {place}, because no one enters. Give an arrival rate, or name a queue.")
         return ExactLaw(f"{'sojourn' if served else 'waiting'} time {place}", self._solver, variable)
 
-    def _require_epoch(self, epoch: Kind, j: int, visit: int, place: str) -> None:
-        def occurs(kind: Kind) -> bool:
-            return self._solver.occurs(Variable(kind, j, visit=visit))
-
-        name = self._select.name(j) + f" in its visit {visit}" * (visit != EVERY)
-        if epoch in (Kind.SERVICE_START, Kind.SERVICE_END, Kind.DURING_VISIT) and not occurs(Kind.SERVICE_START):
-            raise ModelError(f"{place}: no one is ever served at {name}. Choose a queue that customers enter.")
-        if epoch == Kind.DURING_VISIT and not occurs(epoch):
-            raise ModelError(f"{place}: visits to {name} take no time. Choose a queue with a service time above 0.")
-        if epoch == Kind.DURING_SWITCHOVER and (self._solver.balance.instant or not occurs(epoch)):
-            raise ModelError(f"{place}: the switch-over after {name} takes no time. Choose one that does.")
-
-    def _epoch(self, at: str, j: int, visit: int | None) -> tuple[Kind, int]:
-        epoch = _choice("at", at, _EPOCHS)
-        if epoch == Kind.ANY and visit is not None:
-            raise ModelError(f"visit = {show(visit)}: a random moment belongs to no visit. Give an epoch as at.")
-        k = self._select.visit(visit, j)
-        self._require_epoch(epoch, j, k, f"at = {at!r}")
-        return epoch, k
+    def _occurs(self, epoch: Kind, j: int, visit: int) -> bool:
+        instant = epoch == Kind.DURING_SWITCHOVER and self._solver.balance.instant
+        return not instant and self._solver.occurs(Variable(epoch, j, visit=visit))
 
     def queue_length(self, q: Name, at: str, customer_class: Name | None, visit: int | None) -> QueueLength:
         i, c = self._select.customers(q, customer_class)
-        epoch, k = self._epoch(at, i, visit)
-        when = "" if epoch == Kind.ANY else f" ({at.replace('_', ' ')})"
-        title = f"queue length {self._select.place(i, c, k)}{when}"
-        return QueueLength(title, self._solver, Variable(epoch, i, customer_class=c, visit=k))
+        epoch, k = self._epochs.chosen(at, i, visit)
+        return QueueLength(
+            self._epochs.title(epoch, i, c, k), self._solver, Variable(epoch, i, customer_class=c, visit=k)
+        )
 
     def joint_pgf(self, z: ArrayLike, at: str, queue: Name | None, gate: ArrayLike | None, visit: int | None) -> Any:
         z = by_queue(z, "z", self._solver._model._directory)
         n, points = self._solver.net.queues, numbers("z", z, np.complex128)
         if points.shape[-1:] != (n,):
             raise ModelError(f"z has shape {points.shape}. Its last axis needs one value for each of the {n} queues.")
-        if queue is None and _choice("at", at, _EPOCHS) != Kind.ANY:
+        if queue is None and choice("at", at, EPOCHS) != Kind.ANY:
             raise ModelError(f"at = {at!r} needs to know whose visit is meant. Give queue.")
         j = 0 if queue is None else self._select.queue(queue)
-        epoch, k = self._epoch(at, j, visit)
+        epoch, k = self._epochs.chosen(at, j, visit)
         variable = Variable(epoch, EVERY, j, visit=k)
         gates = points[..., j] if gate is None else numbers("gate", gate, np.complex128)
         try:
@@ -163,11 +145,8 @@ class Results:
 
     def flows(self, customer_class: Name | None) -> Floats:
         """The throughputs and the loads in two rows, with a column for each queue and a last one for their sums."""
-        net, lines = self._solver.net, self._solver.machine.lines
-        flows = self._solver.balance.flow * self._select.lines(*self._select.customers("*", customer_class))
-        means = net.times.mean[: net.lines]
-        columns = np.array([np.bincount(lines.queue, flows), np.bincount(lines.queue, flows * means)])
-        return np.column_stack([columns, columns.sum(axis=1)])
+        net = self._solver.net
+        return self._select.totals(customer_class, self._solver.balance.flow, net.times.mean[: net.lines])
 
     def covariance(self, queue: Name, visit: int | None) -> Floats:
         j = self._select.queue(queue)
@@ -181,22 +160,7 @@ class Results:
         with uninterrupted():
             from fastpoll._engine.journeys import Route, journey_law
 
-        select = self._select
-        i, c = select.customers(q, customer_class)[0], select.passing_class(customer_class)
-        stops = () if path is None else select.path(path)
-        if stops and i not in (EVERY, stops[0]):
-            raise ModelError(f"path: it starts at {select.name(stops[0])}, but q is {select.name(i)}. Leave out q.")
-        entrances = select.lines(stops[0] if stops else i, c) & (self._solver.entering() > 0)
-        if stops:
-            select.require_possible(stops, entrances)
-        if i == EVERY and not entrances.any():
-            raise ModelError(
-                f"No one{select.entrance(i, c)} enters the network from outside, so there is no time in the system. "
-                + "Permanent customers never leave. " * bool(self._solver.machine.permanent)
-                + "Choose a queue or a class with arrivals, or give it some."
-            )
-        way = f" along {' → '.join(self._solver._model.names[k] for k in stops)}" if stops else ""
-        title = f"time in the system{select.entrance(EVERY if stops else i, c)}{way}"
+        i, c, stops, title = self._select.journey(q, customer_class, path, self._solver.entering() > 0)
         return journey_law(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))
 
     def order_time(self, order: Name) -> Law:

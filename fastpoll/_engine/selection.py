@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
+from fastpoll._laws.arguments import Floats
 from fastpoll._model.model import Model
 from fastpoll._model.parts.routing import has_exit
 from fastpoll._model.validation import limits
@@ -64,6 +65,26 @@ class Selector:
             )
         return int(visit)
 
+    def journey(
+        self, q: Name, customer_class: Name | None, path: object, entered: NDArray[np.bool_]
+    ) -> tuple[int, int, tuple[int, ...], str]:
+        """The entrance, class, stops and title of a time in the system, given the lines that are `entered`."""
+        i, c = self.customers(q, customer_class)[0], self.passing_class(customer_class)
+        stops = () if path is None else self.path(path)
+        if stops and i not in (EVERY, stops[0]):
+            raise ModelError(f"path: it starts at {self.name(stops[0])}, but q is {self.name(i)}. Leave out q.")
+        entrances = self.lines(stops[0] if stops else i, c) & entered
+        if stops:
+            self.require_possible(stops, entrances)
+        if i == EVERY and not entrances.any():
+            raise ModelError(
+                f"No one{self.entrance(i, c)} enters the network from outside, so there is no time in the system. "
+                + "Permanent customers never leave. " * any(x.population is not None for x in self._model.classes)
+                + "Choose a queue or a class with arrivals, or give it some."
+            )
+        way = f" along {' → '.join(self._model.names[k] for k in stops)}" if stops else ""
+        return i, c, stops, f"time in the system{self.entrance(EVERY if stops else i, c)}{way}"
+
     def path(self, path: object) -> tuple[int, ...]:
         stops = listed(path, "path", limits.STOPS, "List the queues that a customer passes, as in ['cut', 'weld'].")
         if not stops:
@@ -96,6 +117,12 @@ class Selector:
     def lines(self, queue: int, customer_class: int) -> NDArray[np.bool_]:
         at_queue = (self._lines.queue == queue) | (queue == EVERY)
         return at_queue & ((self._lines.customer_class == customer_class) | (customer_class == EVERY))
+
+    def totals(self, customer_class: Name | None, flows: Floats, services: Floats) -> Floats:
+        """A class's throughputs and loads by queue, and their sums, from the flows and mean services of the lines."""
+        flows = flows * self.lines(*self.customers("*", customer_class))
+        columns = np.array([np.bincount(self._lines.queue, x) for x in (flows, flows * services)])
+        return np.column_stack([columns, columns.sum(axis=1)])
 
     def queues_of(self, customer_class: int) -> list[int]:
         return np.unique(self._lines.queue[self.lines(EVERY, customer_class)]).tolist()

@@ -53,3 +53,11 @@ class Estimates(NamedTuple):
 
 
 NO_ESTIMATES = Estimates(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.int8))
+
+
+def no_far_tail(place: str, title: str) -> ModelError:
+    """The refusal of a law whose customers have a choice of routes."""
+    return ModelError(
+        f"{place}: the far tail of the {title} is made by the rarest paths, and those are merged or left out. "
+        "Ask for one path, or use sf and isf."
+    )

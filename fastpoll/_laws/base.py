@@ -26,6 +26,7 @@ class Law(DerivedMethods):
     """
 
     _usual_tol = USUAL_TOL
+    _unit = "time"  # for an axis that several laws share
 
     def __init__(self, title: str) -> None:
         self._title = title  # such as "waiting time at cut"

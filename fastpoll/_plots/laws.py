@@ -109,6 +109,6 @@ def plot_cdf(law: Law, ax: Axes | None = None, **style: Any) -> Axes:
     ax.set(ylim=(-0.02, 1.02), ylabel="cumulative probability")
     if discrete:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    write(ax.xaxis.label, ("customers" if discrete else "time") if shared else law._title)
+    write(ax.xaxis.label, law._unit if shared else law._title)
     tidy(ax)
     return ax

@@ -122,7 +122,7 @@ def test_just_the_periodic_networks_are_refused():
             with pytest.raises(fp.ModelError, match=f"only every {period} cycles"):
                 HeavyTraffic(net)
         else:
-            assert (HeavyTraffic(net)._fluid_work > 0) == period
+            assert (HeavyTraffic(net)._cycle.backlog() > 0) == period
     assert refused > 20
 
 
@@ -133,8 +133,8 @@ def test_random_networks_conserve_work_and_mix_their_customers(seed):
     if np.count_nonzero(net.loads) == 1:
         net = net.replace({"*.discipline": "gated"})
     heavy = HeavyTraffic(net)
-    work = sum(net.throughputs[i] * heavy.waiting_time(i).mean() * heavy._work[i] for i in range(len(net)))
-    assert work == pytest.approx((heavy._alpha + 1) * heavy._variance / 2, rel=1e-12)
+    work = sum(net.throughputs[i] * heavy.waiting_time(i).mean() * heavy._work.remaining[i] for i in range(len(net)))
+    assert work == pytest.approx((heavy.shape + 1) * heavy._work.variance / 2, rel=1e-12)
     for i in np.flatnonzero(net.throughputs):
         share = net._rates[i] / net.throughputs[i]
         internal, external = (heavy.waiting_time(i, kind).cdf(TIMES) for kind in ("internal", "external"))

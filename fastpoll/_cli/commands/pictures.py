@@ -24,7 +24,7 @@ class Pictures(NamedTuple):
         outputs.require_picture("--diagram", self.diagram)
         outputs.require_apart("--diagram", self.diagram, "--plot", self.plot)
 
-    def draw_waits(self, summary: Summary, rows: list[Row], source: Source) -> None:
+    def draw_waits(self, summary: Summary, rows: list[Row], source: Source, time: str = "wait") -> None:
         if self.plot is None:
             return
         with uninterrupted():
@@ -40,9 +40,9 @@ class Pictures(NamedTuple):
             return [f"{name}: {whose}" for name, whose in zip(names, classes, strict=True)]
 
         things = "rows" if "class" in summary.labels else "queues"
-        save(times_figure(source, labels, summary.results["mean"], summary.title, "wait", things), self.plot)
+        save(times_figure(source, labels, summary.results["mean"], summary.title, time, things), self.plot)
 
-    def draw_journeys(self, summary: Summary, source: Source) -> None:
+    def draw_journeys(self, summary: Summary, source: Source, time: str = "time") -> None:
         if self.plot is None:
             return
         with uninterrupted():
@@ -53,7 +53,7 @@ class Pictures(NamedTuple):
             rows = zip(summary.labels["name"][shown], summary.labels["kind"][shown], strict=True)
             return [f"order {name}" if kind == "order" else name for name, kind in rows]
 
-        save(times_figure(source, labels, summary.results["mean"], summary.title, "time", "rows"), self.plot)
+        save(times_figure(source, labels, summary.results["mean"], summary.title, time, "rows"), self.plot)
 
     def draw_network(self, net: Network) -> None:
         if self.diagram is not None:

@@ -25,6 +25,14 @@ def _busyness(net: Network) -> dict[str, float]:
     return {"load": net.load} | ({"saturation": net.saturation} if net.saturation != net.load else {})
 
 
+class Figures(NamedTuple):
+    """Single results that belong to no row. CSV has no place for them."""
+
+    key: str  # in JSON
+    title: str
+    rows: list[tuple[str, str, float]]  # a key in JSON, the words for it in a table, and its value
+
+
 def circumstances(net: Network) -> str:
     """How busy a network is, for a title. The load alone would not say, as it leaves out permanent customers."""
     load = "at " + " and ".join(f"{key} {x:.{6 if x < _NEARLY_FULL else 14}g}" for key, x in _busyness(net).items())
@@ -37,10 +45,13 @@ def circumstances(net: Network) -> str:
     return f"in a closed network of {population:,} {customers}"
 
 
-def show(net: Network, summaries: list[Summary], form: Format) -> None:
+def show(net: Network, summaries: list[Summary], form: Format, figures: Figures | None = None) -> None:
     """Print some tables. CSV holds only one, which is the last."""
     if form is Format.json:
-        print(json_text(_busyness(net) | {one.key: _records(one) for one in summaries}, indent=2))
+        found: dict[str, Any] = _busyness(net) | {one.key: _records(one) for one in summaries}
+        if figures:
+            found[figures.key] = json_record([row[0] for row in figures.rows], [row[2] for row in figures.rows])
+        print(json_text(found, indent=2))
     elif form is Format.csv:
         last = summaries[-1]
         rows = [(*last.labels, *last.results), *last.rows()]
@@ -50,6 +61,9 @@ def show(net: Network, summaries: list[Summary], form: Format) -> None:
             print("\n" * (k > 0) + f"{summary.title}\n")
             _print_estimates(summary)
             _print_intervals(summary)
+        if figures:
+            print(f"\n{figures.title}\n")
+            print_table(["quantity", "value"], lambda: [(words, rounded(x)) for _, words, x in figures.rows], left={0})
 
 
 def _records(summary: Summary) -> list[dict[str, Any]]:

@@ -47,6 +47,18 @@ def sums(values: Floats, starts: Integers, ends: Integers) -> Floats:
     return totals
 
 
+def overlaps(size: int, starts: Integers, ends: Integers, values: Floats) -> Floats:
+    """For each of `size` entries, the sum of the values of the ranges that hold it."""
+    leaves = first_leaf(size)
+    nodes, level = np.zeros(2 * leaves), 1
+    for ranges, parts in cover(size, starts, ends):
+        nodes += totals(parts, values[ranges], len(nodes))
+    while level < leaves:
+        nodes[2 * level : 4 * level] += nodes[level : 2 * level].repeat(2)
+        level *= 2
+    return nodes[leaves : leaves + size]
+
+
 def members(starts: Integers | int, counts: Integers) -> tuple[Integers, Integers]:
     """For all ranges of these starts and sizes in turn: the range of each member, and the member."""
     ranges = np.repeat(np.arange(len(counts)), counts)

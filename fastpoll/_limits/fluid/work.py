@@ -1,5 +1,7 @@
 """The flows at load 1, and the measure of work that they leave unchanged on average."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
@@ -7,9 +9,10 @@ from scipy.sparse import csgraph
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats
-from fastpoll._limits.graphs import factorized, reached
-from fastpoll._limits.ranges import totals
-from fastpoll._limits.rates import Rates
+from fastpoll._limits.fluid.graphs import factorized, reached
+from fastpoll._limits.fluid.ranges import totals
+from fastpoll._limits.fluid.rates import Rates
+from fastpoll._model.parts.routing import has_exit
 from fastpoll_kernels.network.rates import ELSEWHERE
 
 _TIE = 1e-9  # loads that agree so nearly cannot be told apart, in view of the rounding in their eigenvalues
@@ -25,12 +28,15 @@ class Workload:
         flows: γ, the throughput of each line. Overhead and permanent customers are too few to count.
         remaining: β, the work of a customer in each line.
         variance: σ², the rate at which the variance of the total work grows.
+        variances: The parts of that which come from arrivals, services and routes.
+        routing, exits: The probabilities of going on to each line after a service, and of leaving.
     """
 
     def __init__(self, machine: Machine, rates: Rates) -> None:
         lines, n = machine.lines, len(machine.lines)
         self.services = np.array([time.mean for time in lines.services])
-        routing = sparse.csr_array((lines.shares, lines.targets, lines.starts), (n, n))
+        self.routing = routing = sparse.csr_array((lines.shares, lines.targets, lines.starts), (n, n))
+        self.exits = np.array([_exit(row) for row in np.split(lines.shares, lines.starts[1:-1])])
 
         # The queues during whose visits no rate is special form group 0. Each other queue is a group of its own.
         positions = [ELSEWHERE, *(at for at in rates.positions if at % 2 == 0)]
@@ -56,13 +62,16 @@ class Workload:
         arrivals = self.services * np.array([rates.variance(at, self.remaining) for at in positions])[group]
         onward, sources = routing @ self.remaining, lines.sources
         routes = totals(sources, lines.shares * (self.remaining[lines.targets] - onward[sources]) ** 2, n)
-        routes += np.maximum(1 - routing.sum(axis=1), 0.0) * onward**2
-        self.variance = float(self.flows @ (lengths + arrivals + routes))
-        if not self.variance:
-            raise ModelError(
-                "slotted: at load 1 a batch would come in every slot, and nothing would be left to chance, so the "
-                "gamma laws of heavy traffic do not apply. Use the exact results at a load near 1."
-            )
+        routes += self.exits * onward**2
+        parts = {"arrivals": arrivals, "services": lengths, "routes": routes}
+        self.variances = {cause: float(self.flows @ part) for cause, part in parts.items()}
+        self.variance = sum(self.variances.values())
+
+
+def _exit(shares: Floats) -> float:
+    """What a row of routing probabilities leaves of 1, beyond rounding."""
+    row = shares.tolist()
+    return math.fsum([1.0, *-shares]) if has_exit(row, "heavy_traffic") else 0.0
 
 
 def _critical_vectors(caused: Floats) -> tuple[Floats, Floats]:

@@ -14,11 +14,11 @@ from fastpoll._engine.translation.lines import Integers
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats
-from fastpoll._limits import ranges
-from fastpoll._limits.graphs import CyclicGraph, Mask, reached
-from fastpoll._limits.rates import Rates
-from fastpoll._limits.timetable import Phases, Windows
-from fastpoll._limits.work import Workload
+from fastpoll._limits.fluid import ranges
+from fastpoll._limits.fluid.graphs import CyclicGraph, Mask, reached
+from fastpoll._limits.fluid.rates import Rates
+from fastpoll._limits.fluid.timetable import Phases, Windows
+from fastpoll._limits.fluid.work import Workload
 
 
 class Flow(NamedTuple):
@@ -26,6 +26,10 @@ class Flow(NamedTuple):
     durations: Floats  # of each phase
     external: Floats  # how many join in each window
     internal: Floats
+
+    @property
+    def joined(self) -> Floats:
+        return self.external + self.internal
 
     def joining(self, windows: Integers, customers: str) -> Floats:
         return self.external[windows] * (customers != "internal") + self.internal[windows] * (customers != "external")
@@ -136,11 +140,21 @@ class MeanCycle:
     @cached_property
     def waits(self) -> Floats:
         """See `Windows.waits`."""
-        return self.windows.waits(self.fluid.durations, self.fluid.external + self.fluid.internal)
+        return self.windows.waits(self.fluid.durations, self.fluid.joined)
+
+    def present(self, lines: Mask) -> Floats:
+        """The fluid in some lines at the start and at the end of each phase, in two rows."""
+        present = self.windows.present(lines[self.windows.line], self.fluid.durations, self.fluid.joined)
+        return np.array([present, np.roll(present, -1)])
+
+    def endless(self, line: int) -> Mask:
+        """The phases in which a line's own loop keeps the server."""
+        served = self._looping[: self._services] & (self.phases.line == line)
+        return np.isin(np.arange(len(self.phases)), self.phases.phase[served])
 
     def backlog(self) -> float:
         """δ: the work in the fluid. It is the same all through the cycle."""
-        carried = (self.fluid.external + self.fluid.internal) * self.windows.laps
+        carried = self.fluid.joined * self.windows.laps
         return float(self._work.remaining[self.windows.line] @ carried)
 
     def immigration(self) -> float:

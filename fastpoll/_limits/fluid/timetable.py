@@ -11,8 +11,9 @@ import numpy as np
 from fastpoll._engine.translation.lines import Integers
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._laws.base import Floats
-from fastpoll._limits.ranges import members, sums, totals
-from fastpoll._limits.rates import Rates
+from fastpoll._limits.fluid.graphs import Mask
+from fastpoll._limits.fluid.ranges import members, overlaps, sums, totals
+from fastpoll._limits.fluid.rates import Rates
 from fastpoll._model.validation import limits
 from fastpoll_kernels.network.net import NONE, Action
 from fastpoll_kernels.network.rates import ELSEWHERE
@@ -31,6 +32,7 @@ class Phases:
     Attributes:
         of_step: The first phase of each step. A gate takes none.
         position, switchover: Of each phase: where the server is, and the mean time for which it switches.
+        opening, closing: Of each visit: its first phase, and the switch-over that follows it.
         line, phase, step: Of each service.
         first: The first service of each line, and the end.
         gates: How many rooms each line has behind gates.
@@ -45,6 +47,7 @@ class Phases:
         self.position = np.repeat(2 * lines.queue[steps.line], counts)
         switching = (self.of_step + counts - 1)[switches]
         self.position[switching] += 1
+        self.opening, self.closing = self.of_step[steps.first], (self.of_step + steps.served)[steps.last]
         self.switchover = np.zeros(len(self))
         self.switchover[switching] = np.array([time.mean for time in machine.times])[steps.switchover[switches]]
 
@@ -148,16 +151,38 @@ class Windows:
         """How many come to each window from a service."""
         return totals(self.route_window, served[self.route_source] * self.route_share, len(self.line))
 
+    def turns(self, joining: Floats) -> Floats:
+        """The share of its service that has passed when each window's first and last are served, in two rows."""
+        ahead = sums(joining, np.searchsorted(self.service, self.service), np.arange(len(self.line)))
+        together = totals(self.service, joining, len(self._phases.line))[self.service]
+        turns = np.array([ahead, ahead + joining]) / np.where(together > 0, together, 1.0)
+        return np.where(self._meanwhile & (together == 0), [[0.0], [1.0]], turns)  # they are served as they come
+
+    @property
+    def _meanwhile(self) -> Mask:
+        """The windows in which customers join while their line is being emptied."""
+        return (self.start == self._phases.phase[self.service]) & (self.laps == 0)
+
     def waits(self, durations: Floats, joining: Floats) -> Floats:
         """The waits of the first and the last to join in each window, in two rows, if customers flow like a fluid."""
-        phase, number = self._phases.phase[self.service], np.arange(len(self.line))
-        ahead = sums(joining, np.searchsorted(self.service, self.service), number)
-        together = totals(self.service, joining, len(self._phases.line))[self.service]
-        turns = np.array([ahead, ahead + joining]) / np.where(together > 0, together, 1.0) * durations[phase]
+        phase = self._phases.phase[self.service]
+        turns = self.turns(joining) * durations[phase]
         until = self._phases.spans(durations, self.end, phase, self.laps)
         waits = turns + np.array([until + self.lengths(durations), until])
-        meanwhile = (self.start == phase) & (self.laps == 0)  # they join while their line is being emptied
-        return np.where(meanwhile, turns * [[1.0], [0.0]], waits)
+        return np.where(self._meanwhile, turns * [[1.0], [0.0]], waits)
+
+    def present(self, chosen: Mask, durations: Floats, joining: Floats) -> Floats:
+        """How many of those who join in some windows are there as each phase begins. An empty line has exactly 0."""
+        count, laps, start, end = len(self._phases), self.laps[chosen], self.start[chosen], self.end[chosen]
+        last, joining, later = self._phases.phase[self.service[chosen]] + 1, joining[chosen], laps > 0
+        # All are there from the end of their window to the start of their service.
+        present = overlaps(count, end, np.where(later, count, last), joining)
+        present += overlaps(count, 0 * last, last * later, joining) + joining @ np.maximum(laps - 1, 0)
+        # Only those from outside join in a window of several phases, once one of these has taken time.
+        clock, lasting = np.append(0.0, durations.cumsum())[:-1], np.append(np.flatnonzero(durations), count)
+        first, rate = lasting[np.searchsorted(lasting, start)] + 1, self.rate[chosen]
+        arrived = clock * overlaps(count, first, end, rate) - overlaps(count, first, end, rate * clock[start])
+        return present + np.maximum(arrived, 0.0)
 
 
 def _special_rates(phases: Phases, rates: Rates, usual: Floats) -> tuple[Integers, Floats]:

@@ -1,0 +1,1 @@
+"""A network at load 1, whose backlog moves through the queues like a fluid."""
