@@ -18,6 +18,7 @@ _MOST_LEVELS = 8
 _MOST_WORK = 4_000_000  # of a level that is followed by another, which then takes some seconds
 _MOST_UNIFORMS = 5_000  # of such a level: one value of the next then takes some hundredths of a second
 _LESS_BLUR = 2.0  # two levels that differ by a smaller factor could agree by having merged alike
+_NO_BLUR = 1e-6  # errors are a small share of the blur, so below this it hides none that matters
 _PROBES = 48  # times at which two levels are compared
 _MERGED, _IN_THE_TAIL = 1, 2  # the causes of a missed tolerance
 
@@ -95,7 +96,7 @@ class MergedMixture(Law):
         for k in range(1, _MOST_LEVELS):
             uniforms = self._level(k).uniforms
             is_last = k + 1 == _MOST_LEVELS or uniforms.work > _MOST_WORK or len(uniforms.weights) > _MOST_UNIFORMS
-            is_finer = uniforms.blur * _LESS_BLUR <= self._level(coarse).uniforms.blur or uniforms.blur < _AIM**2
+            is_finer = uniforms.blur * _LESS_BLUR <= self._level(coarse).uniforms.blur or uniforms.blur < _NO_BLUR
             if is_finer or is_last:
                 pair = self._found.get((coarse, k)) or self._found.setdefault((coarse, k), self._compare(coarse, k))
                 if not is_finer:  # all that is known is how much was merged
@@ -157,7 +158,7 @@ class MergedMixture(Law):
                 missed = errors > (accuracy.tol or tol * np.maximum(finite, 1 / (self.std() or 1.0)))
             else:
                 errors = pair.errors(t, curves[:2]) + pair.fine._errors(values)
-                missed = errors > tol
+                missed = ~(errors <= tol)
             if not missed.any():
                 break
         vague = (errors > _FAR_TAIL * values) & (t > self.mean()) & (curve == "sf" and accuracy.tol is None)

@@ -44,6 +44,17 @@ def test_the_shape_is_that_of_heavy_traffic():
     assert repr(law).startswith("<law of the approximate waiting time")
 
 
+@pytest.mark.parametrize("name", ["tandem", "rework"])
+def test_the_time_in_the_system_lies_between_its_limits(name):
+    for load in (1e-7, 1 - 1e-7):
+        net = fp.example(name).with_load(load)
+        assert net.approximation().time_in_system().mean() == pytest.approx(net.mean_time_in_system(), rel=1e-5)
+    net = net.with_load(0.6)
+    law, heavy, light = (x.time_in_system(0) for x in (net.approximation(), net.heavy_traffic(), net.light_traffic()))
+    assert law.mean() == pytest.approx(light.mean() + heavy.mean() * 0.6 / 0.4, rel=1e-9)
+    assert law.ppf(0.9) / law.mean() == pytest.approx(heavy.ppf(0.9) / heavy.mean(), rel=1e-9)
+
+
 def test_refusals():
     with pytest.raises(fp.UnstableError, match=r"1\.2 is not below 1"):
         fp.Network([queue(0.6)] * 2).approximation()

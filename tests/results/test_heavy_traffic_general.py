@@ -9,6 +9,8 @@ import fastpoll as fp
 from support import general_networks
 
 TIMES = np.array([0.01, 0.5, 2, 9, 30])
+STRETCHES = ("cycle_time", "visit_time", "intervisit_time")
+EPOCHS = ("any", "visit_start", "visit_end", "service_start", "service_end", "during_visit", "during_switchover")
 EXPONENTIAL = fp.Exponential(mean=1)
 OPEN_CASES = [case for case in general_networks.GENERAL if not general_networks.is_closed(case["network"])]
 
@@ -22,13 +24,16 @@ def questions(net):
     """Every method with its arguments."""
     for q in [*net.names, "*"]:
         visits = [None, *range(count := sum(visit.queue == q for visit in net.visits))][: 1 + count * (count > 1)]
-        yield from (("cycle_time", {"q": q, "visit": k}) for k in visits if q != "*")
+        yield from ((method, {"q": q, "visit": k}) for method in STRETCHES for k in visits if q != "*")
         for kind in [None, *(kind.name for kind in net.classes)]:
             choices = [{"customers": "internal"}, {"customers": "external"}, *({"visit": k} for k in visits)]
             yield from (("waiting_time", {"q": q, "customer_class": kind, **choice}) for choice in choices)
+            yield "sojourn_time", {"q": q, "customer_class": kind, "visit": visits[-1]}
+            for k, at in enumerate(EPOCHS):
+                yield "queue_length", {"q": q, "at": at, "customer_class": kind, "visit": visits[k % len(visits)]}
 
 
-def assert_is_the_limit(net, gap=1e-6, tolerance=1e-4, curves=2):
+def assert_is_the_limit(net, gap=1e-7, tolerance=1e-4, curves=2):
     """Two moments of every law that is not refused, and the CDFs of the first few. Returns how many were refused."""
     heavy, near, refused, compared = net.heavy_traffic(), net.with_load(1 - gap), 0, 0
     for method, arguments in questions(net):
@@ -106,6 +111,47 @@ CORNERS = {
 @pytest.mark.parametrize("name", CORNERS)
 def test_corners(name):
     assert not assert_is_the_limit(fp.Network(**CORNERS[name]), gap=1e-7, curves=3)
+
+
+@pytest.mark.parametrize("slotted", [False, True])
+def test_every_law_has_its_cdf_in_a_network_with_every_feature(slotted):
+    net, gap = general_networks.with_every_feature(slotted), 1e-7
+    heavy, near = net.heavy_traffic(), net.with_load(1 - gap)
+    asked = [(method, {"q": "a"}) for method in (*STRETCHES, "sojourn_time")]
+    asked += [("queue_length", {"q": q, "at": at}) for q, at in zip("*cbaca*", EPOCHS, strict=True)]
+    for method, arguments in asked:
+        limit, exact = (getattr(each, method)(**arguments) for each in (heavy, near))
+        t = limit.mean() * np.array([0.3, 1, 3])
+        assert_allclose(exact.cdf(t / gap, tol=1e-6), limit.cdf(t), atol=1e-5, err_msg=f"{method} {arguments}")
+        assert_allclose(exact.moment([1, 2]) * [gap, gap**2], limit.moment([1, 2]), rtol=1e-5)
+
+
+def test_an_emptied_queue_has_exactly_no_one():
+    heavy = fp.Network([queue("a", 0.1, "exhaustive"), queue("b"), queue("c")], visits="a b a c").heavy_traffic()
+    for at in ("visit_end", "during_switchover"):
+        assert heavy.queue_length("a", at).cdf(0) == 1
+    assert heavy.queue_length("a").cdf(0) == 0
+    assert not hasattr(heavy.queue_length("a"), "pmf")
+
+
+def test_the_queue_length_of_an_mm1_queue():
+    law = fp.Network([queue("a", 0.3, "exhaustive", service=fp.Exponential(mean=2))]).heavy_traffic().queue_length(0)
+    assert_allclose(law.sf(TIMES), np.exp(-TIMES), rtol=1e-12)
+
+
+def test_shape_and_scale_are_those_of_one_whole_cycle():
+    # The pallet needs two cycles to come round. With one visit to b, its cycle is the whole one.
+    pallet = fp.CustomerClass(name="pallet", population=1, route=["a", "c", "b"])
+    table = fp.Network([queue(name) for name in "abc"], classes=[pallet], visits="a b c")
+    for net in (table, fp.example("polling_table"), fp.Network([queue("a", gates=3)])):
+        heavy, q = net.heavy_traffic(), len(net) - 1
+        cycle = net.with_load(1 - 1e-4).cycle_time(q)
+        expected = stats.gamma(heavy.shape, scale=heavy.scale / 1e-4).stats()
+        assert_allclose([cycle.mean(), cycle.var()], expected, rtol=2e-3)
+    lone = fp.Network([queue("a", 0.1, "exhaustive")]).heavy_traffic()
+    for name in ("shape", "scale"):
+        with pytest.raises(fp.ModelError, match="the cycle time has no heavy-traffic limit"):
+            getattr(lone, name)
 
 
 @pytest.mark.parametrize("gates", [2, 3, 50])

@@ -36,6 +36,20 @@ def test_random_networks(seed):
     assert_is_the_limit(fp.Network.from_dict(general_networks.random_spec(np.random.default_rng(seed), share=0.3)))
 
 
+@pytest.mark.parametrize("net", [fp.example("rework"), general_networks.with_every_feature()], ids=["plain", "general"])
+def test_the_time_in_the_system_is_that_of_small_loads(net):
+    limit, near = net.light_traffic(), net.with_load(1e-10)
+    for arguments in [{}, {"q": 0}, *({"customer_class": kind.name} for kind in net.classes[:1])]:
+        law, expected = (each.time_in_system(**arguments) for each in (limit, near))
+        assert_allclose(law.moment([1, 2]), expected.moment([1, 2]), rtol=1e-6)
+
+
+def test_a_lone_customer_spends_his_services_in_the_system():
+    # The rest of a cycle of 2, a service of 2, a switch-over of 1, and a service of 2.
+    law = fp.Network([queue("a"), queue("b", 0)], {"a": {"b": 1}}).light_traffic().time_in_system(path=["a", "b"])
+    assert_allclose(law.cdf([4.5, 5.5, 6.5, 7.5]), [0, 0.25, 0.75, 1], atol=1e-6)
+
+
 def test_a_batch_waits_for_itself():
     # The rest of a switch-over of 1, and then 0, 1 or 2 services of 2.
     law = fp.Network([queue("a", batch=3)]).light_traffic().waiting_time("a")

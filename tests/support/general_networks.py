@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+import fastpoll as fp
 from support import networks
 from support.naive_general import NaiveGeneral, mean
 
@@ -36,6 +37,28 @@ def queue(name, rate, service, switchover=0, discipline="gated", **more):
     """A queue in dict form."""
     times = {"service": service, "switchover": switchover}
     return {"name": name, "arrival_rate": rate, **times, "discipline": discipline, **more}
+
+
+def with_every_feature(slotted=False, random_routes=False):
+    """One network with all features. Little of its work is behind the two gates, so it is quick near load 1."""
+    vary = (lambda mean: {"type": "geometric", "mean": mean}) if slotted else exponential
+    spec = {
+        "queues": [
+            queue("a", 0.02, vary(2), 1, "exhaustive", batch={"type": "geometric", "mean": 1.5}),
+            queue("b", 0.03, 2, vary(2), rate_during_visit={"a": 0.05}, rate_during_switchover={"c": 0}),
+            queue("c", 0.01, vary(3), 1, "globally_gated", overhead={"type": "poisson", "mean": 0.5}),
+            queue("d", 0.005, 1, 0, gates=2),
+        ],
+        "routing": {"a": {"c": 0.5, "a": 0.1} if random_routes else {"c": 1}, "c": {"b": 0.6 if random_routes else 1}},
+        "visits": ["a", "b", {"queue": "a", "discipline": "gated", "switchover": 2}, "c", "d"],
+        "arrivals": [{"rate": 0.005, "batch": {"b": 2, "d": 1}}],
+        "classes": [
+            {"name": "rush", "arrival_rate": 0.01, "route": ["b", {"queue": "a", "service": 1}, "d", "a"]},
+            {"name": "pallet", "population": 2, "route": ["a", "b"]},
+        ],
+        "slotted": slotted,
+    }
+    return fp.Network.from_dict(spec)
 
 
 def is_closed(spec):

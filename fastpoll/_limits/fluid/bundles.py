@@ -7,7 +7,6 @@ import numpy as np
 
 from fastpoll._engine.translation.lines import Integers
 from fastpoll._laws.base import Floats
-from fastpoll._limits.fluid.graphs import Mask
 from fastpoll._limits.fluid.ranges import totals
 
 _MOST_SPLITS = 60  # of one group in turn. What is still together by then differs only by rounding
@@ -34,13 +33,13 @@ class Bundles(NamedTuple):
     def size(self) -> int:
         return len(self.weight)
 
-    def moved(self, which: Integers | Mask, place: Integers, shares: Floats) -> "Bundles":
+    def moved(self, which: Integers, place: Integers, shares: Floats) -> "Bundles":
         """Some shares of some of the bundles, at other places."""
-        return Bundles(place, self.weight[which] * shares, *(x[:, which] for x in self[2:]))
+        return Bundles(place, self.weight[which] * shares, *(x.take(which, 1) for x in self[2:]))
 
     def served(self, services: Integers, turns: Floats, waits: Floats) -> "Bundles":
         """From their windows to their services. The arguments are by window, for the first and the last to join."""
-        turns, waits, x = turns[:, self.place], waits[:, self.place], self.turn
+        turns, waits, x = turns.take(self.place, 1), waits.take(self.place, 1), self.turn
         slope, delay = turns[1] - turns[0], waits[1] - waits[0]
         of_turn, shared, of_time = self.scatter
         onward = shared + delay * of_turn
@@ -53,6 +52,7 @@ class Bundles(NamedTuple):
 
         Merging keeps two moments, so the harm grows with the cube of the distances that it bridges. The bundles of each
         place are halved along their widest extent until every group's blur is below its part of the threshold.
+        A bundle counts for more the fewer have been there as long, so that the tail keeps some relative accuracy.
 
         Args:
             threshold: For all places together. Their errors have either sign, and add up like random ones.
@@ -63,27 +63,29 @@ class Bundles(NamedTuple):
         threshold /= math.sqrt(group.max() + 1)
         active, weight = np.arange(self.size), self.weight
         points = np.concatenate([_moments(self.time), leverage * _moments(self.turn)])
+        longest_first, stakes = np.argsort(-points[0]), np.empty(self.size)
+        stakes[longest_first] = weight[longest_first] / np.sqrt(weight[longest_first].cumsum())
         final, count, blur = np.empty(self.size, np.int64), 0, 0.0
         for splits in range(_MOST_SPLITS + 1):
             centres = _means(group, weight, points)
-            offsets = points - centres[:, group]
+            offsets = points - centres.take(group, 1)
             distances = sharpness * np.sqrt((offsets**2).sum(axis=0))
             shares = distances / np.maximum(np.maximum(centres[0], np.finfo(float).tiny)[group], distances)
-            blurs = np.bincount(group, weight * shares**3)
+            blurs = np.bincount(group, stakes[active] * shares**3)
             wide = (blurs > threshold) & (splits < _MOST_SPLITS)
             final[active], count, blur = count + group, count + len(wide), blur + blurs[~wide].sum()
             if not wide.any():
                 break
-            widest = _means(group, weight, offsets**2).argmax(axis=0)
+            widest = _means(group, stakes[active], offsets**2).argmax(axis=0)
             half = 2 * (wide.cumsum() - 1)[group] + (offsets[widest[group], np.arange(len(group))] > 0)
             stay = wide[group]
-            active, group, weight, points = active[stay], half[stay], weight[stay], points[:, stay]
+            active, group, weight, points = active[stay], half[stay], weight[stay], points.compress(stay, 1)
         return self._averaged(final), float(blur)
 
     def _averaged(self, labels: Integers) -> "Bundles":
         _, first, group = np.unique(labels, return_index=True, return_inverse=True)
         turn, time = _means(group, self.weight, self.turn), _means(group, self.weight, self.time)
-        x, t = _moments(self.turn - turn[:, group]), _moments(self.time - time[:, group])
+        x, t = _moments(self.turn - turn.take(group, 1)), _moments(self.time - time.take(group, 1))
         scatter = _means(group, self.weight, self.scatter + np.array([x * x, x * t, t * t]).sum(axis=1))
         return Bundles(self.place[first], totals(group, self.weight, len(first)), turn, time, scatter)
 
@@ -92,12 +94,12 @@ class Bundles(NamedTuple):
 
         A bundle with scatter gives two: its time is stretched by some factor, or else shrunk by it.
         """
-        scattered = self.scatter[2] > 0
-        time, weight = self.time[:, scattered], self.weight[scattered]
+        scattered, ends = self.scatter[2] > 0, np.maximum(self.time, 0.0)  # a turn may be rounded beyond 1
+        time, weight = ends[:, scattered], self.weight[scattered]
         excess = self.scatter[2, scattered] / (_moments(time) ** 2).sum(axis=0)
         factor = 1 + excess / 2 + np.sqrt(excess * (1 + excess / 4))  # factor + 1/factor = 2 + excess
         weights = [self.weight[~scattered], weight / (1 + factor), weight * factor / (1 + factor)]
-        return np.concatenate(weights), np.hstack([self.time[:, ~scattered], time * factor, time / factor])
+        return np.concatenate(weights), np.hstack([ends[:, ~scattered], time * factor, time / factor])
 
 
 def _moments(ends: Floats) -> Floats:

@@ -18,7 +18,7 @@ from fastpoll._limits.fluid.graphs import Mask, reached
 from fastpoll._limits.fluid.ranges import members
 from fastpoll._limits.fluid.work import Workload
 
-_COARSEST, _FINER = 1e-4, 20.0  # the threshold of merging at level 0, and the step to each next level
+_COARSEST, _FINER = 3e-4, 20.0  # the threshold of merging at level 0, and the step to each next level
 _LEFT_OUT, _FARTHER = 1e-13, 100.0  # the share of customers who are not followed to the end, and its step
 _FEW = 200  # bundles, which take no longer to follow than one does
 _MOST_KEPT = 50_000  # bundles that have left, before they are merged to save memory
@@ -110,8 +110,7 @@ class FluidJourneys:
             gone.append(routes.leaving(served))
             if (kept := kept + gone[-1].size) > _MOST_KEPT:
                 gone, kept = [fewer(Bundles.joined(gone), threshold / _FINER, 0.0)], 0
-            # As fewer are left they are merged more finely, since they make the tail.
-            joining = routes.onward(fewer(served, threshold * math.sqrt(served.weight.sum()), leverage))
+            joining = routes.onward(fewer(served, threshold, leverage))
             if (rest := float(joining.weight.sum())) <= left_out * (not self._is_fixed):
                 weights, ends = fewer(Bundles.joined(gone), threshold, 0.0).uniforms()
                 return Uniforms(weights, ends, is_exact and not rest, blur, rest, work)
