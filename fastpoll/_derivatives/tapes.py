@@ -8,7 +8,7 @@ from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.derivatives.tape import EDGE_BYTES, NODE_BYTES, SLOT_BYTES, Tape
 
 TAPE_BYTES = 2**30  # for one thread. What does not fit is done in forward mode
-_EDGES, _SLOTS = TAPE_BYTES // 400, TAPE_BYTES // 16 // SLOT_BYTES  # an edge has some 300 bytes of factors
+_EDGES, _SLOTS = TAPE_BYTES // 160, TAPE_BYTES // 16 // SLOT_BYTES  # an edge has 64 to 512 bytes of factors
 _ONE_NODE = 64  # edges, at most
 MOST_PARAMETERS = 2**20
 

@@ -167,16 +167,21 @@ def shared_net(machine: Machine) -> Net:
     return _nets[machine]
 
 
+def _own(record: Any, *names: str) -> Any:
+    return record.copy(**{name: getattr(record, name).copy() for name in names})
+
+
+def own_times(net: Net) -> Any:
+    """A copy of a net's times that may be changed."""
+    return _own(net.times, "family", "mean", "scv", "rise")
+
+
 def changeable_copy(net: Net) -> Net:
     """A copy with its own arrays for all that a scenario may change."""
-
-    def own(record: Any, *names: str) -> Any:
-        return record.copy(**{name: getattr(record, name).copy() for name in names})
-
-    copy = own(net, "rate", "shares", "action")
-    copy.times = own(net.times, "family", "mean", "scv", "rise")
+    copy = _own(net, "rate", "shares", "action")
+    copy.times = own_times(net)
     if net.general:
-        copy.streams, copy.permanent = own(net.streams, "rate"), own(net.permanent, "population")
+        copy.streams, copy.permanent = _own(net.streams, "rate"), _own(net.permanent, "population")
     return copy
 
 

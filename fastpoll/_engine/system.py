@@ -30,7 +30,8 @@ class System(Model):
 
     @cached_property
     def _machine(self) -> "Machine":
-        from fastpoll._engine.translation.machine import Machine
+        with uninterrupted():
+            from fastpoll._engine.translation.machine import Machine
 
         return Machine(self)
 

@@ -42,7 +42,8 @@ def _run(kernel: Any, solution: Solution) -> int:
 
 def loaded(machine: Machine) -> Solution:
     """A new solution with its load filled in."""
-    solution = packing.new_solution(packing.shared_net(machine))
+    shared = packing.shared_net(machine)  # but the balance writes its stand-in for no switch-over time into the times
+    solution = packing.new_solution(shared.copy(times=packing.own_times(shared)))
     if _run(find_load, solution) != Status.OK:
         raise ModelError("routing: some customers can never leave. Make a routing row on their way sum to less than 1.")
     if not (solution.balance.flow <= limits.LARGEST**2).all():

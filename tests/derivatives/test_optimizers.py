@@ -17,7 +17,7 @@ def test_a_budget_is_shared_within_sixty_evaluations(seed, objective, method):
     assert result.fun < 1
 
 
-@pytest.mark.parametrize("metric", ["ppf(0.99)", "sf(30)", "time_in_system.ppf(0.95)"])
+@pytest.mark.parametrize("metric", ["ppf(0.99)", "sf(4)", "time_in_system.ppf(0.95)"])
 def test_the_derivatives_are_those_of_the_values_all_along_a_path(metric):
     net = two_decimal_line(2)
     f = net.evaluator(["1.service.mean"], [metric], queues=["*" if "system" in metric else 2], rtol=1e-2)

@@ -52,7 +52,7 @@ def entered(net):
     return [name for name, flow in zip(net.names, net.throughputs, strict=True) if flow > 0]
 
 
-@pytest.mark.filterwarnings("ignore:.*has no effect")
+@pytest.mark.filterwarnings("ignore:.* no effect")
 @pytest.mark.parametrize("seed", range(24))
 def test_moments_of_networks_with_every_feature(seed, only_in_reverse):
     net = general(seed)
@@ -61,7 +61,7 @@ def test_moments_of_networks_with_every_feature(seed, only_in_reverse):
     assert_slopes(net.evaluator(paths, metrics, queues=entered(net)), x, 1e-4, 1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:.*has no effect")
+@pytest.mark.filterwarnings("ignore:.* no effect")
 @pytest.mark.parametrize("seed", range(24))
 def test_smoothed_values_of_networks_with_every_feature(seed):
     net = general(seed)
@@ -71,14 +71,19 @@ def test_smoothed_values_of_networks_with_every_feature(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_inverted_values_of_smooth_networks(seed, only_in_reverse):
+def test_inverted_values_of_smooth_networks(seed, request):
     rng = np.random.default_rng(seed)
     net = fp.Network.from_dict(networks.random_spec(rng, queues=3, load=rng.uniform(0.3, 0.95), laws=networks.SMOOTH))
     net = net.replace({"*.switchover": fp.Exponential(mean=0.3)})
     paths, x = inner_point(net)
     t = net.waiting_time("*").mean()
-    metrics = ["ppf(0.99)", "ppf(0.5)", f"sf({t})", f"pdf({t})", f"cycle_time.cdf({t})", "isf(1e-8)"]
-    assert_slopes(net.evaluator(paths, metrics, queues=entered(net), tol=1e-10), x, 1e-3 * (1 - net.load), 1e-6)
+
+    def check(*metrics):
+        assert_slopes(net.evaluator(paths, metrics, queues=entered(net), tol=1e-10), x, 1e-3 * (1 - net.load), 1e-6)
+
+    check(f"pdf({t})", "isf(1e-8)")  # where one sum has too much rounding, these are inverted path by path
+    request.getfixturevalue("only_in_reverse")
+    check("ppf(0.99)", "ppf(0.5)", f"sf({t})", f"cycle_time.cdf({t})")
 
 
 @pytest.mark.parametrize("name", ["rework", "feedback", "job_shop", "polling_table", "milk_run", "multistage"])

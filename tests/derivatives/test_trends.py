@@ -10,6 +10,7 @@ import fastpoll as fp
 from support.closed_forms import single
 from support.production_lines import FILES, blurred_cdf
 
+STEPS = 0.999, 1.001
 MM1 = single(0.5, fp.Exponential(mean=1))
 CONSTANT_LINE = fp.Network(
     [
@@ -34,8 +35,8 @@ def assert_trends(net, method, argument, starts, queue):
     table = net.sensitivity(f"{method}({argument})", list(starts), queues=[queue])[queue]
     deviation = 0.05 / math.sqrt(3) * (argument if method == "sf" else net.waiting_time(queue).ppf(argument))
     for path, start in starts.items():
-        low, high = (smoothed(net.replace({path: start * k}), method, argument, queue, deviation) for k in (0.99, 1.01))
-        expected = math.log(high / low) / math.log(1.01 / 0.99)
+        low, high = (smoothed(net.replace({path: start * k}), method, argument, queue, deviation) for k in STEPS)
+        expected = math.log(high / low) / math.log(STEPS[1] / STEPS[0])
         assert table[path] == pytest.approx(expected, rel=0.02 if method == "sf" else 0.1), path
     return table
 
@@ -62,12 +63,19 @@ def test_the_percentiles_of_the_press_cell():
     assert_allclose(table.loc["feed.arrival_rate"], 1 / (1 - net.load), rtol=0.15)  # as in heavy traffic
 
 
-@pytest.mark.parametrize(("method", "argument"), [("ppf", 0.5), ("ppf", 0.95), ("ppf", 0.99), ("sf", 45), ("sf", 200)])
+@pytest.mark.parametrize(("method", "argument"), [("ppf", 0.5), ("ppf", 0.95), ("ppf", 0.99), ("sf", 45)])
 def test_the_tables_of_the_bracket_cell_raise_no_false_alarm(method, argument):
     net = fp.Network.from_file(FILES["bracket"])
     starts = {"weld.service.mean": net.queues[2].service.mean, "weld.switchover.mean": 0.8}
     assert np.isfinite(net.sensitivity(f"{method}({argument})", list(starts))).all(axis=None)
     assert_trends(net, method, argument, starts, "grind")
+
+
+def test_a_far_tail_of_the_bracket_cell_is_smooth_enough_for_its_own_derivative():
+    net, path = fp.Network.from_file(FILES["bracket"]), "weld.service.mean"
+    low, high = (net.replace({path: net.queues[2].service.mean * k}).waiting_time("grind").sf(200) for k in STEPS)
+    found = net.sensitivity("sf(200)", [path], queues=["grind"]).squeeze()
+    assert found == pytest.approx(math.log(high / low) / math.log(STEPS[1] / STEPS[0]), rel=1e-3)
 
 
 def test_a_trend_stays_clear_of_overload_and_of_bounds():

@@ -10,7 +10,7 @@ from fastpoll._sweep.blocks import chunk_shape, count, tiles
 from fastpoll._sweep.design import Column, Design
 from fastpoll._sweep.pacing import Batches, largest_block, store_chunk
 
-PLAN = SimpleNamespace(paths=("a", "b"), metrics=("mean",), queues=("x", "y", "z"))
+PLAN = SimpleNamespace(paths=("a", "b"), variables=("mean",), queues=("x", "y", "z"))
 SMALL = [(1,), (97,), (1, 50, 1), (7, 11), (2, 3, 4, 5), (2,) * 8]
 LARGE = [(10**7,), (3163, 3163), (2, 5 * 10**6), (5 * 10**6, 2), (10,) * 7, (2,) * 23, (3, 104_858, 31)]
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fastpoll._engine.translation.lines import Integers, Lines
 from fastpoll._engine.translation.steps import Steps
 from fastpoll._errors import ModelError
+from fastpoll._extras import uninterrupted
 from fastpoll._model.validation import limits
 from fastpoll_kernels.network.net import Action
 
@@ -30,7 +31,8 @@ class MarkovChain(NamedTuple):
 
     def period(self) -> int:
         """That of the closed set of rooms in which the customers end up."""
-        from scipy.sparse import csgraph, csr_array
+        with uninterrupted():
+            from scipy.sparse import csgraph, csr_array
 
         graph = csr_array(self.moves > 0)
         labels, (sources, targets) = csgraph.connected_components(graph, connection="strong")[1], graph.nonzero()

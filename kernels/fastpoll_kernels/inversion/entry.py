@@ -17,7 +17,7 @@ from fastpoll_kernels.inversion.quantiles.quantile import Quantile
 from fastpoll_kernels.inversion.quantiles.smoothed import SMOOTH_DEVIATIONS, change_by_level, smoothed_quantile
 from fastpoll_kernels.inversion.smoothing.curves import resolve
 from fastpoll_kernels.inversion.smoothing.errors import floor_error, most_normal_nodes
-from fastpoll_kernels.inversion.smoothing.sums import SmoothSum, normal_count, prepare, read, use_normal
+from fastpoll_kernels.inversion.smoothing.sums import Shape, SmoothSum, normal_count, prepare, read, use_normal
 from fastpoll_kernels.inversion.spectrum import at_points, forget, set_precision
 from fastpoll_kernels.inversion.structure.kinks import cell
 from fastpoll_kernels.inversion.structure.survey import begin, settle_atoms, survey
@@ -106,7 +106,8 @@ def _quantile(request: Request, view: View) -> None:
         request.way = Way.SMOOTHED.value if smoothed else Way.IN_FULL.value
     if request.way == Way.SMOOTHED:
         found = smoothed_quantile(job, view, request.fourier, 1 - p if upper else p, tolerance, last)
-        if view.level or (found.time_error < math.inf if merges else _is_enough(found, tolerance)):
+        stays = merges or (tolerance.effort == Effort.SMOOTH and request.fourier.shape == Shape.NORMAL)
+        if view.level or (found.time_error < math.inf if stays else _is_enough(found, tolerance)):
             request.value, request.error, request.time_error = found
             request.change = change_by_level(job, request.fourier, found.time) if view.level else 0.0
             return

@@ -296,13 +296,13 @@ def _routes_to_no_one(solution: Solution, line: int) -> bool:
 
 @routine
 def _opens_a_route(solution: Solution, change: int, place: int) -> bool:
-    """Whether raising a parameter brings routed customers to a line that no one enters."""
+    """Whether raising a parameter may bring customers to a line that no one enters, unlike the one imagined there."""
     net, opens = solution.net, False
     if change == Change.ROUTING:
         return not solution.balance.entered[net.targets[place]]
     if net.general and change == Change.STREAM_RATE:
         for line in range(net.lines):
-            opens |= _routes_to_no_one(solution, line)
+            opens |= not solution.balance.entered[line]
     return opens or (change == Change.ARRIVAL_RATE and _routes_to_no_one(solution, place))
 
 

@@ -24,6 +24,7 @@ from fastpoll_kernels.inversion.smoothing.sums import (
     Reading,
     Shape,
     SmoothSum,
+    lengthen,
     move_to,
     normal_count,
     prepare,
@@ -44,9 +45,12 @@ _BUDGET, _SMOOTH_BUDGET = 0.1, 2e-6
 _PRECISION = 2.0  # times that budget, for a level: its dropped paths and its products err by a quarter of this
 _COARSEST_OVER_GOAL, _COARSEST = 2000.0, (2e-3, 0.1)  # where the levels begin, so that about three of them do
 _OWN_SHARE, _SHARE_AMONG_LEVELS = 0.9, 0.5  # of the goal, for smoothing. Merging has the rest
-# The tolerance in standard deviations of a normal kernel. The first is enough among many small jumps, and the second
-# for 19 in 20 quantiles on a lone one, so that an evaluator seldom changes its kernel.
-_DEVIATIONS, SMOOTH_DEVIATIONS = 1.5, 2.4
+# The tolerance in standard deviations of a normal kernel. The first is enough among many small jumps. A smooth result
+# must keep its kernel, so the second is enough even on a lone jump, but for 1e-4 of its probability at either
+# end. A narrower one would make the steps of a quantile too steep for optimizers.
+_DEVIATIONS, SMOOTH_DEVIATIONS = 1.5, 4.0
+_NARROWER = (0.4, 0.85)  # the least share of its width that a kernel keeps, and the most of what the bound asks for
+_NARROWEST = 0.03  # of the tolerance: a quantile that needs less lies in a gap, which no kernel can tell
 _FEW_NORMAL_NODES = 1024
 _VISIBLE = 0.08  # of the latest time of a sum: from here on it shows roughly where a quantile is
 _MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
@@ -123,7 +127,7 @@ def _start(job: Job, view: View, fourier: SmoothSum, level: float, goal: float, 
 
 @routine
 def _narrow(job: Job, fourier: SmoothSum, level: float, rtol: float, t: float) -> Quantile:
-    """From the normal kernel that a sum has, halving it until the bound is within `rtol`."""
+    """From the normal kernel that a sum has, narrowing it until the bound is within `rtol`, which may be ∞."""
     best = Quantile(t, math.inf, math.inf)
     while fourier.count <= most_normal_nodes(job):
         t = _solve(job, fourier, level, t)
@@ -132,14 +136,12 @@ def _narrow(job: Job, fourier: SmoothSum, level: float, rtol: float, t: float) -
         reading = read(job, fourier, t)
         share = _normal_bound(job, fourier, t, reading)
         best = Quantile(t, share * max(reading.slope, FINEST), share * t)
-        deviation = fourier.width / math.sqrt(2)
-        if (
-            share <= rtol
-            or deviation < 0.02 * rtol
-            or normal_count(deviation, fourier.damping) > most_normal_nodes(job)
-        ):
+        if share <= rtol or fourier.width < _NARROWEST * rtol:
             break
-        use_normal(fourier, deviation, t)
+        count = fourier.count / max(_NARROWER[1] * rtol / share, _NARROWER[0])
+        if count > most_normal_nodes(job):
+            break
+        lengthen(fourier, count)
     return best
 
 
@@ -181,7 +183,7 @@ def smoothed_quantile(
         value, slope, _ = read(job, fourier, t)
         goal = max(rtol * slope, share * tol)
         error = floor = floor_error(job, fourier, t, value) + rounding_error(job, level)
-        if floor > goal > 0:
+        if floor > goal > 0 and not (smooth and job.law.may_have_atoms):  # between jumps a flat sum has no slope
             return nothing
         cost = fourier.count + SHORT_NODES * probes_needed(job, t, slope, goal)
         if slope > 0 and (cost < normal_nodes or not job.law.may_have_atoms):
@@ -202,7 +204,7 @@ def smoothed_quantile(
             use_normal(fourier, deviation, t)
         else:
             return nothing
-    return _narrow(job, fourier, level, rtol, t)
+    return _narrow(job, fourier, level, math.inf if smooth else rtol, t)
 
 
 @routine

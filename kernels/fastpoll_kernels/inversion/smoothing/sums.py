@@ -161,6 +161,13 @@ def use_normal(fourier: SmoothSum, deviation: float, t: float) -> None:
 
 
 @routine
+def lengthen(fourier: SmoothSum, count: float) -> None:
+    """Narrow a sum's kernel by adding nodes, so that those which it has still serve."""
+    more = int(np.ceil(count / SHORT_NODES)) * SHORT_NODES
+    fourier.width, fourier.count = fourier.width * fourier.count / more, more
+
+
+@routine
 def use_lattice(fourier: SmoothSum, period: float) -> None:
     """For a law on the whole numbers. The period is even."""
     fourier.shape, fourier.width, fourier.period, fourier.earliest = Shape.NONE.value, 0.0, period, 0.0
