@@ -18,7 +18,8 @@ def found(request, tmp_path, monkeypatch):
     """The variables of the script that the test is named after, once it has run in an empty folder."""
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
-    yield runpy.run_path(str(EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"), run_name="__main__")
+    with matplotlib.rc_context():
+        yield runpy.run_path(str(EXAMPLES / f"{request.node.name.removeprefix('test_')}.py"), run_name="__main__")
     from matplotlib import pyplot
 
     pyplot.close("all")
@@ -39,10 +40,12 @@ def test_katayama_against_load(found):
 
 
 def test_heavy_traffic_convergence(found):
-    distances = list(found["distances"].values())
-    assert distances == sorted(distances, reverse=True)
-    assert distances[-1] < 1e-3
-    assert Path("heavy_traffic_convergence.png").stat().st_size > 0
+    for distances in found["distances"].values():
+        assert (distances < 1 - found["LOADS"]).all()
+    assert list(found["simulated"]) == [4, 1, 0]
+    for ratios in found["simulated"].values():
+        assert ratios == pytest.approx(1, abs=0.1)
+    assert all(Path(f"heavy_traffic_convergence.{suffix}").stat().st_size for suffix in ("png", "pdf"))
 
 
 def test_share_service_speed(found):
