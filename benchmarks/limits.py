@@ -69,26 +69,33 @@ def approximation():
         print(f"{arrivals:8} {load} {'the worst':14}", percents(worst), flush=True)
 
 
+def timed_lead_time(count, seed):
+    """The limit of a network in which all queues route to each other, its law, its p99, and the seconds taken."""
+    rng = np.random.default_rng(seed)
+    times = {"service": fp.Exponential(mean=1), "switchover": 10 ** rng.uniform(-1, 2)}
+    routing = rng.random((count, count)) ** 3
+    routing *= rng.uniform(0.3, 0.9) / routing.sum(axis=1, keepdims=True)
+    disciplines = rng.choice(["gated", "exhaustive"], count).tolist()
+    queues = [fp.Queue(arrival_rate=rng.random(), discipline=each, **times) for each in disciplines]
+    limit, began = fp.Network(queues, routing).heavy_traffic(), time.process_time()
+    law = limit.time_in_system()
+    return limit, law, law.ppf([0.5, 0.9, 0.99])[-1], time.process_time() - began
+
+
 def merging(seeds=40):
     print("Queues, shape, the largest error of the CDF, its estimate, and seconds for three percentiles")
     worst = 0.0
     for seed in range(seeds):
-        rng = np.random.default_rng(seed)
-        count, switchover = 2 + seed % 7, 10 ** rng.uniform(-1, 2)
-        routing = rng.random((count, count)) ** 3
-        routing *= rng.uniform(0.3, 0.9) / routing.sum(axis=1, keepdims=True)
-        times = {"service": fp.Exponential(mean=1), "switchover": switchover}
-        disciplines = rng.choice(["gated", "exhaustive"], count).tolist()
-        queues = [fp.Queue(arrival_rate=rng.random(), discipline=each, **times) for each in disciplines]
-        limit, began = fp.Network(queues, routing).heavy_traffic(), time.process_time()
-        law = limit.time_in_system()
-        t = np.linspace(0, 1.5 * law.ppf([0.5, 0.9, 0.99])[-1], 40)
-        seconds = time.process_time() - began
+        count = 2 + seed % 7
+        limit, law, highest, seconds = timed_lead_time(count, seed)
+        t = np.linspace(0, 1.5 * highest, 40)
         values, estimates = law.cdf(t, return_error=True)
         error = abs(values - law.cdf(t, tol=estimates.max() / 5)).max()
         worst = max(worst, error)
         print(f"{count} {limit.shape:7.1f} {error:.0e} {estimates.max():.0e} {seconds:5.2f}", flush=True)
     print(f"The largest error is {worst:.1e}")
+    for count in (20, 100):
+        print(f"{count} queues take {timed_lead_time(count, 2)[-1]:.1f} s")
 
 
 STUDIES = {study.__name__: study for study in (heavy, approximation, merging)}

@@ -23,7 +23,7 @@ figure, (top, (rates, renewal)) = plt.subplots(2, 2, figsize=(7, 5.2), layout="c
 distances = {}
 for ax, letter, (symbol, law_of), marker in zip(top, "ab", LAWS.items(), "os", strict=True):
     limit = law_of(net.heavy_traffic())
-    x = np.linspace(0, limit.ppf(0.97), 60)
+    x = np.linspace(0, limit.ppf(0.97), 45)
     cdfs = {load: law_of(net.with_load(load)).cdf(x / (1 - load), tol=min(0.03 * (1 - load), 1e-3)) for load in LOADS}
     distances[symbol] = abs(np.array(list(cdfs.values())) - limit.cdf(x)).max(axis=1)
     print(f"{NAMES[symbol]}: the CDFs differ by at most", *(f"{d:.4f}" for d in distances[symbol]), "at loads", LOADS)
@@ -54,7 +54,7 @@ for scv, name, color, marker in [
     limit = heavy.time_in_system()
     print(f"{name} arrivals: the cycle's gamma law has shape {heavy.shape:.3f} and scale {heavy.scale:.3f}")
     metrics = [f"time_in_system.isf({tail})" for tail in TAILS]
-    run = fp.sweep(line, {"load": [LOAD]}, metrics=metrics, queues=["*"], method="simulate", rtol=0.06, progress=False)
+    run = fp.sweep(line, {"load": [LOAD]}, metrics=metrics, queues=["*"], method="simulate", rtol=0.08, progress=False)
     found, errors = ((1 - LOAD) * np.array([run[m + end].item() for m in metrics]) for end in ("", "_error"))
     simulated[scv] = found / limit.isf(TAILS)
 

@@ -116,13 +116,17 @@ class DerivedMethods(ABC):
             levels = np.asarray(generator.random(size))
         except (TypeError, ValueError):
             raise ModelError(f"size = {size!r}: give a whole number from 0 up, or a tuple of them.") from None
-        draws, error = quantiles_of_many(self._levels, levels.ravel(), smooth=not self._discrete)
+        draws, error = self._draws(levels.ravel(), generator)
         if error > _DRAWS_THRESHOLD:
             warn_inaccurate(
                 f"rvs of the {self._title} follows a CDF that may be off by {error:.1e}, as its percentiles are "
                 "known no better. For exact draws, use simulate."
             )
         return shaped(draws.astype(np.int64) if self._discrete else draws, levels.shape)
+
+    def _draws(self, levels: Floats, generator: Any) -> tuple[Floats, float]:
+        """A draw for each of some uniform ones, and the error of their CDF."""
+        return quantiles_of_many(self._levels, levels, smooth=not self._discrete)
 
     def expect(
         self,

@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,12 @@ class GammaMixture(Law):
         law = copy(self)
         law._low, law._high, law._largest = self._low * factor, self._high * factor, self._largest * factor
         return law
+
+    def _products(self, levels: Floats, generator: Any) -> Floats:
+        """Draws of GY, in which some uniform draws choose among the parts of Y. What is left over is the atom."""
+        part = np.searchsorted(self._weights.cumsum(), levels, "right")
+        low, high = np.append(self._low, 0.0)[part], np.append(self._high, 0.0)[part]
+        return generator.uniform(low, high) * generator.standard_gamma(self._shape, len(levels))
 
     def _variance(self, accuracy: Accuracy) -> float:
         centres, widths = (self._low + self._high) / 2, self._high - self._low

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -177,6 +177,11 @@ class MergedMixture(Law):
                 break
         vague &= (errors > _FAR_TAIL * curves[1]) & (accuracy.tol is None)
         return Estimates(times, time_errors, errors, np.where(missed, _MERGED, vague * _IN_THE_TAIL).astype(np.int8))
+
+    def _draws(self, levels: Floats, generator: Any) -> tuple[Floats, float]:
+        """Each factor is drawn by itself, as the quantiles of so many uniforms are slow."""
+        pair = next(self._pairs(_AIM))
+        return pair.fine._products(levels, generator), pair.distance
 
     def _decay_rate(self) -> float:
         raise no_far_tail("decay_rate", self._title)

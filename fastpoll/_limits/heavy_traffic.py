@@ -204,15 +204,9 @@ class HeavyTraffic:
         def journeys(weights: Floats, waits: Floats) -> FluidJourneys:
             return FluidJourneys(routes, windows[weights > 0], weights[weights > 0], waits, stops, alpha + biased)
 
-        if not routes.can_leave(routes.lines_after(windows[weights > 0])):
-            raise ModelError(
-                f"routing: a customer who entered at {self._select.name(i)} might never leave. Choose another queue, "
-                "or make a routing row on his way sum to less than 1."
-            )
-        if (
-            lacking.any()
-            and journeys(self._counted(windows, weights, "external"), np.tile(1.0 * lacking, (2, 1)))(0).ends.any()
-        ):
+        # With a wait of 1 wherever a limit is lacking, a journey's time says whether it passes such a place.
+        marked = np.tile(1.0 * lacking, (2, 1))
+        if lacking.any() and journeys(self._counted(windows, weights, "external"), marked)(0).ends.any():
             raise self._backlog.refusal(f"the {title}")
         return mixture_law(f"{kind} {title}", alpha, biased, journeys(weights, waits))
 

@@ -82,6 +82,7 @@ def test_feedback_at_one_exhaustive_queue_is_a_geometric_number_of_equal_waits(f
     assert_allclose(law.pdf(t), np.exp(-t[:, None] / passes) @ (chances / passes), atol=1e-5)
     assert_allclose(law.lst(1 / t), 1 / (1 + passes / t[:, None]) @ chances, atol=1e-5)
     assert_allclose(law.moment([1, 2, 3]), [k * (passes**n @ chances) for n, k in enumerate([1, 2, 6], 1)], rtol=1e-5)
+    assert stats.kstest(law.rvs(300, random_state=1), law.cdf).pvalue > 0.01
     levels = np.array([0.01, 0.5, 0.9999])
     assert_allclose(np.exp(-law.isf(1 - levels)[:, None] / passes) @ chances, 1 - levels, rtol=1e-3)
 

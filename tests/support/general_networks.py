@@ -51,6 +51,7 @@ def with_every_feature(slotted=False, random_routes=False):
         ],
         "routing": {"a": {"c": 0.5, "a": 0.1} if random_routes else {"c": 1}, "c": {"b": 0.6 if random_routes else 1}},
         "visits": ["a", "b", {"queue": "a", "discipline": "gated", "switchover": 2}, "c", "d"],
+        "switchovers": {"c": {"d": 3}},
         "arrivals": [{"rate": 0.005, "batch": {"b": 2, "d": 1}}],
         "classes": [
             {"name": "rush", "arrival_rate": 0.01, "route": ["b", {"queue": "a", "service": 1}, "d", "a"]},

@@ -33,7 +33,7 @@ class Routes:
         self._routing, self._exits, self._queue_of_line = work.routing, work.exits, queue_of_line
         self._starts = np.searchsorted(windows.route_source, np.arange(len(line) + 1))
         self._targets, self._shares = windows.route_window, windows.route_share
-        self.line, self.service, self.turns = windows.line, windows.service, windows.turns(cycle.fluid.joined)
+        self._line, self.service, self.turns = windows.line, windows.service, windows.turns(cycle.fluid.joined)
         self._exit_of_service = work.exits[line]
 
     def beginnings(self, path: tuple[int, ...]) -> Mask:
@@ -43,15 +43,9 @@ class Routes:
             able = self._routing @ (able & (self._queue_of_line == queue)) > 0
         return able & (self._queue_of_line == path[0])
 
-    def lines_after(self, windows: Integers) -> Mask:
-        """Those that customers can come to who join in some windows."""
-        return reached(self._routing.T, np.isin(np.arange(len(self._exits)), self.line[windows]))
-
-    def can_leave(self, lines: Mask) -> bool:
-        return bool(reached(self._routing, self._exits > 0)[lines].all())
-
-    def branch(self, lines: Mask) -> bool:
-        """Whether there is a choice after any of some lines."""
+    def branch(self, windows: Integers) -> bool:
+        """Whether those who join in some windows ever have a choice."""
+        lines = reached(self._routing.T, np.isin(np.arange(len(self._exits)), self._line[windows]))
         return bool((np.diff(self._routing.indptr) + (self._exits > 0) > 1)[lines].any())
 
     def leaving(self, served: Bundles) -> Bundles:
@@ -65,7 +59,7 @@ class Routes:
         which, route = members(starts, self._starts[served.place + 1] - starts)
         taken = served.weight[which] * self._shares[route] > 0
         if queue is not None:
-            taken &= self._queue_of_line[self.line[self._targets[route]]] == queue
+            taken &= self._queue_of_line[self._line[self._targets[route]]] == queue
         return served.moved(which[taken], self._targets[route[taken]], self._shares[route[taken]])
 
 
@@ -88,7 +82,7 @@ class FluidJourneys:
         count = len(windows)
         turn = np.array([np.zeros(count), np.ones(count)])
         self._entering = Bundles(windows, weights / weights.sum(), turn, np.zeros((2, count)), np.zeros((3, count)))
-        self._is_fixed = not routes.branch(routes.lines_after(windows))
+        self._is_fixed = not routes.branch(windows)
 
     def __call__(self, level: int) -> Uniforms:
         if self._path:
