@@ -19,6 +19,7 @@ from fastpoll._simulation.options import Sampling
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fastpoll._decisions.tables.best import BestTable
     from fastpoll._engine.queue_length import QueueLength
     from fastpoll._engine.results import Results
     from fastpoll._engine.transient import Transient
@@ -305,6 +306,79 @@ class Network(System):
         table = elasticities(self, metric, paths, queues, customer_class, Accuracy.checked(None, rtol))
         warn_of_separate_effects(self, table.index.tolist())
         return table
+
+    def solve(
+        self,
+        path: str,
+        metric: str,
+        target: float,
+        queues: Sequence[str | int] | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
+        *,
+        customer_class: str | int | None = None,
+        tol: float | None = None,
+        rtol: float | None = None,
+        method: Literal["exact", "simulate"] = "exact",
+        seed: int = 0,
+        customers: int | None = None,
+    ) -> float:
+        """The value of a parameter at which the largest of a metric, over some queues, reaches a target.
+
+        The metric may rise or fall. If it jumps over the target, the answer is the last value that keeps the target: at
+        which the metric is no more than that, or for a `cdf` or a `decay_rate` no less.
+
+        Args:
+            path: The parameter, such as `"load"`, `"cut.service.mean"` or `"cut.limit"`.
+            metric: A method of a law as text, such as `"time_in_system.ppf(0.95)"`.
+            target: What it is to reach.
+            queues: As for `evaluator`, like the arguments from `customer_class` on.
+            bounds: The lowest and the highest value to consider. By default, any at which the network is stable.
+
+        Returns:
+            The value. With `method="simulate"`, this float also has an `interval`: the two values between which the
+                target lies within the metric's 95% interval.
+
+        Raises:
+            ModelError: The target is out of reach. The message gives the best that can be had.
+        """
+        with uninterrupted():
+            from fastpoll._decisions.targets import TargetSearch
+
+        accuracy, sampling = Accuracy.checked(tol, rtol), Sampling.for_method(method, seed, customers)
+        return TargetSearch(self, path, metric, target, queues, bounds, customer_class, accuracy, sampling).run()
+
+    def best_table(
+        self,
+        metric: str = "mean",
+        queues: Sequence[str | int] | None = ("*",),
+        weights: ArrayLike | Mapping[str, float] = 1,
+        most_visits: int | None = None,
+        seed: int = 0,
+        *,
+        customer_class: str | int | None = None,
+        tol: float | None = None,
+        rtol: float | None = None,
+        method: Literal["exact", "simulate"] = "exact",
+        customers: int | None = None,
+    ) -> "BestTable":
+        """The polling table that gives the least sum of `weights * metric`. No queue follows itself in it.
+
+        Where the tables are few, all are tried. Otherwise it is the best that a search finds. Ctrl-C ends the search,
+        and gives the best so far with a warning.
+
+        Args:
+            metric: A method of a law as text.
+            queues: The queues to sum over, where `"*"` is all customers together and None is each queue. The
+                arguments from `customer_class` on are those of `evaluator`.
+            weights: One number, or one for each of `queues`. A dict by name says which queues count.
+            most_visits: The length of the longest table. By default, it is twice the number of queues.
+            seed: Of the search, and of a simulation.
+        """
+        with uninterrupted():
+            from fastpoll._decisions.tables.best import TableChoice
+
+        accuracy, sampling = Accuracy.checked(tol, rtol), Sampling.for_method(method, seed, customers)
+        return TableChoice(self, metric, queues, weights, most_visits, seed, customer_class, accuracy, sampling).run()
 
     def plot(self, ax: Any = None) -> Any:
         """Draw a diagram of the network on Matplotlib axes, and return the axes. Needs the `plot` extra."""

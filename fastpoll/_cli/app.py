@@ -73,7 +73,7 @@ def analyze(
             from fastpoll._laws.accuracy import Accuracy
 
         inputs.use_workers(workers)
-        net = inputs.network(model, changes, load, encoding)
+        net = inputs.network(model, changes, load, encoding, plot=plot, diagram=diagram)
         selection = Selection(net, queues, classes, by_class, time_in_system)
         levels, accuracy = inputs.levels(percentiles), Accuracy.checked(tol, rtol)
         analysis.analyze(net, method, selection, levels, accuracy, form, Pictures(plot, diagram))
@@ -87,12 +87,17 @@ def sweep(
         Option(
             "--vary",
             metavar="PATH=VALUES",
-            help="A parameter and its values, as START:STOP:COUNT or a comma list. Repeat it for a grid.",
+            help="A parameter and its values, as START:STOP:COUNT or a comma list, where x0.9 is 0.9 times the "
+            "model's own. Repeat it for a grid.",
         ),
     ] = None,
     points: Annotated[
         str | None,
-        Option("--points", metavar="FILE", help="A CSV file: a column for each parameter, a row for each scenario."),
+        Option(
+            "--points",
+            metavar="FILE",
+            help="A CSV file or a workbook: a column for each parameter, a row for each scenario.",
+        ),
     ] = None,
     metrics: Annotated[
         list[str] | None,
@@ -104,24 +109,23 @@ def sweep(
     customer_class: options.OneClass = None,
     tol: options.Tol = None,
     rtol: options.Rtol = None,
-    method: Annotated[
-        str,
-        Option("--method", metavar="METHOD", help="exact, or simulate: each scenario then runs until --rtol, 0.02."),
-    ] = "exact",
-    seed: Annotated[int, Option("--seed", metavar="S", help="Of a simulation. All scenarios share it.")] = 0,
-    customers: Annotated[
-        str | None,
-        Option("--customers", metavar="N", help="The most services of a simulated scenario: 1e8 by default."),
-    ] = None,
+    method: options.Method = "exact",
+    seed: options.Seed = 0,
+    customers: options.Customers = None,
+    compare: Annotated[
+        bool,
+        Option("--compare", help="Put the unchanged model first, and add each metric's change from it in percent."),
+    ] = False,
     form: Annotated[
         Format | None,
         Option("--format", case_sensitive=False, help="By default, a table in a terminal and CSV elsewhere."),
     ] = None,
     out: Annotated[
-        str | None, Option("--out", metavar="FILE", help="Write to a .csv file, or to a .zarr store that can resume.")
+        str | None, Option("--out", metavar="FILE", help="Write to .csv, .xlsx, or a .zarr store that can resume.")
     ] = None,
     plot: Annotated[
-        str | None, Option("--plot", metavar="FILE", help="Draw lines for one parameter, or heat maps for two.")
+        str | None,
+        Option("--plot", metavar="FILE", help="Draw lines for one parameter, maps for two, or bars for named points."),
     ] = None,
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
@@ -137,8 +141,8 @@ def sweep(
             from fastpoll._cli.input import designs, inputs
 
         inputs.use_workers(workers)
-        net = inputs.network(model, changes, load, encoding)
-        count = None if customers is None else inputs.count(customers, "--customers")
+        net = inputs.network(model, changes, load, encoding, out=out, plot=plot)
+        how = inputs.method_arguments(tol, rtol, method, seed, customers)
         design = designs.design(net, vary, points, encoding, unit)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sweeps.sweep(
@@ -146,20 +150,19 @@ def sweep(
             design,
             metrics or ["mean"],
             *whose,
-            how={"tol": tol, "rtol": rtol, "method": method, "seed": seed, "customers": count},
+            how=how,
             form=form,
             out=out,
             plot=plot,
             scheduler=scheduler,
+            compare=compare,
         )
 
 
 @app.command(epilog='Example: fastpoll sensitivity rework --metric "ppf(0.95)" --queue cut')
 def sensitivity(
     model: options.Source,
-    metric: Annotated[
-        str, Option("--metric", metavar="METRIC", help='Such as mean, "ppf(0.99)" or "sf(10)".')
-    ] = "mean",
+    metric: options.Metric = "mean",
     paths: Annotated[
         list[str] | None,
         Option("--parameter", metavar="PATH", help="Only this parameter, not all rates, means and routes. Repeatable."),
@@ -183,6 +186,81 @@ def sensitivity(
         net = inputs.network(model, changes, load, encoding)
         whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
         sensitivities.sensitivity(net, metric, paths, *whose, rtol, form)
+
+
+@app.command(epilog='Example: fastpoll solve rework --for load --metric "time_in_system.ppf(0.95)" --target 60')
+def solve(
+    model: options.Source,
+    path: Annotated[str, Option("--for", "--path", metavar="PATH", help="The parameter, such as load or cut.limit.")],
+    target: Annotated[str, Option("--target", metavar="X", help="What the largest metric of the queues is to reach.")],
+    metric: options.Metric = "mean",
+    bounds: Annotated[
+        str | None, Option("--bounds", metavar="LOW:HIGH", help="The values to consider. By default, all stable ones.")
+    ] = None,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    customer_class: options.OneClass = None,
+    tol: options.Tol = None,
+    rtol: options.Rtol = None,
+    method: options.Method = "exact",
+    seed: options.Seed = 0,
+    customers: options.Customers = None,
+    form: options.Form = Format.table,
+    workers: options.Workers = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Find the value of a parameter at which a result reaches a target."""
+    with reporting():
+        with uninterrupted():
+            from fastpoll._cli.commands import decisions
+            from fastpoll._cli.input import inputs
+
+        inputs.use_workers(workers)
+        net = inputs.network(model, changes, load, encoding)
+        whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
+        how = inputs.method_arguments(tol, rtol, method, seed, customers)
+        decisions.solve(net, path, metric, target, bounds, *whose, how, form)
+
+
+@app.command(epilog='Example: fastpoll best-table rework --metric "time_in_system.ppf(0.95)" --rtol 1e-3')
+def best_table(
+    model: options.Source,
+    metric: options.Metric = "mean",
+    weights: Annotated[
+        list[str] | None,
+        Option("--weights", metavar="WEIGHTS", help="Sum over queues with these, as in cut=2,weld=1 or 2,1."),
+    ] = None,
+    most_visits: Annotated[
+        int | None, Option("--most-visits", metavar="N", help="The longest table: twice the queues by default.")
+    ] = None,
+    out: Annotated[
+        str | None, Option("--out", metavar="FILE", help="Write the model with the best table: .toml or .json.")
+    ] = None,
+    changes: options.Changes = None,
+    load: options.Load = None,
+    queues: options.Queues = None,
+    customer_class: options.OneClass = None,
+    tol: options.Tol = None,
+    rtol: options.Rtol = None,
+    method: options.Method = "exact",
+    seed: options.Seed = 0,
+    customers: options.Customers = None,
+    form: options.Form = Format.table,
+    workers: options.Workers = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Find the order and frequency of visits with the least result."""
+    with reporting():
+        with uninterrupted():
+            from fastpoll._cli.commands import decisions
+            from fastpoll._cli.input import inputs
+
+        inputs.use_workers(workers)
+        net = inputs.network(model, changes, load, encoding, out=out)
+        whose = inputs.queue_arguments(net, queues), inputs.class_argument(net, customer_class)
+        how = inputs.method_arguments(tol, rtol, method, seed, customers)
+        decisions.best_table(net, metric, weights, most_visits, *whose, how, form, out)
 
 
 @app.command()
@@ -223,7 +301,7 @@ def simulate(
             from fastpoll._cli.input import inputs
             from fastpoll._laws.accuracy import Accuracy
 
-        net = inputs.network(model, changes, load, encoding)
+        net = inputs.network(model, changes, load, encoding, plot=plot, diagram=diagram)
         selection, levels = Selection(net, queues, classes, by_class, time_in_system), inputs.levels(percentiles)
         count = None if customers is None else inputs.count(customers, "--customers")
         if rtol is tol is None:

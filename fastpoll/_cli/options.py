@@ -11,7 +11,9 @@ _CLASS = ("--class", "--customer-class")
 Source = Annotated[str, Argument(metavar="MODEL", help="A TOML or JSON file, or the name of a bundled example.")]
 Changes = Annotated[
     list[str] | None,
-    Option("--set", metavar="PATH=VALUE", help="Change a parameter first, as in cut.service.mean=2. Repeatable."),
+    Option(
+        "--set", metavar="PATH=VALUE", help="Change a parameter first, as in cut.service.mean=2 or =x0.9. Repeatable."
+    ),
 ]
 Load = Annotated[float | None, Option("--load", metavar="X", help="Scale all arrival rates to this load first.")]
 Queues = Annotated[
@@ -50,4 +52,12 @@ Encoding = Annotated[
 Unit = Annotated[
     str | None,
     Option("--unit", metavar="UNIT", help="Read durations in --points as seconds, minutes, hours or days."),
+]
+Metric = Annotated[str, Option("--metric", metavar="METRIC", help='Such as mean, "ppf(0.99)" or "sf(10)".')]
+Method = Annotated[
+    str, Option("--method", metavar="METHOD", help="exact, or simulate: each scenario then runs until --rtol, 0.02.")
+]
+Seed = Annotated[int, Option("--seed", metavar="S", help="Of the random numbers. All scenarios share them.")]
+Customers = Annotated[
+    str | None, Option("--customers", metavar="N", help="The most services of a simulated scenario: 1e8 by default.")
 ]

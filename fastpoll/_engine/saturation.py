@@ -89,6 +89,10 @@ class Saturation:
             return math.inf if high > low else float(self.sure.load)
         return float(brentq(excess, low, high, xtol=1 / _WIDEST, rtol=1e-14, maxiter=500))
 
+    def pressure(self) -> float:
+        """The customers who join a queue in a cycle over those whom its visits can take, where that is the most."""
+        return self._bottleneck(self.sure).pressure if self._most else 0.0
+
     def require_below_one(self) -> None:
         self.sure._require_stable()
         if not self._most or (worst := self._bottleneck(self.sure)).pressure < 1 - _ROUNDING:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from fastpoll._errors import ModelError
+
 
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -36,3 +38,13 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def require_apart(option: str, path: str | None, other_option: str, other: str | None) -> None:
+    """Refuse an output that would overwrite the file of another option."""
+    if not (path and other):
+        return
+    first, second = (os.path.realpath(os.path.expanduser(name)) for name in (path, other))
+    # Where letter case does not count, one file has several real paths.
+    if first == second or (os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)):
+        raise ModelError(f"{option}: {path} is also the file of {other_option}. Choose another name.")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
-from fastpoll._files.tables.cells import EMPTY_CELL, unwrap
+from fastpoll._files.tables.cells import unwrap
 from fastpoll._files.tables.numbers import NumberReader
 from fastpoll._files.tables.sheets import Sheet, read_sheet, read_table
 from fastpoll._files.tables.summaries import find_summary
@@ -20,8 +20,9 @@ from fastpoll._files.text import naming_file
 from fastpoll._model.model import Model
 from fastpoll._model.paths.parameters import is_path, is_textual, keyword, resolve, spell
 from fastpoll._model.paths.tables import table_text
+from fastpoll._model.paths.what_ifs import TIMES_SIGN, Factor
 from fastpoll._model.validation import limits
-from fastpoll._model.validation.quantities import quantity_of
+from fastpoll._model.validation.quantities import Quantity, quantity_of
 from fastpoll._model.validation.words import Vocabulary, show
 
 _LONGEST_TYPED = 10_000  # rows. A longer design comes from a program, and is spared the search for totals
@@ -36,7 +37,8 @@ def read_points(
     path: str | os.PathLike[str], model: Model, encoding: str | None = None, unit: str | None = None
 ) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
     """A column for each parameter path in the header, spelt as the network spells it: floats, or else text. And the
-    columns that are for people, as text. Durations are converted to `unit`.
+    columns that are for people, as text. Durations are converted to `unit`. A column that has factors such as `x0.9`
+    or empty cells is an array of objects, with a `Factor` or None for each of those.
 
     Whether the numbers make a valid network is left to the sweep, which judges each point by itself.
     """
@@ -52,17 +54,55 @@ def read_points(
         for k, heading in enumerate(header.cells):
             if not heading:
                 _require_unused(table.columns[k], k, table.lines)
+        _warn_of_short_rows(table, max(paths))
+        table, factors = _without_signs(table, numeric)
         numbers = NumberReader(table, numeric, unit, "--unit")
         columns: dict[int, NDArray[Any]] = {}
         for k, name in paths.items():
             if k in numeric:
-                columns[k] = numbers.read(k, quantity_of(targets[k].field, model.slotted))
+                columns[k] = _numbers(
+                    numbers, table.columns[k], k, quantity_of(targets[k].field, model.slotted), factors[k]
+                )
             else:
                 columns[k] = _texts(
                     table, k, partial(_table, model) if name == "visits" else partial(_keyword, targets[k].field)
                 )
-        _warn_of_summary(table, {k: columns[k] for k in numeric})
+        _warn_of_summary(table, {k: columns[k] for k in numeric if columns[k].dtype != object})
         return {name: columns[k] for k, name in paths.items()}, _remarks(header, table.columns)
+
+
+def _warn_of_short_rows(table: Table, last: int) -> None:
+    """A spreadsheet writes every delimiter, so such a row was typed, or cut off."""
+    if min(table.lengths) <= last:
+        rows = [row for row, length in enumerate(table.lengths) if length <= last]
+        table.warn(
+            f"{table.places(rows)}: there are fewer cells than headings, and the missing ones keep the model's own "
+            "values. If that is meant, add a delimiter for each."
+        )
+
+
+def _without_signs(table: Table, numeric: Sequence[int]) -> tuple[Table, dict[int, list[int]]]:
+    """The table with a bare number for each factor, and by column the rows of those."""
+    columns, factors = list(table.columns), {k: list[int]() for k in numeric}
+    for k in (k for k in numeric if TIMES_SIGN.search("\n".join(columns[k]))):
+        columns[k] = list(columns[k])
+        for row, cell in enumerate(map(unwrap, table.columns[k])):
+            if sign := TIMES_SIGN.match(cell):
+                columns[k][row] = cell[sign.end() :]
+                factors[k].append(row)
+    return table._replace(columns=columns), factors
+
+
+def _numbers(reader: NumberReader, cells: list[str], k: int, quantity: Quantity, factors: list[int]) -> NDArray[Any]:
+    empty = {cell for cell in set(cells) if not cell[-1:].isdecimal() and not unwrap(cell)}
+    if not (empty or factors):
+        return reader.read(k, quantity)
+    column, plain = np.full(len(cells), None), sorted({*range(len(cells))}.difference(factors))
+    plain = [row for row in plain if cells[row] not in empty]
+    column[plain] = reader.only(plain).read(k, quantity).tolist()
+    for row, times in zip(factors, reader.only(factors).read(k, Quantity.SHARE).tolist(), strict=True):
+        column[row] = Factor(times)
+    return column
 
 
 def _warn_of_summary(table: Table, columns: dict[int, NDArray[np.float64]]) -> None:
@@ -118,17 +158,15 @@ def _require_unused(cells: list[str], column: int, lines: Sequence[int]) -> None
             )
 
 
-def _texts(table: Table, column: int, read: Callable[[str], str]) -> NDArray[np.str_]:
+def _texts(table: Table, column: int, read: Callable[[str], str]) -> NDArray[Any]:
     """A column of text, in which each distinct cell is read once."""
     cells, spelt = table.columns[column], {}
     for cell in dict.fromkeys(cells):
         try:
-            if not unwrap(cell):
-                raise ModelError(EMPTY_CELL)
-            spelt[cell] = read(cell)
+            spelt[cell] = read(cell) if unwrap(cell) else None
         except ModelError as error:
             raise table.error(cells.index(cell), column, str(error).removeprefix("visits: ")) from None
-    return np.array([spelt[cell] for cell in cells], np.str_)
+    return np.array([spelt[cell] for cell in cells], object if None in spelt.values() else np.str_)
 
 
 def _keyword(field: str, cell: str) -> str:

@@ -41,7 +41,7 @@ def plotted_paths(values: Values) -> list[str]:
     if len(paths) > 2:
         raise ModelError(
             f"--plot: a picture shows one or two parameters, but {len(paths)} vary ({', '.join(paths)}). "
-            "Give the others one value each, or leave out --plot."
+            "Give the others one value each, or name some dozens of points in a column scenario, to get bars."
         )
     return paths
 
@@ -52,38 +52,45 @@ def sweep_figure(
     """A picture of a sweep over a grid or points with these `values`, at the queues with these indices."""
     paths = plotted_paths(values)
     result = result.transpose(..., "queue")
-    metrics = [str(name) for name in result.data_vars if name != "status" and not str(name).endswith("_error")]
-    most = MOST_LINES if len(paths) == 1 else _MOST_QUEUES_MAPPED
-    sizes = (
-        result[metrics[0]].mean(result[metrics[0]].dims[:-1]).values if len(queues) > most else np.zeros(len(queues))
-    )
-    shown = representatives(sizes, most)
-    labels = queue_labels(result["queue"].values[shown].tolist(), [queues[k] for k in shown])
+    shown, labels, about_queues = chosen_queues(result, queues, MOST_LINES if len(paths) == 1 else _MOST_QUEUES_MAPPED)
     shape = [len(values[path]) for path in paths[: 1 if "point" in result.dims else 2]]
-    data = {name: result[name].isel(queue=shown).values.reshape(*shape, len(shown)) for name in metrics}
+    data = {name: result[name].isel(queue=shown).values.reshape(*shape, len(shown)) for name in metrics_of(result)}
     data = {name: np.where(np.isfinite(cells), cells, np.nan) for name, cells in data.items()}
 
-    notes = [f"{path} = {_tick(column[0])}" for path, column in values.items() if path not in paths]
-    if customer_class is not None:
-        notes.insert(0, f"class {customer_class}")
-    if len(shown) < len(queues):
-        notes.append(f"{len(shown)} of {len(queues):,} queues, from the lowest {metrics[0]} to the highest")
+    notes = [f"{path} = {_tick(column[0])}" for path, column in values.items() if path not in paths] + about_queues
     if len(paths) == 1:
         figure = _lines(data, paths[0], values[paths[0]], labels)
     else:
         figure = _maps(data, {path: values[path] for path in paths}, labels)
         if any(np.isnan(cells).any() for cells in data.values()):
             notes.append("grey: no result")
-    if notes:
-        write(figure.suptitle("", fontsize="medium"), fitted("; ".join(notes), int(11 * figure.get_figwidth()), 2))
+    add_notes(figure, notes, customer_class)
     return figure
+
+
+def metrics_of(result: "xr.Dataset") -> list[str]:
+    return [str(name) for name in result.data_vars if name != "status" and not str(name).endswith("_error")]
+
+
+def chosen_queues(result: "xr.Dataset", queues: Sequence[int], most: int) -> tuple[list[int], list[str], list[str]]:
+    """The places of those to show, their labels, and a note if they are not all."""
+    first = result[metrics_of(result)[0]].transpose(..., "queue")
+    shown = representatives(first.mean(first.dims[:-1]).values if len(queues) > most else np.zeros(len(queues)), most)
+    labels = queue_labels(result["queue"].values[shown].tolist(), [queues[k] for k in shown])
+    note = f"{len(shown)} of {len(queues):,} queues, from the lowest {first.name} to the highest"
+    return shown, labels, [note] * (len(shown) < len(queues))
+
+
+def add_notes(figure: Figure, notes: list[str], customer_class: str | None) -> None:
+    if notes := [f"class {customer_class}"] * (customer_class is not None) + notes:
+        write(figure.suptitle("", fontsize="medium"), fitted("; ".join(notes), int(11 * figure.get_figwidth()), 2))
 
 
 def _tick(value: Any) -> str:
     return value if isinstance(value, str) else brief(value)
 
 
-def _metric_label(metric: str) -> str:
+def metric_label(metric: str) -> str:
     return metric if metric == "load" or "." in metric.partition("(")[0] else f"{metric} of the wait"
 
 
@@ -152,7 +159,7 @@ def _lines(data: Mapping[str, Floats], path: str, values: NDArray[Any], labels: 
             ax.set_yscale("log")
         if np.isnan(cells).all():
             ax.text(0.5, 0.5, "no results", ha="center", transform=ax.transAxes)
-        write(ax.yaxis.label, _metric_label(metric))
+        write(ax.yaxis.label, metric_label(metric))
         _space_ticks(ax, _LETTERS_ON_LINES)
         tidy(ax)
     add_legend(figure, list(ax.lines), labels)
@@ -180,7 +187,7 @@ def _maps(data: Mapping[str, Floats], values: Values, labels: list[str]) -> Figu
                 ax.tick_params(labelleft=False)
         for ax in axes[len(labels) :]:
             ax.set_axis_off()
-        write(figure.colorbar(drawn, ax=list(axes), pad=0.02).ax.yaxis.label, _metric_label(metric))
+        write(figure.colorbar(drawn, ax=list(axes), pad=0.02).ax.yaxis.label, metric_label(metric))
     return figure
 
 

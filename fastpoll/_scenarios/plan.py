@@ -1,6 +1,6 @@
 """What a sweep or an evaluator computes, checked once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,13 +18,15 @@ from fastpoll._laws.base import Floats
 from fastpoll._model.paths.parameters import KEYWORDS, is_textual, keyword, require_one_table, resolve
 from fastpoll._model.paths.tables import table_text
 from fastpoll._model.paths.targets import SIMULATED
+from fastpoll._model.paths.what_ifs import cell_of
 from fastpoll._model.simulated import no_exact_method
 from fastpoll._model.validation.words import show
+from fastpoll._scenarios.codes import Codes
 from fastpoll._scenarios.exact import Exact
 from fastpoll._scenarios.method import Cells, Method, Outcome, Wanted
 from fastpoll._scenarios.metrics import LOSS, parse
+from fastpoll._scenarios.what_ifs import ByChanges
 from fastpoll._simulation.options import Sampling
-from fastpoll._threads import ForkSafeLock
 from fastpoll_kernels.tasks import Task
 from fastpoll_kernels.transforms.query import Kind
 
@@ -64,8 +66,9 @@ class Plan:
         customer_class: str | int | None = None,
         for_optimizer: bool = False,
         sampling: Sampling | None = None,
+        what_ifs: Collection[str] = (),
     ) -> None:
-        """With a `sampling`, the scenarios are simulated."""
+        """With a `sampling`, the scenarios are simulated. The values of the paths in `what_ifs` are `WhatIfs`."""
         self.model, self.paths, self.metrics = model, _listed("paths", paths), _listed("metrics", metrics)
         self.targets = [resolve(model, path) for path in self.paths]
         require_one_table(targets[0] for targets in self.targets)
@@ -93,16 +96,19 @@ class Plan:
                 raise ModelError(f"metric {show(text)} belongs to one queue, but '*' is all customers. Name queues.")
         if any(metric.kind == Kind.JOURNEY for metric in self.parsed):
             select.passing_class(customer_class)
-        self._tables: dict[str, int] = {}
-        self._table_words: tuple[str, ...] = ()  # its keys, when they were last asked for
-        self._numbering = ForkSafeLock()
+        self.what_ifs, self._columns = tuple(what_ifs), {path: k for k, path in enumerate(self.paths)}
+        self._codes = {path: Codes() for path in self.paths if path in what_ifs or self._field(path) == "visits"}
         wanted = Wanted(self.parsed, indices, c, accuracy, effort_for(accuracy, len(model), for_optimizer))
         self.method: Method
         if sampling is None:
             self._require_exact_method()
-            self.method = Exact(model, self.targets, wanted, self._changes)
         else:
             self._require_measurable()
+        if what_ifs:
+            self.method = ByChanges(model, self.decode, self.over)
+        elif sampling is None:
+            self.method = Exact(model, self.targets, wanted, self._changes)
+        else:
             with uninterrupted():
                 from fastpoll._scenarios.simulated import Simulated
 
@@ -110,27 +116,27 @@ class Plan:
             self.method = Simulated(model, wanted, self.decode, precision, with_errors=with_errors)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arguments = (self.queue_indices, self.accuracy, self.customer_class, self._for_optimizer, self.sampling)
-        return type(self), (self.model, self.paths, self.metrics, *arguments), {"_tables": dict(self._tables)}
+        return type(self), (*self._arguments(self.paths, self.accuracy), self.what_ifs), {"_codes": self._codes}
 
     def with_accuracy(self, accuracy: Accuracy) -> "Plan":
-        arguments = (self.queue_indices, accuracy, self.customer_class, self._for_optimizer, self.sampling)
-        plan = Plan(self.model, self.paths, self.metrics, *arguments)
-        plan._tables, plan._numbering = self._tables, self._numbering
+        plan = Plan(*self._arguments(self.paths, accuracy), what_ifs=self.what_ifs)  # type: ignore[misc]
+        plan._codes = self._codes
         return plan
 
-    def words(self, path: str) -> tuple[str, ...]:
+    def over(self, paths: Sequence[str]) -> "Plan":
+        """The same question about other paths, with plain values."""
+        return Plan(*self._arguments(paths, self.accuracy))
+
+    def words(self, path: str) -> Sequence[str]:
         """The text that each code of a path stands for. There is none for a path of numbers."""
-        field = self.targets[self.paths.index(path)][0].field
-        if field == "visits" and len(self._table_words) < len(self._tables):
-            self._table_words = tuple(self._tables)
-        return KEYWORDS[field].words if field in KEYWORDS else self._table_words if field == "visits" else ()
+        if path in self._codes:
+            return self._codes[path].words
+        return KEYWORDS[field].words if (field := self._field(path)) in KEYWORDS else ()
 
     def encode(self, path: str, values: Any) -> Floats:
         """A path's values as the kernels take them."""
-        target = self.targets[self.paths.index(path)][0]
-        if is_textual(target):
-            code = self._table_code if target.field == "visits" else partial(self._word_code, path, target.field)
+        if path in self._codes or self._field(path) in KEYWORDS:
+            code = partial(self._code, path)
             known: dict[Any, int] = {}
             keys = (value if isinstance(value, str) else repr(value) for value in values)
             pairs = zip(keys, values, strict=True)
@@ -151,7 +157,8 @@ class Plan:
         return self.method.run(x, watch_for(self.method.may_be_long) if cancel is None else Watch(cancel), cells)
 
     def _changes(self, columns: Sequence[int], values: Sequence[float]) -> dict[str, Any]:
-        return {self.paths[k]: self._decoded(self.paths[k], x) for k, x in zip(columns, values, strict=True)}
+        changes = {self.paths[k]: self._decoded(self.paths[k], x) for k, x in zip(columns, values, strict=True)}
+        return {path: value for path, value in changes.items() if value is not None} if self.what_ifs else changes
 
     def _require_exact_method(self) -> None:
         self.model._require_no_limit()
@@ -166,17 +173,25 @@ class Plan:
             if remedy := _UNMEASURABLE.get(metric.task):
                 raise ModelError(f"metric {show(text)}: a simulation cannot measure this. {remedy}")
 
-    def _word_code(self, path: str, field: str, word: object) -> int:
-        found = keyword(field, word, path)
-        if found == "decrementing" and self.sampling is None:
-            raise no_exact_method(path, "decrementing service")
-        return KEYWORDS[field].words.index(found)
+    def _arguments(self, paths: Sequence[str], accuracy: Accuracy) -> tuple[Any, ...]:
+        whose = self.queue_indices, accuracy, self.customer_class
+        return self.model, paths, self.metrics, *whose, self._for_optimizer, self.sampling
 
-    def _table_code(self, table: Any) -> int:
-        text = table_text(self.model, table)
-        with self._numbering():  # or else two threads could give their tables the same code
-            return self._tables.setdefault(text, len(self._tables))
+    def _field(self, path: str) -> str:
+        return self.targets[self._columns[path]][0].field
 
-    def _decoded(self, path: str, x: float) -> str | float:
+    def _code(self, path: str, value: Any) -> int:
+        if (field := self._field(path)) in KEYWORDS and (value or path not in self.what_ifs):
+            value = keyword(field, value, path)
+            if value == "decrementing" and self.sampling is None:
+                raise no_exact_method(path, "decrementing service")
+        if path in self._codes:
+            return self._codes[path].code(value if path in self.what_ifs else table_text(self.model, value))
+        return KEYWORDS[field].words.index(value)
+
+    def _decoded(self, path: str, x: float) -> Any:
         words = self.words(path)
-        return words[int(x)] if 0 <= x < len(words) and x % 1 == 0 else x
+        value = words[int(x)] if 0 <= x < len(words) and x % 1 == 0 else x
+        if path in self.what_ifs:
+            return cell_of(str(value), is_textual=is_textual(self.targets[self._columns[path]][0]))
+        return value

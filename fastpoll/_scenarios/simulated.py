@@ -36,7 +36,7 @@ _SAMPLES = {
 _OF_MOMENTS: dict[int, Statistic] = {Task.MOMENT: Statistic.MOMENT, Task.VAR: Statistic.VAR, Task.STD: Statistic.STD}
 
 
-class _Obstacle(IntEnum):
+class Obstacle(IntEnum):
     """Why a value is NaN without a run. The numbers follow those of `Shortfall`."""
 
     NO_ONE = 8
@@ -46,14 +46,14 @@ class _Obstacle(IntEnum):
 
 _EXPLANATIONS: dict[int, str] = {
     **{int(shortfall): remedy for shortfall, remedy in REMEDIES.items()},
-    _Obstacle.NO_ONE: (
+    Obstacle.NO_ONE: (
         "A run can measure nothing at a queue that no one comes to, nor a time in the system from one where no one "
         "enters. Name other queues, or '*' for all customers."
     ),
-    _Obstacle.NO_PERIODS: (
+    Obstacle.NO_PERIODS: (
         "Without a switch-over time the idle server makes endless cycles, which no run can measure. Give him one."
     ),
-    _Obstacle.REFUSED: (
+    Obstacle.REFUSED: (
         "A scenario cannot be simulated, for example because no one arrives or one cycle has more services than "
         "customers allows. Use simulate on it for the reason."
     ),
@@ -116,7 +116,7 @@ class Simulated:
             is_unstable = isinstance(error, UnstableError)
             found.values[wanted] = errors[wanted] = np.nan
             found.statuses[wanted] = Status.OVERLOADED if is_unstable else Status.NOT_CONVERGED
-            found.causes[wanted] = 0 if is_unstable else _Obstacle.REFUSED
+            found.causes[wanted] = 0 if is_unstable else Obstacle.REFUSED
 
     def _answers(
         self, net: System, cells: Sequence[Sequence[int]], watch: Watch
@@ -135,12 +135,12 @@ class Simulated:
                 question = _question(metric, whose, None if queue == EVERY else queue)
                 is_period = 1 << question.kind & PERIODS > 0
                 if is_period and not has_periods(net, lines):
-                    yield (m, q), math.nan, math.nan, _Obstacle.NO_PERIODS
+                    yield (m, q), math.nan, math.nan, Obstacle.NO_PERIODS
                 elif question.owners:
                     runs[is_period][m, q] = question
                 else:
                     yield (
-                        ((m, q), 0.0, 0.0, 0) if metric.task == LOSS else ((m, q), math.nan, math.nan, _Obstacle.NO_ONE)
+                        ((m, q), 0.0, 0.0, 0) if metric.task == LOSS else ((m, q), math.nan, math.nan, Obstacle.NO_ONE)
                     )
         for asked in filter(None, runs):
             require_runnable(net, lines, self._precision.customers, is_a_cap=True)

@@ -99,13 +99,14 @@ def sweep(
         Accuracy.checked(tol, rtol),
         customer_class,
         sampling=Sampling.for_method(method, seed, customers),
+        what_ifs=given.what_ifs,
     )
     results = given.size * len(plan.variables) * len(plan.queues)
     require_at_most(results, capacity.RESULTS, "sweep", "results", "Use fewer scenarios, metrics or queues.")
     if store is None:
         capacity.require_memory(given.size, driver.result_bytes(plan, given.size) + 8 * given.value_count)
     design, bar = given.design(plan), Progress(given.size, progress)
-    warn_of_effects(net, plan.paths)
+    warn_of_effects(net, plan.paths, plan.what_ifs)
 
     runner: Local | Cluster
     if client is None:

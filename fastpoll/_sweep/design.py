@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._files.points import REMARKS
-from fastpoll._model.paths.parameters import is_path, is_textual
+from fastpoll._model.paths.parameters import is_path
+from fastpoll._model.paths.what_ifs import WhatIfs
 from fastpoll._model.validation.limits import require_at_most
 from fastpoll._model.validation.values import is_list
 from fastpoll._model.validation.words import label, show
@@ -107,6 +108,7 @@ class DesignArguments:
             self._labels = [(name, values) for name, values in self._labels if name != "point"]
         self._labels += remarks
         self.paths = [path for path, _ in items]
+        self.what_ifs = [path for path, values in items if isinstance(values, WhatIfs)]
         self._values = [values for _, values in items]
         lengths = [self._length(path, values) for path, values in items]
         if self.crossed:
@@ -122,9 +124,9 @@ class DesignArguments:
 
     def design(self, plan: "Plan") -> Design:
         columns = []
-        for path, targets, values in zip(self.paths, plan.targets, self._values, strict=True):
+        for path, values in zip(self.paths, self._values, strict=True):
             codes = plan.encode(path, values)
-            words: dict[float, str] = dict(enumerate(plan.words(path))) if is_textual(targets[0]) else {}
+            words: dict[float, str] = dict(enumerate(plan.words(path)))
             column = Column(path, codes, words, not words and _is_single(values))
             if column.values.ndim != 1:
                 raise self._not_flat(path, values)

@@ -144,7 +144,7 @@ def test_scheduler_without_the_extra(run, no_work, monkeypatch):
         ("--vary load=0.1 --points design.csv", "cannot be combined"),
         ("--points missing.csv", "missing.csv: the file cannot be read"),
         ("--points design.csv --out design.csv", "is also the file of --points"),
-        ("--vary load=0.1 --out run.xlsx", "End the name in .csv or .zarr"),
+        ("--vary load=0.1 --out run.ods", "End the name in .csv, .xlsx or .zarr"),
         ("--vary load=0.1 --out nowhere/run.csv", "Create its folder first"),
         ("--vary load=0.1 --out run.csv --format json", "Remove one of them"),
         ("--vary load=0.1 --plot run.bmp", "End the name in .png"),

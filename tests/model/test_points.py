@@ -79,8 +79,6 @@ def test_the_names_tell_the_code_page(read, name, encoding):
         ("load,LOAD\n0.5,0.6", "also the heading of column 1"),
         (CLEAN.replace("0.75", "#DIV/0!"), "line 3, column 'load': '#DIV/0!'"),
         (CLEAN.replace("0.75", "nan"), "line 3.*not a finite number"),
-        (CLEAN.replace("1.125", ""), "line 2.*empty"),
-        (CLEAN.replace("gated", ""), "line 2.*empty"),
         (CLEAN.replace("1.125", "1,125"), "line 2.*4 cells.*semicolons"),
         (CLEAN.replace("gated", "gatd"), "line 2.*Did you mean 'gated'"),
         (with_column("", 0.5, 0.6), "no heading"),

@@ -7,6 +7,7 @@ from fastpoll._cli.commands.selection import Row
 from fastpoll._cli.output import outputs
 from fastpoll._cli.output.summaries import Summary
 from fastpoll._extras import uninterrupted
+from fastpoll._files.output import require_apart
 from fastpoll._laws.base import Floats, Law
 from fastpoll._network import Network
 
@@ -22,7 +23,7 @@ class Pictures(NamedTuple):
     def check(self) -> None:
         outputs.require_picture("--plot", self.plot)
         outputs.require_picture("--diagram", self.diagram)
-        outputs.require_apart("--diagram", self.diagram, "--plot", self.plot)
+        require_apart("--diagram", self.diagram, "--plot", self.plot)
 
     def draw_waits(self, summary: Summary, rows: list[Row], source: Source, time: str = "wait") -> None:
         if self.plot is None:

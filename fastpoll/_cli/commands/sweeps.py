@@ -4,18 +4,23 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fastpoll._cli.input import inputs
-from fastpoll._cli.input.designs import Design
+from fastpoll._cli.input.designs import Design, unchanged
 from fastpoll._cli.output import outputs
 from fastpoll._cli.output.streams import data_stream, is_terminal, tell
 from fastpoll._cli.output.sweep_rows import SweepRows
 from fastpoll._cli.output.tables import Format
+from fastpoll._cli.output.workbooks import MOST_ROWS
 from fastpoll._errors import ModelError
 from fastpoll._extras import require, uninterrupted
-from fastpoll._files.output import whole_file
+from fastpoll._files.output import require_apart, whole_file
+from fastpoll._model.validation.limits import require_at_most
 from fastpoll._network import Network
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _CONNECT_SECONDS = 10
 
@@ -32,11 +37,16 @@ def sweep(
     out: str | None,
     plot: str | None,
     scheduler: str | None,
+    compare: bool,
 ) -> None:
     """`how` has the arguments of `fastpoll.sweep` for the method and its accuracy."""
-    store = _checked_store(out, form, design)
+    suffix = _checked_out(out, form, design, compare)
+    if suffix == ".xlsx":
+        count = (design.size + compare) * len(queues or net.queues)
+        require_at_most(count, MOST_ROWS, "--out", "rows in a workbook", "Write a .csv file or a .zarr store.")
     outputs.require_picture("--plot", plot)
-    if plot is not None:
+    require_apart("--plot", plot, "--points", design.file)
+    if plot is not None and not _has_bars(design):
         with uninterrupted():
             from fastpoll._plots.sweeps import plotted_paths
 
@@ -45,30 +55,26 @@ def sweep(
     with uninterrupted():
         from fastpoll._sweep import api
 
-    with _client(scheduler) as client:
-        result = api.sweep(
-            net,
-            grid=design.values if design.is_grid else None,
-            points=None if design.is_grid else design.labels | design.values,
-            metrics=list(dict.fromkeys(metrics)),
-            queues=queues,
-            customer_class=customer_class,
-            **how,
-            store=store,
-            client=client,
-        )
-    rows = SweepRows(result, design)
-    if out is not None and store is None:
-        with whole_file(out) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-            rows.write_csv(file)
-    if plot is not None:
-        with uninterrupted():
-            from fastpoll._plots.figures import save
-            from fastpoll._plots.sweeps import sweep_figure
+    def run(part: Design, **where: Any) -> "xr.Dataset":
+        grid, points = (part.swept, None) if part.is_grid else (None, part.labels | part.swept)
+        distinct = list(dict.fromkeys(metrics))
+        return api.sweep(net, grid, points, distinct, queues=queues, customer_class=customer_class, **how, **where)
 
-        shown = inputs.positions(net, result["queue"].values.tolist())
-        whose = None if customer_class is None else net.classes[customer_class].name
-        save(sweep_figure(result, design.values, shown, whose), plot)
+    with _client(scheduler) as client:
+        parts = [(run(design, store=out if suffix == ".zarr" else None, client=client), design)]
+    if compare:
+        today = unchanged(net, design)
+        parts.insert(0, (run(today), today))
+    rows = SweepRows(*parts[-1], SweepRows(*parts[0]) if compare else None)
+    if out is not None and suffix != ".zarr":
+        with whole_file(out) as temporary:
+            if suffix == ".xlsx":
+                rows.write_workbook(temporary)
+            else:
+                with temporary.open("w", encoding="utf-8", newline="") as file:
+                    rows.write_csv(file)
+    if plot is not None:
+        _draw(net, parts, None if customer_class is None else net.classes[customer_class].name, plot)
     if out is not None:
         if failures := rows.failures():
             tell("warning", f"{failures}. See the status in {out}.")
@@ -80,18 +86,47 @@ def sweep(
         rows.write_csv(data_stream())
 
 
-def _checked_store(out: str | None, form: Format | None, design: Design) -> str | None:
-    """Check `--out`, and return it if it is a store."""
+def _has_bars(design: Design) -> bool:
+    """Mere row numbers and a few stray notes name nothing, but serve where no other picture does."""
+    with uninterrupted():
+        from fastpoll._plots.bars import MOST_BARS
+
+    if design.name_column is None or design.size > MOST_BARS:
+        return False
+    names = design.labels[design.name_column]
+    are_names = 2 * sum(bool(name) and not name.isdecimal() for name in names) > len(names)
+    return are_names or sum(len(set(column.tolist())) > 1 for column in design.values.values()) > 2
+
+
+def _draw(net: Network, parts: list[tuple["xr.Dataset", Design]], customer_class: str | None, path: str) -> None:
+    """The last part is the sweep itself."""
+    with uninterrupted():
+        from fastpoll._plots.bars import bar_figure
+        from fastpoll._plots.figures import save
+        from fastpoll._plots.sweeps import sweep_figure
+
+    result, design = parts[-1]
+    shown = inputs.positions(net, result["queue"].values.tolist())
+    if _has_bars(design):
+        names = [name for _, part in parts for name in part.labels[str(design.name_column)]]
+        save(bar_figure([found for found, _ in parts], names, shown, customer_class), path)
+    else:
+        save(sweep_figure(result, design.values, shown, customer_class), path)
+
+
+def _checked_out(out: str | None, form: Format | None, design: Design, compare: bool) -> str | None:
+    """Check `--out`, and return its suffix."""
     if out is None:
         return None
-    suffix = outputs.checked_suffix("--out", out, (".csv", ".zarr"))
+    suffix = outputs.checked_suffix("--out", out, (".csv", ".xlsx", ".zarr"))
     if form is not None and suffix != f".{form}":
         raise ModelError(f"--format {form} is for standard output, but --out writes {out}. Remove one of them.")
-    if suffix == ".zarr":
-        return out
-    outputs.require_apart("--out", out, "--points", design.file)
-    outputs.require_writable("--out", out)
-    return None
+    if suffix != ".zarr":
+        require_apart("--out", out, "--points", design.file)
+        outputs.require_writable("--out", out)
+    elif compare:
+        raise ModelError("--compare adds rows and columns that a store does not hold. Give --out a .csv or .xlsx file.")
+    return suffix
 
 
 @contextmanager

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from fastpoll._cli.input import what_ifs
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
 from fastpoll._model.model import Model
 from fastpoll._model.parts.queue import BOUNDS
 from fastpoll._model.paths.parameters import is_path, is_textual, resolve, spell
+from fastpoll._model.paths.targets import OF_PAIR, OF_VISIT
 from fastpoll._model.validation.quantities import quantity_of, without_percentage
 from fastpoll._model.validation.words import show
 
@@ -33,8 +35,11 @@ def changes(model: Model, texts: list[str]) -> dict[str, Any]:
             raise ModelError(f"--set {path}: this parameter is given twice. For several values, use sweep --vary.")
         if is_textual(target):
             found[path] = value
-        elif target.field in (*BOUNDS, "interarrival") and value.lower() == "none":
+        elif target.field in (*BOUNDS, "interarrival", OF_PAIR, OF_VISIT) and value.lower() == "none":
             found[path] = None
+        elif "," not in value and (factor := what_ifs.factor_in(value, f"--set {path}")):
+            what_ifs.check_factor(model, path, factor)
+            found[path] = factor
         elif value.startswith("{"):
             found[path] = _table(path, value)
         elif "," in value:  # it could be a decimal comma, or a list as in --vary

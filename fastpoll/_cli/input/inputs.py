@@ -3,10 +3,12 @@
 import codecs
 import os
 import re
+from typing import Any
 
 from fastpoll._cli.input import assignments
 from fastpoll._engine.selection import EVERY
 from fastpoll._errors import ModelError
+from fastpoll._files.output import require_apart
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
 from fastpoll._model.bundled import example_names
 from fastpoll._model.validation.names import is_every
@@ -18,13 +20,22 @@ _THOUSANDS = re.compile(r"\d{1,3}([,_]\d{3})+")
 _HEAD = 1_000_000  # bytes, by which a file is judged to be UTF-8
 
 
-def network(source: str, changes: list[str] | None, load: float | None, encoding: str | None) -> Network:
-    """The network in a file, or else the bundled one of that name, after `--set` and then `--load`."""
+def network(
+    source: str, changes: list[str] | None, load: float | None, encoding: str | None, **written: str | None
+) -> Network:
+    """The network in a file, or else the bundled one of that name, after `--set` and then `--load`.
+
+    None of the files that the command will have `written`, by option, may be one that the network is read from.
+    """
     path, examples = os.path.expanduser(source), example_names()
     if Vocabulary(*examples).find(source) and not os.path.isfile(path):
         net = example(source)
     elif os.path.lexists(path) or os.path.dirname(path):
-        net = Network.from_file(source, encoding=encoding_of(path, encoding))
+        net, others = Network._from_files(source, encoding_of(path, encoding))
+        for option, output in written.items():
+            require_apart(f"--{option}", output, "MODEL", path)
+            for other in others:
+                require_apart(f"--{option}", output, f"samples or switchovers that {source} reads", str(other))
     else:
         files = [name for name in sorted(os.listdir()) if name.lower().endswith((".toml", ".json"))]
         raise ModelError(f"There is no file or example {show(source)}. {suggest(source, [*examples, *files])}")
@@ -82,6 +93,14 @@ def count(text: str, place: str) -> int:
     if number < 1 or not number.is_integer():
         raise ModelError(f"{place}: {show(text)} is not a whole number of 1 or more. Give one, such as 200 or 1e6.")
     return int(number)
+
+
+def method_arguments(
+    tol: float | None, rtol: float | None, method: str, seed: int, customers: str | None
+) -> dict[str, Any]:
+    """The options for a method and its accuracy, as a sweep and the decisions take them."""
+    most = None if customers is None else count(customers, "--customers")
+    return {"tol": tol, "rtol": rtol, "method": method, "seed": seed, "customers": most}
 
 
 def use_workers(workers: int | None) -> None:

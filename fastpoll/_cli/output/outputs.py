@@ -1,6 +1,5 @@
 """Checks on output files, which come before the work."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -43,13 +42,3 @@ def require_picture(option: str, path: str | None) -> None:
         checked_suffix(option, path, _PICTURES)
         require_writable(option, path)
         require("matplotlib", "plot")
-
-
-def require_apart(option: str, path: str | None, other_option: str, other: str | None) -> None:
-    """Refuse an output that would overwrite the file of another option."""
-    if not (path and other):
-        return
-    first, second = (os.path.realpath(os.path.expanduser(name)) for name in (path, other))
-    # Where letter case does not count, one file has several real paths.
-    if first == second or (os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)):
-        raise ModelError(f"{option}: {path} is also the file of {other_option}. Choose another name.")

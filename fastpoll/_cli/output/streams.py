@@ -29,6 +29,11 @@ def data_stream() -> TextIO:
     return sys.stdout
 
 
+def say(text: str) -> None:
+    """Lines for people on standard output, which may hold a queue's name."""
+    print(*(printable(line, sys.stdout) for line in text.split("\n")), sep="\n")
+
+
 def tell(kind: str, message: str) -> None:
     """One plain line on standard error."""
     if sys.stderr is not None:

@@ -31,6 +31,7 @@ from fastpoll._model.paths.effects import warn_of_changes
 from fastpoll._model.paths.parameters import TIMES, keyword, require_one_table, require_parameter, resolve
 from fastpoll._model.paths.targets import LISTED, OF_PAIR, OF_VISIT, OPTIONAL_TIMES, PROPORTIONAL, Target
 from fastpoll._model.paths.values import law_of, place_of
+from fastpoll._model.paths.what_ifs import Factor
 from fastpoll._model.validation.values import magnitude, real
 from fastpoll._model.validation.words import inside, show
 
@@ -112,9 +113,10 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
     parts: dict[str, Any] = {}
     load = None
     targets = {}
-    for path, value in changes.items():
-        targets[path] = resolve(model, path, whole_times=True)
-        for target in targets[path]:
+    for path, given in changes.items():
+        targets[path] = named = resolve(model, path, whole_times=True)
+        values = given.applied(model, named, path) if isinstance(given, Factor) else dict.fromkeys(named, given)
+        for target, value in values.items():
             field, queue, other = target
             key, _, parameter = field.partition(".")
             if field == "load":
@@ -146,8 +148,8 @@ def apply_changes(model: AnyModel, changes: Mapping[str, Any], *, warn: bool = F
         parts |= _with_switchovers(model, _built(switchovers))
     if routes:
         parts["routing"] = rows = expand(model._starts, model._targets, model._shares)
-        for q, given in routes.items():
-            rows[q] = with_room_made(rows[q], given, q, model.names) if q in proportional else rows[q] | given
+        for q, new in routes.items():
+            rows[q] = with_room_made(rows[q], new, q, model.names) if q in proportional else rows[q] | new
     parts["queues"] = queues = list(model.queues)
     for queue, edit in edits.items():
         queues[queue] = queues[queue]._with(**_built(edit))

@@ -1,6 +1,6 @@
 """Warnings for paths that are valid, but do not do what they seem to: they change nothing, or more than they name."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 
 from fastpoll._caching import cached_property
 from fastpoll._errors import warn_inaccurate
@@ -17,11 +17,11 @@ _MOST_NAMED = 3  # paths in one warning
 TargetsByPath = Mapping[str, Sequence[Target]]
 
 
-def warn_of_effects(model: Model, varied: Iterable[str]) -> None:
-    """For paths that are varied together."""
+def warn_of_effects(model: Model, varied: Iterable[str], optional: Container[str] = ()) -> None:
+    """For paths that are varied together. Some scenarios leave out those that are `optional`."""
     paths = {path: locate(model, path) for path in varied}
     sets_table = any(targets[0].field == "visits" for targets in paths.values())
-    _warn_of_reasons(_overwritten(paths))
+    _warn_of_reasons(_overwritten(paths, optional))
     # The tables of a sweep override nothing. Without overrides a network may be invalid, so it is not built.
     warn_of_changes(model, paths, model, () if sets_table else model._own_visits or ())
 
@@ -70,14 +70,14 @@ def _warn_of_lost_overrides(model: Model, visits: Sequence[Visit]) -> None:
             )
 
 
-def _overwritten(paths: TargetsByPath) -> dict[str, str]:
+def _overwritten(paths: TargetsByPath, optional: Container[str]) -> dict[str, str]:
     """The paths whose parameters are all set again by later ones."""
     found: dict[str, str] = {}
     later: set[Target] = set()
     for path in reversed(list(paths)):
         if later.issuperset(paths[path]):
             found[path] = "later paths set the same parameters again. Put the general path before the particular one."
-        later.update(paths[path])
+        later.update(() if path in optional else paths[path])
     return found
 
 

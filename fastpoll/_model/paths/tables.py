@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Sequence
 
 from fastpoll._errors import ModelError
 from fastpoll._model.model import Model
@@ -34,7 +35,11 @@ def table_text(model: Model, value: object) -> str:
 
     Whether it suits the queues' disciplines is left to `replace`, since another path may change them.
     """
-    words = [model.names[k] for k in queues_in(model, value)]
-    if _NEEDS_QUOTES.search("".join(model.names)):
-        words = [shlex.quote(name) if _NEEDS_QUOTES.search(name) else name for name in words]
-    return " ".join(words)
+    return " ".join(map(quoted_names(model).__getitem__, queues_in(model, value)))
+
+
+def quoted_names(model: Model) -> Sequence[str]:
+    """Each queue as such a text has it."""
+    if not _NEEDS_QUOTES.search("".join(model.names)):
+        return model.names
+    return [shlex.quote(name) if _NEEDS_QUOTES.search(name) else name for name in model.names]

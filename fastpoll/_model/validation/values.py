@@ -25,7 +25,8 @@ SIGNS = ("+", "-", "−")
 def ambiguous_percentage(text: str) -> str:
     return (
         f"{show(text)} is ambiguous, because it may be the value itself or be relative to the model's value. "
-        "Give the value as a plain number. Only a load or a probability may be a percentage, with no sign."
+        "Give the value as a plain number; in a sweep's file or on the command line, x0.9 is 0.9 times the model's. "
+        "Only a load or a probability may be a percentage, with no sign."
     )
 
 
