@@ -20,6 +20,7 @@ from .measure import processor
 LINES = Path(__file__).parents[1] / "tests" / "data" / "lines"
 LEAD_TIME = "time_in_system.ppf(0.95)"
 NETWORKS, FOUND_AT_LEAST, MISSED_AT_MOST = 30, 28, 0.01
+HELD_AT_LEAST = 0.9  # of the 95% intervals, in a hundred runs
 SIZES = ((5, 10), (6, 9), (7, 9), (8, 9), (9, 9))  # queues and most visits, with 40,000 to 130,000 tables
 
 
@@ -116,7 +117,22 @@ def seeds():
     return 0
 
 
-STUDIES = {study.__name__: study for study in (speed, means, percentiles, seeds)}
+def intervals(runs=100):
+    """How often a simulated answer's interval holds the exact one."""
+    net, held = fp.example("rework"), np.zeros(2)
+    load, table = net.solve("load", "mean", 10, ["cut"]), net.best_table(most_visits=4)
+    for seed in range(runs):
+        options = {"method": "simulate", "rtol": 0.05, "seed": seed}
+        low, high = net.solve("load", "mean", 10, ["cut"], **options).interval
+        best = net.best_table(most_visits=4, **options)
+        held += low <= load <= high, best.interval[0] <= table.value <= best.interval[1]
+    print(
+        f"Of {runs} intervals, those of solve hold {held[0]:.0f} exact answers, and those of best_table {held[1]:.0f}"
+    )
+    return int((held < HELD_AT_LEAST * runs).sum())
+
+
+STUDIES = {study.__name__: study for study in (speed, means, percentiles, seeds, intervals)}
 
 
 def main(*names):

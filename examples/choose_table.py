@@ -1,38 +1,29 @@
-"""Find the round that gives a line its shortest lead time, by a sweep over polling tables.
+"""Find the round that gives a line its shortest lead time, and how much more demand that round can take.
 
-The candidates are every order of the four stations, and every table that visits one of them twice. The best follows the
-parts, so that one without rework is finished in a single round. A second visit costs its switch-over again.
+The stations stand in another order than the parts need them, and a walk takes longer the further it goes. The best
+round follows the parts, although it walks further, so that a part without rework is done in a single round.
 """
-
-from itertools import permutations
 
 import fastpoll as fp
 
-station = {"switchover": fp.Erlang(phases=4, mean=0.5), "discipline": "gated"}
+LEAD_TIME = "time_in_system.ppf(0.95)"
+METRES = {"saw": 0, "paint": 10, "drill": 20, "pack": 30}  # along the aisle
+
 net = fp.Network(
-    [  # in the order in which they stand on the floor
-        fp.Queue("saw", arrival_rate=0.1, service=fp.Gamma(mean=1.0, cv=0.5), **station),
-        fp.Queue("paint", service=fp.Gamma(mean=2.5, cv=0.5), **station),
-        fp.Queue("drill", service=fp.Gamma(mean=2.0, cv=0.5), **station),
-        fp.Queue("pack", service=fp.Gamma(mean=1.0, cv=0.5), **station),
+    [
+        fp.Queue("saw", arrival_rate=0.1, service=fp.Gamma(mean=1.0, cv=0.5), discipline="gated"),
+        fp.Queue("paint", service=fp.Gamma(mean=2.5, cv=0.5), discipline="gated"),
+        fp.Queue("drill", service=fp.Gamma(mean=2.0, cv=0.5), discipline="gated"),
+        fp.Queue("pack", service=fp.Gamma(mean=1.0, cv=0.5), discipline="gated"),
     ],
     routing={"saw": {"drill": 1.0}, "drill": {"paint": 0.9, "saw": 0.1}, "paint": {"pack": 1.0}},
+    switchovers={a: {b: 0.3 + abs(METRES[a] - METRES[b]) / 60 for b in METRES if b != a} for a in METRES},
 )
 
+today = net.time_in_system().ppf(0.95)
+best = net.best_table(LEAD_TIME, most_visits=6, rtol=1e-3)
+print(f"In the order of the aisle, 95% of the parts are done in {today:.1f} minutes.")
+print(f"The best of {len(best.tried)} tables:\n{best.tried.head().round(1).to_string(index=False)}")
 
-def candidates():
-    """Each round once, wherever it is taken to begin, and with no station twice in a row."""
-    for extra in [[], *([name] for name in net.names)]:
-        for table in permutations([*net.names, *extra]):
-            turns = [table[k:] + table[:k] for k in range(len(table))]
-            if table == min(turns) and all(turn[0] != turn[1] for turn in turns):
-                yield " ".join(table)
-
-
-metrics = {"mean": "time_in_system.mean", "p95": "time_in_system.ppf(0.95)"}
-results = fp.sweep(net, {"visits": sorted(set(candidates()))}, metrics=list(metrics.values()), queues=["*"])
-choices = results.sel(queue="*").to_dataframe()[list(metrics.values())].set_axis(list(metrics), axis="columns")
-
-today, best = net.time_in_system(), choices["p95"].idxmin()
-print(f"In the order of the floor, the lead time has a mean of {today.mean():.1f} and a p95 of {today.ppf(0.95):.1f}.")
-print(f"The best of {len(choices)} tables:\n{choices.nsmallest(5, 'p95').round(1).to_string()}")
+rate = best.network.solve("saw.arrival_rate", LEAD_TIME, today, queues=["*"], rtol=1e-3)
+print(f"With the best, today's lead time holds for {rate / net.queues[0].arrival_rate - 1:.0%} more demand.")

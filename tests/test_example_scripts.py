@@ -83,13 +83,11 @@ def test_sobol_indices(found):
 
 
 def test_choose_table(found):
-    net, best, choices = found["net"], found["best"], found["choices"]
-    # The orders, and for each station those with one and two others between its visits.
-    assert len(choices) == 6 + 4 * 6
-    assert "saw drill paint pack" in f"{best} {best}"
-    measured = fp.simulate(net.replace({"visits": best}), seed=1).times_in_system()
-    assert (measured <= choices["p95"][best]).mean() == pytest.approx(0.95, abs=0.005)
-    assert choices["p95"][best] < found["today"].ppf(0.95)
+    best, today = found["best"], found["today"]
+    assert (best.visits, best.proven) == ("saw drill paint pack", True)
+    assert best.value < 0.9 * today
+    measured = fp.simulate(best.network.replace({"saw.arrival_rate": found["rate"]}), seed=1).times_in_system()
+    assert (measured <= today).mean() == pytest.approx(0.95, abs=0.005)
 
 
 def test_clear_a_backlog(found):

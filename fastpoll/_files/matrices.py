@@ -40,7 +40,8 @@ def read_matrix(
         header = _header(sheet, find, names)
         columns = _places(header.cells, find, lambda k: f"line {header.line}, column {k + 1}")
         table = read_table(sheet, header, list(columns))
-        edge = max(range(min(columns)), key=lambda k: len({find(cell) for cell in table.columns[k]} - {None}))
+        spare = [k for k in range(len(header.cells)) if k not in columns]
+        edge = max(spare, key=lambda k: len({find(cell) for cell in table.columns[k]} - {None}))
         labels = table.columns[edge]
         rows = _places(labels, find, lambda row: f"line {table.lines[row]}")
         if not rows:
@@ -48,8 +49,8 @@ def read_matrix(
 
         other_columns = {
             f"line {header.line}, column {k + 1}": header.cells[k]
-            for k in range(edge + 1, len(header.cells))
-            if k not in columns and any(looks_numeric(table.columns[k][row]) for row in rows)
+            for k in spare
+            if k > min(edge, *columns) and k != edge and any(looks_numeric(table.columns[k][row]) for row in rows)
         }
         other_rows = {
             f"line {line}": labels[row]
@@ -78,7 +79,11 @@ def _header(sheet: Sheet, find: Callable[[str], int | None], names: Sequence[str
     if header is None or not found or any(find(x) is None and looks_numeric(x) for x in header.cells[found[0] :][:3]):
         advice = sheet.encoding_advice("".join(names))
         raise ModelError(f"no row has the names of the queues as headings, such as {show(names[-1])}. {_FORM}{advice}")
-    return header if found[0] else header._replace(cells=["", *header.cells])
+    if found[0]:
+        return header
+    with_corner = header._replace(cells=["", *header.cells])
+    starts_with_names = any(find(cell) is not None for cell in read_table(sheet, with_corner, []).columns[0])
+    return with_corner if starts_with_names or len(found) == len(header.cells) else header
 
 
 def _places(labels: Sequence[str], find: Callable[[str], int | None], place: Callable[[int], str]) -> dict[int, int]:

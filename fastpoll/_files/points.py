@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fastpoll._errors import ModelError
 from fastpoll._files.tables.cells import unwrap
+from fastpoll._files.tables.labels import names_a_total
 from fastpoll._files.tables.numbers import NumberReader
 from fastpoll._files.tables.sheets import Sheet, read_sheet, read_table
 from fastpoll._files.tables.summaries import find_summary
@@ -67,6 +68,7 @@ def read_points(
                 columns[k] = _texts(
                     table, k, partial(_table, model) if name == "visits" else partial(_keyword, targets[k].field)
                 )
+        _warn_of_empty_total(table, columns)
         _warn_of_summary(table, {k: columns[k] for k in numeric if columns[k].dtype != object})
         return {name: columns[k] for k, name in paths.items()}, _remarks(header, table.columns)
 
@@ -103,6 +105,13 @@ def _numbers(reader: NumberReader, cells: list[str], k: int, quantity: Quantity,
     for row, times in zip(factors, reader.only(factors).read(k, Quantity.SHARE).tolist(), strict=True):
         column[row] = Factor(times)
     return column
+
+
+def _warn_of_empty_total(table: Table, columns: dict[int, NDArray[Any]]) -> None:
+    """A column of factors has no sum, so only the label gives such a row away."""
+    last = len(table.lines) - 1
+    if any(column[last] is None for column in columns.values()) and names_a_total(table, min(columns), last):
+        table.warn(f"{table.places([last])}: this seems to be a total, but is swept. Remove a row that is not a point.")
 
 
 def _warn_of_summary(table: Table, columns: dict[int, NDArray[np.float64]]) -> None:

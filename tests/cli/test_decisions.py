@@ -84,10 +84,12 @@ def test_refusals(run, no_work, options, message):
     assert message in run(f"sweep rework {options}").refusal()
 
 
-def test_a_factor_of_zero_and_a_short_row_warn(run):
-    assert "x2 has no effect" in run("sweep rework --vary routing.cut.cut=x2").err
+def test_a_factor_of_zero_a_short_row_and_a_total_warn(run):
+    assert "x2 has no effect" in run("sweep rework --vary cut.overhead.mean=x2").err
     Path("short.csv").write_text("load,cut.service.mean\n0.5,1\n0.6\n")
     assert "line 3: there are fewer cells" in run("sweep rework --points short.csv").err
+    Path("total.csv").write_text("name,load\nbusy,x1.1\nTotal,\n")
+    assert "line 3: this seems to be a total" in run("sweep rework --points total.csv").err
 
 
 def test_what_ifs_are_compared_with_the_unchanged_model(run):

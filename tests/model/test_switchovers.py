@@ -213,6 +213,7 @@ def from_matrix(folder, contents, names=NAMES, **keys):
     [
         ",white,red,black\nwhite,,1,2\nred,6,,1.5\nblack,9,,\n",
         "Set-ups in minutes\n\nfrom\\to;Black;White;Red;note\nRED;1,5;6;-;ask\nwhite;2;—;1\nblack;x;9;-\n\nAs of May\n",
+        "white,red,black,from\n,1,2,white\n6,,1.5,red\n9,,,black\n",
         "white red black\nwhite NA 1 2\nred 6 NA 1.5\nblack 9 - NA\n",
         "nr\tfrom\twhite\tred\tblack\n1\twhite\t\t1\t2\n2\tred\t6\t\t1.5\n3\tblack\t9\n",
         [
