@@ -129,14 +129,16 @@ class TargetSearch:
         return self._sign * (value - self._target) / (abs(value) + abs(self._target))
 
     def _walk(self, start: float, direction: int, shift: int) -> Iterator[float]:
-        """It ends where the metric fails, and where a run can no longer be trusted."""
+        """It ends where the metric fails, and where runs stop being precise, since further ones would be as long."""
+        was_precise = self.reading(start).status == Status.OK
         for x in self.range.steps(start, direction):
             reading = self.reading(x)
             if math.isnan(reading.value + (shift and reading.error)):
                 return
             yield x
-            if reading.status == Status.OVERLOADED or (self._plan.sampling and reading.status != Status.OK):
+            if self._plan.sampling and was_precise and reading.status != Status.OK:
                 return
+            was_precise = reading.status == Status.OK
 
     def _bracket(self, start: float, shift: int) -> tuple[float, float] | None:
         """A value that keeps the target and one that breaks it. It goes first where the metric nears that."""

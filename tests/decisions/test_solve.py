@@ -100,3 +100,11 @@ def test_the_least_capacity_for_a_loss():
     """M/M/1/K at a load of 1/2 loses 1/(2^(K + 1) − 1): 3.2% with 4 places, and 1.6% with 5."""
     found = single().solve("q.capacity", "loss", 0.024, method="simulate")
     assert (found, found.interval) == (5, (5, 5))
+
+
+def test_it_leaves_an_overload_that_only_a_run_shows():
+    """Each service but one in a thousand outlasts the time limit, which makes it a limit of 1."""
+    service = fp.Discrete(values=[1, 1e-9], probabilities=[0.999, 0.001])
+    keys = {"arrival_rate": 0.9, "service": service, "switchover": 1, "discipline": "exhaustive", "time_limit": 0.99}
+    found = fp.Network([fp.Queue(**keys)]).solve("load", "mean", 2, method="simulate", customers=10**6)
+    assert found == pytest.approx(0.3, rel=0.02)  # M/D/1 with services of 2, and half a walk: 2ρ/(1 − 2ρ) + 1/2

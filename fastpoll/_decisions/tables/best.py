@@ -110,14 +110,17 @@ class TableChoice:
         net, plan, space, budget = self._net, self._plan, self.space, self.budget
         net._saturation.sure._require_stable()
         warn_of_effects(net, ["visits"])
-        (today,) = scores_of(plan.over([]).run(np.empty((1, 0))), self._weights)
+        own = self._own_table()
+        unlisted = None if own else scores_of(plan.over([]).run(np.empty((1, 0))), self._weights)[0]
         tables = space.all_tables(budget.few)
         is_interrupted = False
-        with Progress(len(tables) if tables else budget.steps + budget.finalists, None, "") as progress:
-            dear = Objective(plan, self._weights, progress)
-            screen = self._screen(progress) if budget.finalists else dear
+        # On the progress bar, the finalists of a search count as much as its steps.
+        worth = budget.steps // budget.finalists if budget.finalists and not tables else 1
+        with Progress(len(tables) if tables else budget.steps + worth * budget.finalists, None, "") as progress:
+            dear = Objective(plan, self._weights, progress, worth)
+            screen = Objective(*self._screen(), progress, worth=int(not tables)) if budget.finalists else dear
             try:
-                dear([space.table(net._table.tolist()) or space.queues])
+                dear([own or space.queues])
                 if tables is None:
                     self._search(dear, screen)
                 elif screen is dear or screen.plan.sampling:
@@ -130,7 +133,14 @@ class TableChoice:
                     raise
                 is_interrupted = True
                 dear(screen.ranking()[:1])
+        today = unlisted or dear.scores[str(own)]
         return self._answer(dear, today, is_complete=tables is not None, is_interrupted=is_interrupted)
+
+    def _own_table(self) -> Table | None:
+        """The network's own, if that is one of those to choose from."""
+        net = self._net
+        is_plain = not any(visit._overrides for visit in net.visits) and all(a != b for a, b in net._legs)
+        return self.space.table(net._table.tolist()) if is_plain else None
 
     def _search(self, dear: Objective, screen: Objective) -> None:
         net, space, (_, steps, finalists), rng = self._net, self.space, self.budget, self._rng
@@ -144,26 +154,26 @@ class TableChoice:
         if finalists:
             search.refine(dear, screen, space, finalists, steps // 20, rng)
 
-    def _screen(self, progress: Progress) -> Objective:
-        """The exact mean of the same law, or else a short run of the metric itself."""
+    def _screen(self) -> tuple[Plan, Floats]:
+        """The exact mean of the same law, or else a short run of the metric itself; and its weights."""
         net, plan, metric = self._net, self._plan, self._plan.parsed[0]
         whose = plan.queue_indices
-        if plan.sampling and (any(simulated_keys(net)) or metric.task == LOSS):
+        if plan.sampling and _has_no_exact_means(plan):
             short = plan.sampling._replace(customers=min(plan.sampling.customers, _SCREEN_CUSTOMERS))
             rough = Plan(
                 net, ["visits"], plan.metrics, whose, Accuracy(None, _SCREEN_RTOL), plan.customer_class, sampling=short
             )
-            return Objective(rough, self._weights, progress)
+            return rough, self._weights
         law = next(name for name, kind in LAWS.items() if kind == metric[:2])
         means = Plan(net, ["visits"], [f"{law}.mean"], whose, customer_class=plan.customer_class)
         sign = -1 if metric.task in (Task.CDF, Task.DECAY_RATE) or (metric.is_mass and not metric.argument) else 1
-        return Objective(means, sign * self._weights, progress)
+        return means, sign * self._weights
 
     def _answer(self, dear: Objective, today: Score, *, is_complete: bool, is_interrupted: bool) -> BestTable:
         ranking, method = dear.ranking(), self._plan.method
         least = dear.scores[ranking[0]].value
         ties = [x for x in ranking if math.isclose(dear.scores[x].value, least, rel_tol=_TIE)]
-        own = self.space.table(self._net._table.tolist())
+        own = self._own_table()
         first = min(ties, key=lambda table: (table != own, len(table)))  # a change must gain something
         rows = [(dear.text(x), dear.scores[x]) for x in (first, *(x for x in ranking if x != first))]
         visits, best = rows[0]
@@ -206,6 +216,10 @@ def _checked_weights(plan: Plan, given: Any) -> Floats:
     return np.broadcast_to(weights, count).astype(float)
 
 
+def _has_no_exact_means(plan: Plan) -> bool:
+    return any(simulated_keys(plan.model)) or plan.parsed[0].task == LOSS
+
+
 def _has_quick_means(net: System) -> bool:
     """With permanent customers, each table needs a network of its own."""
     return not net._machine.permanent
@@ -220,7 +234,7 @@ def _budget(plan: Plan) -> Budget:
     if not _has_quick_means(net):
         steps = min(steps, 3_000)
     if plan.sampling is not None:
-        return Budget(40, 1_000 if any(simulated_keys(net)) or metric.task == LOSS else steps, 16)
+        return Budget(40, 1_000 if _has_no_exact_means(plan) else steps, 16)
     if metric.task == Task.LOAD or (metric.task == Task.MOMENT and metric.argument <= 1):
         return Budget(25_000 if _has_quick_means(net) else 2_000, steps, 0)
     few, finalists = (

@@ -47,8 +47,9 @@ class Objective:
         scores: By table, in the order in which they were found.
     """
 
-    def __init__(self, plan: Plan, weights: Floats, progress: Progress) -> None:
-        self.plan, self.weights, self._progress = plan, weights, progress
+    def __init__(self, plan: Plan, weights: Floats, progress: Progress, worth: int) -> None:
+        """Each table that is asked for moves the progress bar by its `worth`."""
+        self.plan, self.weights, self._progress, self._worth = plan, weights, progress, worth
         self._per_call = 1  # tables
         self.scores: dict[Table, Score] = {}
         self._ranks: dict[Table, float] = {}
@@ -59,12 +60,14 @@ class Objective:
 
     def __call__(self, tables: Sequence[Table]) -> list[float]:
         """Their ranks: the lower, the better."""
-        new = iter([table for table in dict.fromkeys(tables) if table not in self._ranks])
+        unknown = [table for table in dict.fromkeys(tables) if table not in self._ranks]
+        new = iter(unknown)
+        self._progress.advance((len(tables) - len(unknown)) * self._worth)
         while batch := list(islice(new, self._per_call * workers())):
             scores = self._compute(batch)
             self._ranks.update(zip(batch, map(self._rank, batch, scores), strict=True))
             self.scores.update(zip(batch, scores, strict=True))
-            self._progress.advance(len(batch))
+            self._progress.advance(len(batch) * self._worth)
             self._progress.refresh()
         return [self._ranks[table] for table in tables]
 
