@@ -11,7 +11,7 @@ import numpy as np
 from fastpoll._caching import cached_property
 from fastpoll._decisions.tables import search
 from fastpoll._decisions.tables.objective import Objective, Score, scores_of
-from fastpoll._decisions.tables.space import Space
+from fastpoll._decisions.tables.space import Space, Table
 from fastpoll._decisions.tables.starts import starting_tables
 from fastpoll._engine.results import LAWS
 from fastpoll._engine.system import System
