@@ -19,6 +19,7 @@ nav:
       - Order times: how-to/order-times.md
       - Transients: how-to/transients.md
       - Polling tables: how-to/tables.md
+      - Make to stock: how-to/make-to-stock.md
       - Gates: how-to/gates.md
       - Batches and orders: how-to/batches-and-orders.md
       - Rates by position: how-to/rates-by-position.md
@@ -33,6 +34,7 @@ nav:
   - Results: results.md
   - Heavy and light traffic: heavy-traffic.md
   - Sweeps and clusters: sweeps.md
+  - Decisions: decisions.md
   - Optimization: optimization.md
   - Simulation: simulation.md
   - Command line: command-line.md

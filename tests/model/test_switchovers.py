@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import sparse
 
 import fastpoll as fp
@@ -279,3 +280,18 @@ def test_forgotten_set_ups_that_would_take_no_time_warn(tmp_path, text, message)
     (tmp_path / "net.toml").write_text("switchovers = { file = 'setups.csv' }\n" + queues)
     with pytest.warns(fp.AccuracyWarning, match=message):
         assert fp.Network.from_file(tmp_path / "net.toml").switchovers["a"]["c"].mean == 2
+
+
+def test_other_results_and_the_diagram_take_the_matrix():
+    table = ["white", "black", "red"]
+    net, witness = paint(visits=table), spelt_out(table)
+    for result in (
+        lambda x: x.time_in_system().mean(),
+        lambda x: x.heavy_traffic().waiting_time("red").mean(),
+        lambda x: x.light_traffic().waiting_time("red").mean(),
+        lambda x: x.transient().cycle_time(1).mean(),
+    ):
+        assert result(net) == pytest.approx(result(witness), rel=1e-9)
+    notes = " ".join(text.get_text().strip() for text in net.plot(Figure().add_subplot()).texts)
+    assert "white (switch-over 2) → black → red (switch-over 6)" in notes
+    assert "5 given, with means from 1 to 9" in notes

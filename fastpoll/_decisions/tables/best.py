@@ -253,6 +253,6 @@ def _no_answer(plan: Plan, scores: list[Score]) -> Exception:
             "lower the load."
         )
     return ModelError(
-        "No table of names gives a valid network in which the metric is finite. Use another metric, and give the "
-        "switch-overs to the queues or in switchovers, and not to single visits."
+        "No table of names gives a valid network in which the metric is finite. Check that customers arrive, "
+        "and give the switch-overs to the queues or in switchovers, and not only to single visits."
     )

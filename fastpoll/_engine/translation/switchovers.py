@@ -32,7 +32,7 @@ class Switchovers:
         for pair in model._matrix if tables_vary or not model._matrix else model._legs:
             if pair in model._matrix and pair not in self._pairs:
                 self._pairs[pair] = self._add(model._matrix[pair], model._matrix[pair])
-        self.of_visits = self.between(model._table, np.roll(model._table, -1))
+        self.of_visits = self.between(model._table, np.roll(model._table, -1)) if self._pairs else model._table.copy()
         for k, visit in enumerate(model._own_visits or ()):
             if visit.switchover is not None:
                 self.of_visits[k] = self._add(visit.switchover, visit.switchover)
