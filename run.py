@@ -115,14 +115,7 @@ def test(venv: Path, arguments: list[str]) -> NoReturn:
     """The whole suite runs on every core, after the kernels are compiled, so that no two processes compile the same."""
     os.chdir(ROOT)
     if not arguments:
-        warm = [
-            python_of(venv),
-            "-P",
-            "-c",
-            "import sys, fastpoll._cli.commands.warming as w; w.warm_cache(sys.argv[1:])",
-        ]
-        for process in [subprocess.Popen([*warm, kind], stdout=sys.stderr) for kind in ("plain", "general")]:
-            process.wait()  # the tests report any failure
+        subprocess.call([python_of(venv), "-P", "-m", "fastpoll", "compile"], stdout=sys.stderr)
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # every core has a process already
         arguments = ["--numprocesses=auto", f"--maxprocesses={MOST_PROCESSES}", "--dist=worksteal"]
     hand_over(venv, "pytest", arguments)

@@ -21,13 +21,16 @@ from .models import (
     SHAPES,
     at_load,
     fixed_route,
+    flow_line,
     limited,
     measured,
     polling,
     production_line,
     reshaped,
     routed,
+    shop,
     sparse,
+    with_a_batch,
     with_feature,
 )
 
@@ -38,6 +41,9 @@ FEATURE_POINTS = 8192
 JOB_SCENARIOS = {"std": 5000, "ppf(0.99)": 500}
 LINES = ("bracket", "press")
 CUSTOMERS = 4_000_000
+LEAD_TIME = "time_in_system.ppf(0.95)"
+LINE_SCENARIOS, TABLES, ORDER_SCENARIOS = 40, 1000, 5000
+RTOLS = (None, 1e-3, 1e-2)
 
 
 def nodes(spec, count):
@@ -108,6 +114,30 @@ def sweep(spec, scenarios, metric, **options):
     return _on_new_network(spec, lambda net: fp.sweep(net, grid, metrics=[metric], progress=False, **options))
 
 
+def line_sweep(spec, metric, rtol):
+    """Of the lead time or of all waits, at loads from 0.3 to 0.95."""
+    grid, queues = {"load": np.linspace(0.3, 0.95, LINE_SCENARIOS)}, ["*"] if metric == LEAD_TIME else None
+    return _on_new_network(
+        spec, lambda net: fp.sweep(net, grid, metrics=[metric], queues=queues, rtol=rtol, progress=False)
+    )
+
+
+def table_sweep(spec):
+    """Random tables, with up to three second visits."""
+    rng, names = np.random.default_rng(0), [queue["name"] for queue in spec["queues"]]
+    tables = [" ".join(rng.permutation([*names, *rng.choice(names, k % 4)])) for k in range(TABLES)]
+    return _on_new_network(spec, lambda net: fp.sweep(net, points={"visits": tables}, progress=False))
+
+
+def objective(spec, metric, rtol, call):
+    """One call of an evaluator's method, with every mean service and switch-over time as a parameter."""
+    net = fp.Network.from_dict(spec)
+    paths = [f"{name}.{time}.mean" for name in net.names for time in ("service", "switchover")]
+    x = np.array([time.mean for queue in net.queues for time in (queue.service, queue.switchover)])
+    method = getattr(net.evaluator(paths, [metric], queues=["*"] if metric == LEAD_TIME else None, rtol=rtol), call)
+    return lambda: method(x)
+
+
 def stored_sweep(spec):
     """Ten million scenarios."""
     grid = {"load": np.linspace(0.1, 0.95, 10_000), "q0.service.mean": np.linspace(0.5, 1.5, 1000)}
@@ -158,6 +188,26 @@ LOADED = [(name, load) for name in ("rework", "ten queues") for load in (0.7, 0.
 
 LOADED_FEATURES = ("a table", "global gates", "batches", "rates by position", "a class", "permanent customers")
 
+REAL_LINES = {
+    "rework": lambda: REWORK,
+    "katayama": lambda: fp.example("katayama").to_dict(),
+    **{name: lambda name=name: production_line(name) for name in LINES},
+    "20 smooth stations": lambda: flow_line(20),
+}
+LINE_METRICS = {"lead time": LEAD_TIME, "waits": "ppf(0.99)"}
+# The network, the metric and rtol.
+OBJECTIVES = {
+    "means, 50 queues with a batch": (lambda: with_a_batch(routed(50, dense=False)), "mean", None),
+    "std, 20 queues": (lambda: routed(20, dense=False), "std", None),
+    "p99, 20 queues": (lambda: routed(20, dense=False), "ppf(0.99)", None),
+    "p99 to 1e-4, 20 queues": (lambda: routed(20, dense=False), "ppf(0.99)", 1e-4),
+    "p99 to 1e-4, 50 queues": (lambda: routed(50, dense=False), "ppf(0.99)", 1e-4),
+    "p99 to 1e-2, press": (REAL_LINES["press"], "ppf(0.99)", 1e-2),
+    "lead time to 1e-3, press": (REAL_LINES["press"], LEAD_TIME, 1e-3),
+    "lead time to 1e-3, bracket": (REAL_LINES["bracket"], LEAD_TIME, 1e-3),
+    "lead time to 1e-3, 20 stations": (lambda: flow_line(20), LEAD_TIME, 1e-3),
+}
+
 SUITES = {
     "transforms": {
         **{f"lst, {name}": lambda name=name: lst(MODELS[name]) for name in MODELS},
@@ -199,6 +249,24 @@ SUITES = {
         "summary, 100 queues with three routes each": lambda: summary(routed(100, dense=False)),
         "summary, 30 densely routed queues": lambda: summary(routed(30, dense=True)),
         "summary, 30 densely routed queues, two threads": lambda: on_two_threads(summary(routed(30, dense=True))),
+    },
+    "real lines": {
+        f"{what}, {name}, rtol {rtol}": lambda spec=spec, metric=metric, rtol=rtol: line_sweep(spec(), metric, rtol)
+        for what, metric in LINE_METRICS.items()
+        for name, spec in REAL_LINES.items()
+        for rtol in RTOLS
+    },
+    "other models": {
+        "means, job shop": lambda: means(shop()),
+        "sweep of means, milk run": lambda: sweep(fp.example("milk_run").to_dict(), ORDER_SCENARIOS, "mean"),
+        "sweep of mean times by entrance, rework": lambda: sweep(REWORK, ORDER_SCENARIOS, "time_in_system.mean"),
+        "sweep of tables, eight queues": lambda: table_sweep(routed(8, dense=False)),
+        "lead time, 100 queues without routes": lambda: lead_time(polling(100, "gated")),
+    },
+    "gradients": {
+        f"{label}, {name}": lambda case=case, call=call: objective(case[0](), *case[1:], call)
+        for name, case in OBJECTIVES.items()
+        for label, call in {"value": "__call__", "gradient": "gradient"}.items()
     },
     "features": {
         **{f"lst, with {name}": lambda name=name: lst(with_feature(name), FEATURE_POINTS) for name in FEATURES},

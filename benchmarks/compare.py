@@ -26,12 +26,16 @@ from .cases import (
     CUSTOMERS,
     FEATURE_POINTS,
     JOB_SCENARIOS,
+    LINE_SCENARIOS,
     LINES,
     LOADED_FEATURES,
     MEAN_SCENARIOS,
+    OBJECTIVES,
+    ORDER_SCENARIOS,
     POINTS,
     QUANTILE_SCENARIOS,
     SUITES,
+    TABLES,
     compile_for_memory,
     nodes,
     prepare,
@@ -214,6 +218,25 @@ def jobs():
             yield Row(name, 1000 * cost(name) / scenarios, most=5000 if name.startswith("sensitivities") else None)
 
 
+def real_lines():
+    """Milliseconds for a scenario of a sweep: the lead time's 95th percentile, or the 99th of all waits"""
+    for name in SUITES["real lines"]:
+        yield Row(name, 1000 * cost(name) / LINE_SCENARIOS)
+
+
+def other_models():
+    """Milliseconds; for a sweep, of each scenario"""
+    for name in SUITES["other models"]:
+        scenarios = TABLES if "tables" in name else ORDER_SCENARIOS if name.startswith("sweep") else 1
+        yield Row(name, 1000 * cost(name) / scenarios)
+
+
+def gradients():
+    """A gradient in two paths for each queue, in evaluations at the same rtol"""
+    for name in OBJECTIVES:
+        yield ratio(name, cost(f"gradient, {name}"), cost(f"value, {name}"), most=25)
+
+
 def derivatives():
     """Derivatives of all mean waits in all mean times, in evaluations; central differences take two for each path"""
     for n, points in (3, 1), (3, 1000), (10, 1), (100, 1):
@@ -236,7 +259,7 @@ def other_derivatives():
         for metric in "std", "ppf(0.99)", "sf(10)":
             f = net.evaluator(paths, [metric])
             jacobian, values = seconds(functools.partial(f.jacobian, x)), seconds(functools.partial(f, [x] * len(x)))
-            yield ratio(f"{metric}, {model}", jacobian, values)
+            yield ratio(f"{metric}, {model}", jacobian, values, most=2)
 
 
 def arithmetic():
@@ -273,10 +296,13 @@ def start_up():
 
 def first_run():
     """Seconds for the first run after installing"""
-    with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-P", "-m", "fastpoll", "analyze", "rework"]
-        options = {"env": {**os.environ, "NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
-        yield Row("analyze rework", timeit.timeit(lambda: subprocess.run(command, **options), number=1), most=45)
+    for arguments, most in ("analyze rework", 45), ("analyze rework --time-in-system", 60), ("compile", None):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-P", "-m", "fastpoll", *arguments.split()]
+            options = {"env": {**os.environ, "NUMBA_CACHE_DIR": cache}, "check": True, "capture_output": True}
+            yield Row(
+                arguments, timeit.timeit(functools.partial(subprocess.run, command, **options), number=1), most=most
+            )
 
 
 SECTIONS = {
@@ -291,6 +317,9 @@ SECTIONS = {
     "features": features,
     "journeys": journeys,
     "jobs": jobs,
+    "real-lines": real_lines,
+    "other-models": other_models,
+    "gradients": gradients,
     "derivatives": derivatives,
     "other-derivatives": other_derivatives,
     "arithmetic": arithmetic,

@@ -124,6 +124,37 @@ def fixed_route():
     return fp.Network(queues, {k: {k + 1: 1.0} for k in range(4)}).with_load(0.7).to_dict()
 
 
+def flow_line(n):
+    """Stations in a row, with Erlang times, at load 0.75. Every fifth sends a tenth of the jobs two stations back."""
+    rng, routing = np.random.default_rng(n), {k: {k + 1: 1.0} for k in range(n - 1)}
+    for k in range(4, n, 5):
+        routing[k] = dict.fromkeys(routing.get(k, ()), 0.9) | {k - 2: 0.1}
+    queues = [
+        fp.Queue(
+            arrival_rate=float(k == 0),
+            service=fp.Erlang(phases=2, mean=rng.uniform(0.5, 2)),
+            switchover=fp.Erlang(phases=2, mean=rng.uniform(0.1, 0.5)),
+            discipline=DISCIPLINES[k % 2],
+        )
+        for k in range(n)
+    ]
+    return fp.Network(queues, routing).with_load(0.75).to_dict()
+
+
+def shop():
+    """Five exhaustive machines, and fifteen products of ten steps."""
+    keys = {"service": fp.Exponential(mean=1), "switchover": fp.Exponential(mean=0.5), "discipline": "exhaustive"}
+    routes = np.random.default_rng(0).integers(5, size=(15, 10)).tolist()
+    products = [fp.CustomerClass(f"p{k}", arrival_rate=0.004, route=route) for k, route in enumerate(routes)]
+    return fp.Network([fp.Queue(**keys) for _ in range(5)], classes=products).to_dict()
+
+
+def with_a_batch(spec):
+    """The first queue's customers come in pairs, and the load stays."""
+    net = fp.Network.from_dict(spec)
+    return net.replace({"0.batch": 2, "load": net.load}).to_dict()
+
+
 def _at_first_queue(spec, **keys):
     return spec | {"queues": [spec["queues"][0] | keys, *spec["queues"][1:]]}
 

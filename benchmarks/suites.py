@@ -57,6 +57,18 @@ class Jobs(_Timed):
     params = tuple(SUITES["jobs"])
 
 
+class RealLines(_Timed):
+    params = tuple(SUITES["real lines"])
+
+
+class OtherModels(_Timed):
+    params = tuple(SUITES["other models"])
+
+
+class Gradients(_Timed):
+    params = tuple(SUITES["gradients"])
+
+
 class Features(_Timed):
     params = tuple(SUITES["features"])
 

@@ -16,7 +16,7 @@ from fastpoll._derivatives.mean_derivatives import mean_derivatives
 from fastpoll._derivatives.recursions import Recursions
 from fastpoll._laws.base import Floats
 from fastpoll._scenarios.exact import Exact
-from fastpoll._scenarios.method import Cells, Outcome, Statuses, put_rows
+from fastpoll._scenarios.method import Outcome, Statuses, put_rows
 from fastpoll._scenarios.plan import Plan
 from fastpoll_kernels.status import Status
 
@@ -62,7 +62,7 @@ class Derivatives:
     def gradients(self, x: Floats, weights: Floats, needed: Values = Values.NOT) -> Slopes:
         """Of each scenario's weighted sum, as if that were the only metric of the only queue."""
         if self._means is None:
-            return _weighted(self._cell_by_cell(x, needed, weights != 0), weights)
+            return _weighted(self._cell_by_cell(x, needed, weights), weights)
         derivatives, statuses = self._means.gradients(x, weights.reshape(len(x), math.prod(weights.shape[1:])))
         values = (
             Outcome(*_weighted(self._plan.run(x), weights)[:3])
@@ -72,13 +72,11 @@ class Derivatives:
         found = _with(values, derivatives, statuses)
         if not statuses.all():
             left = statuses[:, 0, 0] == Status.NOT_COMPUTED
-            put_rows(found, left, _weighted(self._cell_by_cell(x[left], needed, weights[left] != 0), weights[left]))
+            put_rows(found, left, _weighted(self._cell_by_cell(x[left], needed, weights[left]), weights[left]))
         return found
 
-    def _cell_by_cell(self, x: Floats, needed: Values, cells: Cells | None) -> Slopes:
-        if cells is not None:  # a scenario needs one cell, to show whether it is valid
-            cells[:, 0, 0] |= ~cells.any(axis=(1, 2))
-        found, derivatives, todo = self._recursions(x, needed is Values.IN_FULL, cells)
+    def _cell_by_cell(self, x: Floats, needed: Values, weights: Floats | None) -> Slopes:
+        found, derivatives, todo = self._recursions(x, needed is Values.IN_FULL, weights)
         if todo.any():
             self._differences.fill(x, found, derivatives, todo)
         return Slopes(*found, derivatives)

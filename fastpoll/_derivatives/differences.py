@@ -47,7 +47,7 @@ class Differences:
         slopes = (4 * runs[1].values - 3 * runs[0].values - runs[2].values) / (2 * step[:, None, None])
         worst = np.argmax([run.statuses for run in runs], axis=0)
         statuses, causes = (np.choose(worst, [run[k] for run in runs]) for k in (1, 2))
-        return Outcome(slopes, np.where(statuses > Status.INACCURATE, np.int8(Status.NOT_CONVERGED), statuses), causes)
+        return Outcome(slopes, np.where(np.isnan(slopes), np.int8(Status.NOT_CONVERGED), statuses), causes)
 
     @cached_property
     def _of_load(self) -> Plan:

@@ -11,7 +11,7 @@ from fastpoll._engine.pool import Pool
 from fastpoll._interrupts import UNWATCHED, Watch, call_interruptibly, watch_for
 from fastpoll._laws.base import Floats
 from fastpoll._scenarios.exact import Exact
-from fastpoll._scenarios.method import Cells, Outcome, Statuses, put_rows
+from fastpoll._scenarios.method import Outcome, Statuses, put_rows
 from fastpoll._scenarios.packed import Packed
 from fastpoll_kernels.compiling.compiler import address_of
 from fastpoll_kernels.compiling.lanes.binding import TAPED_SCALAR
@@ -53,6 +53,13 @@ def _new_records(packed: Packed, carrier: Any) -> _Records:
     return _Records(sweep, carrying)
 
 
+def _for_each_scenario(weights: Floats) -> Floats:
+    """A scenario needs one cell, to show whether it is valid. Its weight here is not used, as the sum has no other."""
+    weights = weights.copy()
+    weights[~weights.any(axis=(1, 2)), 0, 0] = 1.0
+    return weights
+
+
 class Recursions:
     """Safe to share between threads."""
 
@@ -60,11 +67,15 @@ class Recursions:
         self._exact = exact
         self._pools: WeakKeyDictionary[Packed, dict[Any, Pool[_Records]]] = WeakKeyDictionary()
 
-    def __call__(self, x: Floats, needed: bool, cells: Cells | None) -> tuple[Outcome, Floats, Statuses]:
-        """The values, which are rough unless they are `needed`; their derivatives; and a `Todo` for each of those."""
+    def __call__(self, x: Floats, needed: bool, weights: Floats | None) -> tuple[Outcome, Floats, Statuses]:
+        """The values, which are rough unless they are `needed`; their derivatives; and a `Todo` for each of those.
+
+        With `weights`, by scenario, metric and queue, only the weighted sum of the derivatives has a meaning.
+        """
         exact, watch, x = self._exact, watch_for(True), np.array(x, np.float64, order="C")
         shape = (len(x), len(exact.wanted.metrics), len(exact.wanted.queues))
-        found = Outcome.blank(shape, exact.with_tails(cells))
+        weights = None if weights is None else _for_each_scenario(exact.weights_of_tails(weights))
+        found = Outcome.blank(shape, None if weights is None else weights != 0)
         derivatives = np.full((*shape, x.shape[1]), np.nan)
         todo = np.full(derivatives.shape, Todo.THROUGH_KERNELS, np.int8)
         for packed, rows in exact.groups(x, watch):
@@ -73,17 +84,27 @@ class Recursions:
                 continue
             arrays = [array[rows] for array in (*found, derivatives, todo)]
             if _FEW_PARAMETERS < x.shape[1] <= MOST_PARAMETERS:
-                self._in_reverse(packed, watch, needed, x[rows], arrays)
+                self._in_reverse(packed, watch, needed, x[rows], arrays, None if weights is None else weights[rows])
             if x.shape[1] == 0 or arrays[-1].any():
                 self._run(packed, None, [forward.differentiate], watch, needed, x[rows], arrays)
             put_rows((*found, derivatives, todo), rows, arrays)
         found = exact.as_asked(found)
         return found, exact.masses_of(derivatives), todo[:, : found.values.shape[1]]
 
-    def _in_reverse(self, packed: Packed, watch: Watch, needed: bool, x: Floats, arrays: list[Any]) -> None:
+    def _in_reverse(
+        self, packed: Packed, watch: Watch, needed: bool, x: Floats, arrays: list[Any], weights: Floats | None
+    ) -> None:
+        together = 1 if weights is None else weights[0].size
         with tapes.borrow(new_tape) as (tape, _):
-            row, opens = np.zeros(x.shape[1], np.complex128), np.zeros(x.shape[1], np.int64)
-            recording = reverse.Recording(Variety("complex128", carrier=TAPED_SCALAR), tape=tape, row=row, opens=opens)
+            recording = reverse.Recording(
+                Variety("complex128", carrier=TAPED_SCALAR),
+                tape=tape,
+                row=np.zeros(x.shape[1], np.complex128),
+                opens=np.zeros(x.shape[1], np.int64),
+                together=together,
+                weights=np.ones(arrays[0].shape) if weights is None else np.ascontiguousarray(weights),
+                seeded=np.empty(together, np.int64),
+            )
             self._run(packed, tape, [reverse.differentiate, recording], watch, needed, x, arrays)
 
     def _run(

@@ -33,6 +33,10 @@ EXPLANATIONS = {
         "At a load or a switch-over time of 0, a standard deviation of 0 may rise as a square root, whose slope is "
         "infinite. Use var instead."
     ),
+    Cause.NEAR_A_GAP: (
+        "Here a quantile leaps from one jump of the CDF to the next, and an evaluator with rtol gives a value between "
+        "them, so as to stay smooth. An optimizer may pass such points. For the value itself, use a law or a sweep."
+    ),
     Cause.NO_CONVERGENCE: (
         "The queue lengths' infinite product did not settle, or a busy period was not found. That happens when "
         "customers circle for very many cycles in separate parts of the network or behind several gates, or when its "

@@ -1,6 +1,7 @@
 """The time in the system: the record that its kernels take, and its law."""
 
 import math
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from fastpoll._engine.evaluations import MERGED_TOL, Kernels
 from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.solver import Solver, Variable, Workspace
 from fastpoll._laws.accuracy import no_far_tail
+from fastpoll._laws.base import Floats
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
-from fastpoll_kernels.compiling.records import aligned
 from fastpoll_kernels.journeys import entry
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.journeys.particles import EXTRA_CELLS, Particles
@@ -44,6 +45,11 @@ class Route(NamedTuple):
         return journey
 
 
+def _in_small_pages(count: int) -> Floats:
+    """NumPy would ask for huge pages, and clearing one of those takes longer than a small network's lead time."""
+    return np.frombuffer(mmap.mmap(-1, 8 * count, access=mmap.ACCESS_COPY))
+
+
 def new_journey(query: Query) -> Journey:
     net, variety = query.solution.net, query._variety
     cells, doubles = row_length(net) + EXTRA_CELLS, net.rate.itemsize // 4
@@ -52,7 +58,7 @@ def new_journey(query: Query) -> Journey:
     particles = Particles(
         variety,
         capacity=capacity,
-        memory=aligned(capacity * cells * doubles * WIDTH),
+        memory=_in_small_pages(capacity * cells * doubles * WIDTH),
         stride=cells * doubles * WIDTH,
         row=row_length(net),
         chance=np.empty(capacity, variety.scalar),

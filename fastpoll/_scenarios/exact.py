@@ -97,6 +97,12 @@ class Exact:
         """From the metrics that were asked for, to those of `wanted`."""
         return cells if cells is None else np.concatenate([cells, cells[:, self._masses]], axis=1)
 
+    def weights_of_tails(self, weights: Floats) -> Floats:
+        """The same for the weights of a sum."""
+        tails = np.concatenate([weights, weights[:, self._masses]], axis=1)
+        tails[:, self._masses] *= -1
+        return tails
+
     def masses_of(self, tails: Floats) -> Floats:
         """The way back, for values or their derivatives."""
         if self._masses:

@@ -89,12 +89,13 @@ class Cause(IntEnum):
     END_OF_FIT = 9
     NEAR_A_LIMIT = 10  # of a derivative, which is taken a little away from 0
     SQUARE_ROOT = 11  # so too: that of a standard deviation of 0
+    NEAR_A_GAP = 12  # of a quantile that must be smooth in the parameters
 
-    NO_CONVERGENCE = 12
-    TOO_MANY_PATHS = 13
-    NO_TALBOT = 14
-    ON_A_JUMP = 15
-    AT_A_BOUND = 16
+    NO_CONVERGENCE = 13
+    TOO_MANY_PATHS = 14
+    NO_TALBOT = 15
+    ON_A_JUMP = 16
+    AT_A_BOUND = 17
 
 
 class Estimate(NamedTuple):

@@ -7,9 +7,10 @@ from support.budgets import OBJECTIVES, share_budget
 from support.production_lines import two_decimal_line
 
 
+@pytest.mark.filterwarnings("ignore:.*An optimizer may pass such points")
 @pytest.mark.parametrize("method", ["SLSQP", "L-BFGS-B"])
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", [0, 2, 4])
 def test_a_budget_is_shared_within_sixty_evaluations(seed, objective, method):
     result = share_budget(two_decimal_line(seed), objective, method)
     assert result.success

@@ -125,7 +125,9 @@ def test_a_quantile_to_a_relative_tolerance_is_within_its_error(shapes, rtol, ef
         tops = [law.cdf(t) + hair for t in np.sort(law.shifts)[10:50:10] for hair in (-1e-5, 1e-5)]
         for level in [0.1, 0.5, 0.9, 0.99, *tops]:
             t, error = law.ask(Task.PPF, level, effort, rtol)
-            assert error <= rtol * t
+            assert error <= rtol * t or (
+                effort == Effort.SMOOTH and level in tops
+            )  # that one keeps its kernel, and warns
             assert law.cdf(t - error - 1e-9) < level <= law.cdf(t + error)
 
 

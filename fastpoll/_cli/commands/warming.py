@@ -1,7 +1,8 @@
 """`compile`: fills the cache, by one small call for each kind of computation."""
 
+import subprocess
 import sys
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from itertools import product
 from time import perf_counter
 
@@ -11,6 +12,7 @@ from fastpoll._laws.base import Law
 from fastpoll._network import Network, example
 from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep
+from fastpoll._threads import workers
 from fastpoll_kernels.compiling import cache
 
 # One for each kernel that a scenario may call. The first two alone use a shorter closure than all four do.
@@ -19,10 +21,10 @@ _SETS = (_METRICS[:2], _METRICS)
 _MANY_PATHS = ["load", "*.arrival_rate", "*.service.mean", "*.switchover.mean", "routing.0.0"]  # for reverse mode
 
 # A kernel has one form for plain networks and one for general ones.
-NETWORKS: list[tuple[str, Callable[[], Network]]] = [
-    ("plain", lambda: example("feedback")),
-    ("general", lambda: example("feedback").replace({"*.discipline": "globally_gated"})),
-]
+NETWORKS: dict[str, Callable[[], Network]] = {
+    "plain": lambda: example("feedback"),
+    "general": lambda: example("feedback").replace({"*.discipline": "globally_gated"}),
+}
 # Each call is made on each network. Together they must reach every compiled form of every kernel.
 CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("loads", lambda net: net.load),
@@ -53,16 +55,43 @@ def _figures(law: Law) -> object:
     return law.moment([2, 3]), law.ppf(0.9)
 
 
-def warm_cache(kinds: Container[str] = ("plain", "general")) -> None:
-    """Say what is compiled and where it is kept. To keep it nowhere is an error, so that an image's build fails."""
-    width, first = max(len(description) for description, _ in CALLS), len(cache.uses)
-    for (kind, network), (description, call) in product([pair for pair in NETWORKS if pair[0] in kinds], CALLS):
+def _warm(kind: str, reports_all: bool = True) -> None:
+    """To keep a kernel nowhere is an error, so that an image's build fails."""
+    width = max(len(description) for description, _ in CALLS)
+    for description, call in CALLS:
         began, before = perf_counter(), len(cache.uses)
-        call(network())
+        call(NETWORKS[kind]())
         uses = cache.uses[before:]
         if any(use.folder is None for use in uses):
             raise ModelError(f"compile: the kernels for {description} could not be kept. {cache.REMEDY}")
-        outcome = f"compiled in {perf_counter() - began:.1f} s" if any(use.compiled for use in uses) else "in the cache"
-        print(f"{description:{width}}  {kind} networks: {outcome}", flush=True)
+        compiled = any(use.compiled for use in uses)
+        if compiled or reports_all:
+            outcome = f"compiled in {perf_counter() - began:.1f} s" if compiled else "in the cache"
+            print(f"{description:{width}}  {kind} networks: {outcome}", flush=True)
+
+
+def _warm_side_by_side() -> None:
+    """The compiler uses one core, so a second process takes the general forms. Whatever it leaves is done here."""
+    with subprocess.Popen([sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL) as other:
+        try:
+            _warm("plain")
+            failed = other.wait() != 0
+        finally:
+            other.kill()
+    _warm("general", reports_all=failed)
+
+
+def warm_cache() -> None:
+    """Say what is compiled, and where it is kept."""
+    first = len(cache.uses)
+    if workers() > 1:
+        _warm_side_by_side()
+    else:
+        for kind in NETWORKS:
+            _warm(kind)
     for folder in dict.fromkeys(use.folder for use in cache.uses[first:]):
         print(f"The cache is in {printable(str(folder), sys.stdout)}")
+
+
+if __name__ == "__main__":
+    _warm("general")

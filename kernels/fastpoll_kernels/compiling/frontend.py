@@ -47,7 +47,7 @@ class _SubstituteGeneral(compiler_machinery.FunctionPass):
         return True
 
 
-class _Pipeline(compiler.CompilerBase):
+class _StandardPipeline(compiler.CompilerBase):
     """Numba's passes and one more, added in the way that its manual describes."""
 
     def define_pipelines(self) -> list[Any]:
@@ -59,4 +59,6 @@ class _Pipeline(compiler.CompilerBase):
         return [passes]
 
 
-PLAIN = Frontend(_Pipeline, _Pipeline, lambda codegen, name: codegen.create_library(name), lambda library: [library])
+PLAIN = Frontend(
+    _StandardPipeline, _StandardPipeline, lambda codegen, name: codegen.create_library(name), lambda library: [library]
+)

@@ -11,7 +11,7 @@ from fastpoll_kernels.compiling.records import Bytes, Complexes, Floats, Ints, R
 from fastpoll_kernels.evaluation.records import Subject
 from fastpoll_kernels.evaluation.statistics import from_moments
 from fastpoll_kernels.evaluation.sweeps import NO_QUEUE, Sweep, note_of, select, status_of
-from fastpoll_kernels.inversion.linearisation import Method
+from fastpoll_kernels.inversion.linearisation import Technique
 from fastpoll_kernels.inversion.points import Mass, Part, Points
 from fastpoll_kernels.inversion.smoothing.sums import SmoothSum, node_weights
 from fastpoll_kernels.network.scenarios import Change, Scenario, expand_changed, load_scenario
@@ -74,9 +74,10 @@ def evaluate_row(sweep: Sweep, carrier: Carrier, s: int) -> int:
 def _judge_note(sweep: Sweep, carrier: Carrier, place: int, cell: int) -> None:
     """Kinks that keep a value from its last digits do not matter to a derivative, which has an estimate of its own."""
     linear = note_of(sweep, cell)[1]
-    if sweep.causes[place] == Cause.KINKS and not carrier.needs_values:
+    by_kinks = sweep.causes[place] == Cause.KINKS or sweep.causes[place] == Cause.NEAR_A_GAP
+    if by_kinks and not carrier.needs_values:
         sweep.statuses[place], sweep.causes[place] = Status.OK.value, Cause.NONE.value
-    if linear.method == Method.TREND and linear.is_vague:
+    if linear.method == Technique.TREND and linear.is_vague:
         report(sweep, place, 0.0, Cause.KINKS.value)
 
 

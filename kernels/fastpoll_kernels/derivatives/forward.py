@@ -23,7 +23,7 @@ from fastpoll_kernels.evaluation.entry import cause_in_inversion
 from fastpoll_kernels.evaluation.sweeps import Sweep, note_of, select
 from fastpoll_kernels.inversion.curves.values import FAR_TAIL
 from fastpoll_kernels.inversion.entry import Stage
-from fastpoll_kernels.inversion.linearisation import Method
+from fastpoll_kernels.inversion.linearisation import Technique
 from fastpoll_kernels.network.scenarios import offset_from_limit, step_size
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.tasks import Cause, Effort, Task, is_inverted, is_quantile
@@ -68,15 +68,15 @@ def _by_inversion(sweep: Sweep, carrier: Carrier, m: int, q: int, from_zero: boo
 def _of_inverted(sweep: Sweep, carrier: Carrier, m: int, q: int, x: float, added: float) -> tuple[float, Cause]:
     cell = m * sweep.metrics.queue_count + q
     (fourier, linear), smooth = note_of(sweep, cell), sweep.evaluation.tolerance.effort == Effort.SMOOTH
-    if linear.method == Method.ZERO:
+    if linear.method == Technique.ZERO:
         return 0.0, Cause.NONE
-    if linear.method == Method.ON_A_JUMP or linear.method == Method.FAILED:
-        return math.nan, Cause.ON_A_JUMP if linear.method == Method.ON_A_JUMP else Cause.NO_CONVERGENCE
-    if linear.method == Method.ONE_BY_ONE or (linear.method == Method.RESOLVED and x == 0 and not smooth):
+    if linear.method == Technique.ON_A_JUMP or linear.method == Technique.FAILED:
+        return math.nan, Cause.ON_A_JUMP if linear.method == Technique.ON_A_JUMP else Cause.NO_CONVERGENCE
+    if linear.method == Technique.ONE_BY_ONE or (linear.method == Technique.RESOLVED and x == 0 and not smooth):
         change, excess = _by_inversion(sweep, carrier, m, q, x == 0)
         if excess <= (x + added if added else 1.0):
             return change, Cause.NONE
-        if linear.method == Method.RESOLVED or fourier.count == 0 or linear.is_vague:
+        if linear.method == Technique.RESOLVED or fourier.count == 0 or linear.is_vague:
             return change, Cause.NEAR_A_LIMIT if added else cause_in_inversion(sweep.evaluation)
     return _by_sum(sweep, carrier, cell), Cause.NONE
 
@@ -122,7 +122,7 @@ def _steps_for(sweep: Sweep, m: int, q: int) -> Todo:
     if metrics.tasks[m] == Task.MOMENT and metrics.arguments[m] <= 1:
         return Todo.SMALL_STEPS
     net = sweep.scenario.solution.net
-    exact = net.starts[net.lines] == 0 and (not is_inverted(metrics.tasks[m]) or linear.method == Method.RESOLVED)
+    exact = net.starts[net.lines] == 0 and (not is_inverted(metrics.tasks[m]) or linear.method == Technique.RESOLVED)
     return Todo.SMALL_STEPS if exact else Todo.LARGE_STEPS
 
 

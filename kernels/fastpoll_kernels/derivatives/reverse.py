@@ -1,7 +1,8 @@
 """Reverse mode: all derivatives of a cell from one pass, on numbers that write to a tape.
 
 The set-up is taped once for a scenario. Each block of nodes is taped after it, read back, and forgotten. Then the
-set-up is read back, once for each cell. What cannot be done in this way is left for forward mode.
+set-up is read back: once for each cell of a Jacobian, and once for all those of a gradient.
+What cannot be done in this way is left for forward mode.
 """
 
 import math
@@ -34,19 +35,22 @@ from fastpoll_kernels.derivatives.tape import (
     take_scalar,
 )
 from fastpoll_kernels.evaluation.sweeps import Sweep, note_of
-from fastpoll_kernels.inversion.linearisation import Method
+from fastpoll_kernels.inversion.linearisation import Technique
 from fastpoll_kernels.network.scenarios import offset_from_limit
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.tasks import is_inverted
 from fastpoll_kernels.transforms.query import Kind
 
-_BY_A_SUM = (Method.SMOOTHED.value, Method.TREND.value, Method.RESOLVED.value)
+_BY_A_SUM = (Technique.SMOOTHED.value, Technique.TREND.value, Technique.RESOLVED.value)
 
 
 class Recording(Record):
     tape: Tape
     row: Scalars  # the parameters
     opens: Ints  # whether each would open new paths of a journey
+    together: int  # the cells in a row of which only the weighted sum is wanted: 1 or all
+    weights: Floats  # by scenario and cell. Those of the wanted cells are not 0
+    seeded: Ints  # room for a list of cells
 
 
 @routine
@@ -68,8 +72,8 @@ def _set_up(sweep: Sweep, carrier: Carrier, recording: Recording, row: Floats) -
 
 
 @routine
-def _seed_by_sum(sweep: Sweep, carrier: Carrier, tape: Tape, cell: int) -> bool:
-    """Hand a cell's adjoint to the set-up. Returns whether the transform converged."""
+def _seed_by_sum(sweep: Sweep, carrier: Carrier, tape: Tape, cell: int, weight: float) -> bool:
+    """Returns whether the transform converged."""
     (fourier, linear), points = note_of(sweep, cell), carrier.points
     if carrier.query.kind == Kind.JOURNEY:  # its plan outlasts the blocks
         points.count = 0
@@ -81,54 +85,79 @@ def _seed_by_sum(sweep: Sweep, carrier: Carrier, tape: Tape, cell: int) -> bool:
             return False
         node = int(carrier.block[0].real)
         if node:
-            add_to(tape, node, weights * linear.scale)
+            add_to(tape, node, weights * (linear.scale * weight))
             go_back_to(tape, start)
         rewind(tape, start)
     return True
 
 
 @routine
-def _cell(sweep: Sweep, carrier: Carrier, recording: Recording, parameters: Mark, s: int, m: int, q: int) -> None:
-    metrics, tape, cell = sweep.metrics, recording.tape, m * sweep.metrics.queue_count + q
-    first = (s * metrics.count * metrics.queue_count + cell) * sweep.columns
-    method, inverted = note_of(sweep, cell)[1].method, is_inverted(metrics.tasks[m])
-    if carrier.todo[first] == Todo.NOTHING or (inverted and method != Method.ZERO and method not in _BY_A_SUM):
-        return
-    set_up, found = mark_of(tape), True
-    turn_to(sweep, carrier, m, q)
+def _suits(sweep: Sweep, carrier: Carrier, s: int, cell: int) -> bool:
+    """Whether a cell's derivatives are wanted, and can be found in reverse."""
+    metrics, method = sweep.metrics, note_of(sweep, cell)[1].method
+    if carrier.todo[(s * metrics.count * metrics.queue_count + cell) * sweep.columns] == Todo.NOTHING:
+        return False
+    return (
+        method == Technique.ZERO or method in _BY_A_SUM or not is_inverted(metrics.tasks[cell // metrics.queue_count])
+    )
+
+
+@routine
+def _seed(sweep: Sweep, carrier: Carrier, tape: Tape, cell: int, weight: float) -> bool:
+    """Hand a cell's adjoint to the set-up. Returns whether that worked."""
+    m, set_up, found = cell // sweep.metrics.queue_count, mark_of(tape), True
+    turn_to(sweep, carrier, m, cell % sweep.metrics.queue_count)
     carrier.query.is_new = 1
-    if not inverted:
+    if not is_inverted(sweep.metrics.tasks[m]):
         value = carried_statistic(sweep, carrier, m, False)
         found = not (math.isnan(value.real) or tape.overflowed)
         if found and fn.node_of(value):
-            add_to_scalar(int(fn.node_of(value)), 1.0)
-    elif method != Method.ZERO:
-        found = _seed_by_sum(sweep, carrier, tape, cell)
-    go_back_to(tape, parameters)
+            add_to_scalar(int(fn.node_of(value)), weight)
+    elif note_of(sweep, cell)[1].method != Technique.ZERO:
+        found = _seed_by_sum(sweep, carrier, tape, cell, weight)
+    go_back_to(tape, set_up)
     rewind(tape, set_up)
+    return found
+
+
+@routine
+def _together(sweep: Sweep, carrier: Carrier, recording: Recording, parameters: Mark, s: int, first: int) -> None:
+    """Some cells, for which the set-up is read back once. The first of them gets the derivatives of their sum."""
+    metrics, tape, count, found, journeys = sweep.metrics, recording.tape, 0, True, False
+    before = s * metrics.count * metrics.queue_count
+    for cell in range(first, first + recording.together):
+        if found and _suits(sweep, carrier, s, cell) and not sweep.scenario.solution.scratch.cancel[0]:
+            carrier.progress[DONE], recording.seeded[count], count = before + cell, before + cell, count + 1
+            journeys |= metrics.kinds[cell // metrics.queue_count] == Kind.JOURNEY
+            weight = recording.weights[before + cell] / recording.weights[recording.seeded[0]]
+            found = _seed(sweep, carrier, tape, cell, weight)
+    if count == 0:
+        return
+    go_back_to(tape, parameters)
     for p in range(sweep.columns):
         node = int(fn.node_of(recording.row[p]))
         derivative = take_scalar(node) if node else math.nan
-        followed = not (recording.opens[p] and metrics.kinds[m] == Kind.JOURNEY)
-        if found and followed and math.isfinite(derivative) and not tape.overflowed:
-            carrier.jacobian[first + p], carrier.todo[first + p] = derivative, Todo.NOTHING.value
+        if found and math.isfinite(derivative) and not (tape.overflowed or (journeys and recording.opens[p])):
+            for k in range(count):
+                entry = recording.seeded[k] * sweep.columns + p
+                carrier.jacobian[entry], carrier.todo[entry] = 0.0 if k else derivative, Todo.NOTHING.value
     tape.overflowed = 0
 
 
 @routine
 def _scenario(sweep: Sweep, carrier: Carrier, recording: Recording, s: int) -> int:
-    queues, cells = sweep.metrics.queue_count, sweep.metrics.count * sweep.metrics.queue_count
+    cells = sweep.metrics.count * sweep.metrics.queue_count
     status, wanted = evaluate_row(sweep, carrier, s), False
     for place in range(s * cells, (s + 1) * cells):
         wanted |= carrier.todo[place * sweep.columns] != Todo.NOTHING
     if status != Status.OK or not wanted:
         return status
     status, parameters = _set_up(sweep, carrier, recording, offset(sweep.x, s * sweep.columns))
-    for cell in range(cells):
+    carrier.progress[TOTAL] = carrier.rows * cells
+    for first in range(0, cells, recording.together):
         if status != Status.OK or recording.tape.overflowed or sweep.scenario.solution.scratch.cancel[0]:
             break
-        carrier.progress[DONE], carrier.progress[TOTAL] = s * cells + cell, carrier.rows * cells
-        _cell(sweep, carrier, recording, parameters, s, cell // queues, cell % queues)
+        _together(sweep, carrier, recording, parameters, s, first)
     return status
 
 

@@ -9,9 +9,9 @@ from fastpoll_kernels.evaluation.records import Evaluation, start_variable
 from fastpoll_kernels.evaluation.statistics import statistic
 from fastpoll_kernels.inversion.curves.fits import FEW_DIGITS
 from fastpoll_kernels.inversion.curves.values import INPUT_ROUNDING
-from fastpoll_kernels.inversion.entry import Stage
+from fastpoll_kernels.inversion.entry import Approach, Stage
 from fastpoll_kernels.status import DONE, TOTAL, Status
-from fastpoll_kernels.tasks import Cause, Estimate, Task, is_curve, is_inverted, is_quantile, is_relative
+from fastpoll_kernels.tasks import Cause, Effort, Estimate, Task, is_curve, is_inverted, is_quantile, is_relative
 
 HEAVIEST = 1e-6  # the share by which the rounding of the parameters may change a result
 _TO_BLAME = 0.1  # of that: from here on, it is named as the cause of an error
@@ -52,6 +52,8 @@ def _quantile(evaluation: Evaluation, bias: float, cause: Cause) -> Estimate:
     request.error += min(bias, 1.0)
     if bias > 0:
         request.time_error += bias / density if density > 0 else 0.0 if request.error <= tolerance.tol else math.inf
+    if cause == Cause.KINKS and tolerance.effort == Effort.SMOOTH and request.way == Approach.SMOOTHED:
+        cause = Cause.NEAR_A_GAP
     within = request.error <= tolerance.quantile_tol or request.time_error <= tolerance.rtol * request.value
     return Estimate(request.value, request.time_error, Cause.NONE.value if within else cause.value)
 
@@ -73,11 +75,10 @@ def _inverted(evaluation: Evaluation, task: int, argument: float) -> Estimate:
     _describe(evaluation)
     request.task, request.argument = task, argument
     request.level, bias, failure = refine(evaluation, task)
-    if failure != Cause.NONE or math.isnan(request.value):
-        talbot = failure == Cause.NONE and request.by_talbot
-        return Estimate(
-            math.nan, math.inf, Cause.NO_TALBOT.value if talbot else max(failure, Cause.NO_CONVERGENCE.value)
-        )
+    if failure != Cause.NONE:
+        return Estimate(math.nan, math.inf, failure)
+    if math.isnan(request.value):
+        return Estimate(math.nan, math.inf, Cause.NO_TALBOT.value if request.by_talbot else Cause.NO_CONVERGENCE.value)
     cause = Cause.MERGED_PATHS if bias > request.error else cause_in_inversion(evaluation)
     if is_quantile(task):
         return _quantile(evaluation, bias, cause)

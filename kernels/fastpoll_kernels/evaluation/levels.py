@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastpoll_kernels.compiling.compiler import call, routine
 from fastpoll_kernels.evaluation.records import Evaluation
-from fastpoll_kernels.inversion.entry import COARSEST, Stage, Way
+from fastpoll_kernels.inversion.entry import COARSEST, Approach, Stage
 from fastpoll_kernels.inversion.points import Level
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.tasks import Cause, Task, is_inverted, is_quantile, is_relative
@@ -116,7 +116,7 @@ def _inverted(evaluation: Evaluation, level: int) -> _Attempt:
     request = evaluation.request
     request.stage, request.level = Stage.VALUE.value, level
     converged, tolerance = call(evaluation.answer, request) == Status.OK, request.tolerance
-    allowed, by_one_sum = tolerance.tol, is_quantile(request.task) and request.way == Way.SMOOTHED
+    allowed, by_one_sum = tolerance.tol, is_quantile(request.task) and request.way == Approach.SMOOTHED
     if is_quantile(request.task):
         allowed = tolerance.quantile_tol if by_one_sum else allowed
         allowed = max(allowed, tolerance.rtol * request.value * density_at_quantile(evaluation))

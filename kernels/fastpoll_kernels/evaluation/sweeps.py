@@ -8,7 +8,7 @@ from fastpoll_kernels.evaluation.entry import estimate, in_heavy_traffic
 from fastpoll_kernels.evaluation.little import by_little
 from fastpoll_kernels.evaluation.records import Evaluation, Subject, start_variable
 from fastpoll_kernels.inversion.entry import Stage
-from fastpoll_kernels.inversion.linearisation import Linearisation, Method
+from fastpoll_kernels.inversion.linearisation import Linearisation, Technique
 from fastpoll_kernels.inversion.smoothing.sums import SmoothSum
 from fastpoll_kernels.network.scenarios import Scenario, expand_changed, load_scenario
 from fastpoll_kernels.status import Status
@@ -111,7 +111,7 @@ def _leave_note(sweep: Sweep, task: int, cell: int, value: float) -> None:
         request = evaluation.request
         request.stage, request.task, request.value = Stage.LINEARISATION.value, task, value
         if call(evaluation.answer, request) != Status.OK:
-            linear.method = Method.FAILED.value
+            linear.method = Technique.FAILED.value
 
 
 @routine
@@ -128,7 +128,7 @@ def _cell(sweep: Sweep, m: int, q: int) -> Estimate:
         sweep.closed = call(sweep.close_tail, sweep.scenario.solution)
     if sweep.linearises and is_inverted(task):
         evaluation.request.fourier, evaluation.request.linear = note_of(sweep, cell)
-        evaluation.request.linear.method = Method.ZERO.value
+        evaluation.request.linear.method = Technique.ZERO.value
     found = estimate(evaluation, task, argument)
     if sweep.linearises and not math.isnan(found.value) and argument >= 0:
         _leave_note(sweep, task, cell, found.value)

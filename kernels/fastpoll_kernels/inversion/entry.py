@@ -10,13 +10,18 @@ from fastpoll_kernels.inversion.curves.tails import decay_rate
 from fastpoll_kernels.inversion.curves.values import TAIL_TARGET, curve_at, tilted
 from fastpoll_kernels.inversion.fourier.talbot import talbot
 from fastpoll_kernels.inversion.job import Job, whole_law
-from fastpoll_kernels.inversion.linearisation import Linearisation, Method, linearise, use_sum
+from fastpoll_kernels.inversion.linearisation import Linearisation, Technique, linearise, use_sum
 from fastpoll_kernels.inversion.points import Level, View, at_level, roughly, within
 from fastpoll_kernels.inversion.quantiles.choice import quantile
 from fastpoll_kernels.inversion.quantiles.quantile import Quantile
-from fastpoll_kernels.inversion.quantiles.smoothed import SMOOTH_DEVIATIONS, change_by_level, smoothed_quantile
+from fastpoll_kernels.inversion.quantiles.smoothed import (
+    SMOOTH_DEVIATIONS,
+    change_by_level,
+    loosen_for_derivatives,
+    smoothed_quantile,
+)
 from fastpoll_kernels.inversion.smoothing.curves import resolve
-from fastpoll_kernels.inversion.smoothing.errors import floor_error, most_normal_nodes
+from fastpoll_kernels.inversion.smoothing.errors import least_error, most_normal_nodes
 from fastpoll_kernels.inversion.smoothing.sums import Shape, SmoothSum, normal_count, prepare, read, use_normal
 from fastpoll_kernels.inversion.spectrum import at_points, forget, set_precision
 from fastpoll_kernels.inversion.structure.kinks import cell
@@ -41,7 +46,7 @@ class Stage(IntEnum):
     DERIVATIVE = 2  # a curve of a transform that is the derivative of the described law's
 
 
-class Way(IntEnum):
+class Approach(IntEnum):
     """How level 0 found its value, so that the others do alike."""
 
     IN_FULL = 0
@@ -103,15 +108,15 @@ def _quantile(request: Request, view: View) -> None:
     upper, merges = request.task == Task.ISF, job.law.has_levels
     if view.level == 0:
         smoothed = (merges or is_relative(tolerance)) and not job.law.whole
-        request.way = Way.SMOOTHED.value if smoothed else Way.IN_FULL.value
-    if request.way == Way.SMOOTHED:
+        request.way = Approach.SMOOTHED.value if smoothed else Approach.IN_FULL.value
+    if request.way == Approach.SMOOTHED:
         found = smoothed_quantile(job, view, request.fourier, 1 - p if upper else p, tolerance, last)
         stays = merges or (tolerance.effort == Effort.SMOOTH and request.fourier.shape == Shape.NORMAL)
         if view.level or (found.time_error < math.inf if stays else _is_enough(found, tolerance)):
             request.value, request.error, request.time_error = found
             request.change = change_by_level(job, request.fourier, found.time) if view.level else 0.0
             return
-        request.way, job.failed = Way.IN_FULL.value, job.cancel[0]
+        request.way, job.failed = Approach.IN_FULL.value, job.cancel[0]
     _in_full(request)
     target = _SEARCH_SHARE * tolerance.tol if merges else tolerance.target
     if merges:
@@ -149,14 +154,14 @@ def _curve(request: Request, view: View) -> None:
     _in_full(request)
     if view.level == 0:
         corrects = job.law.has_levels and suits_corrections(job, t)
-        request.way = Way.CORRECTED.value if corrects else Way.IN_FULL.value
-        request.way = Way.SMOOTHED.value if _smooths_jumps(request, view) else request.way
+        request.way = Approach.CORRECTED.value if corrects else Approach.IN_FULL.value
+        request.way = Approach.SMOOTHED.value if _smooths_jumps(request, view) else request.way
     target = _CURVE_SHARE * tol if job.law.has_levels else request.tolerance.target
-    if request.way == Way.SMOOTHED:
+    if request.way == Approach.SMOOTHED:
         request.fourier.level = view.level
         cdf = read(job, request.fourier, t).value
-        request.value, request.error = origin + sign * cdf, floor_error(job, request.fourier, t, cdf)
-    elif request.way == Way.CORRECTED and view.level:
+        request.value, request.error = origin + sign * cdf, least_error(job, request.fourier, t, cdf)
+    elif request.way == Approach.CORRECTED and view.level:
         curve, first = Task.PDF.value if task == Task.PDF else Task.CDF.value, origin + sign * request.first
         step, error = correction(job, curve, t, first, view.level, _CORRECTION_SHARE * tol)
         request.value, request.error = last + sign * step, request.error + error
@@ -170,9 +175,11 @@ def _curve(request: Request, view: View) -> None:
 @routine
 def _linearisation(request: Request, view: View) -> None:
     job, fourier, linear, task = request.job, request.fourier, request.linear, request.task
-    if request.way == Way.SMOOTHED and is_relative(request.tolerance):
+    if request.way == Approach.SMOOTHED and is_relative(request.tolerance):
         linear.time = request.value if is_quantile(task) else request.argument
-        use_sum(job, fourier, linear, task, Method.SMOOTHED.value)
+        use_sum(job, fourier, linear, task, Technique.SMOOTHED.value)
+        if is_quantile(task):
+            loosen_for_derivatives(fourier, request.argument, request.tolerance.rtol)
     else:
         linearise(job, view, fourier, linear, task, request.argument, request.value, request.tolerance)
 

@@ -16,7 +16,7 @@ from fastpoll_kernels.inversion.fourier.euler import invert, period_for
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.points import TILTED_SLACK, Mass, View, at_level, of_mass, roughly, with_slack, within
 from fastpoll_kernels.inversion.smoothing.curves import resolve
-from fastpoll_kernels.inversion.smoothing.errors import floor_error, most_normal_nodes
+from fastpoll_kernels.inversion.smoothing.errors import least_error, most_normal_nodes
 from fastpoll_kernels.inversion.smoothing.sums import (
     SmoothSum,
     normal_count,
@@ -46,7 +46,7 @@ _LATTICE_PERIOD, _LATTICE_DAMPING = 16384.0, 24.0  # the longest for an exact su
 _ON_A_JUMP = 1e-5  # a quantile whose tail misses its target by this share
 
 
-class Method(IntEnum):
+class Technique(IntEnum):
     """How to find the derivatives of a value."""
 
     ZERO = 0  # it does not move
@@ -122,9 +122,9 @@ def _use_trend(
     _prepare(job, roughly(view, _TREND_ALLOWANCE * tail * (linear.tilt == 0)), fourier, linear, _TREND_DAMPING)
     least = deviation * normal_count(deviation, _TREND_DAMPING) / most_normal_nodes(job)
     use_normal(fourier, max(deviation, 1.01 * least), t)
-    use_sum(job, fourier, linear, task, Method.TREND.value)
+    use_sum(job, fourier, linear, task, Technique.TREND.value)
     smoothed, slope, _ = read(job, fourier, t)
-    error = floor_error(job, fourier, t, smoothed)
+    error = least_error(job, fourier, t, smoothed)
     smoothed = smoothed if task == fourier.curve else 1 - smoothed
     if is_quantile(task):
         linear.is_vague = not error <= _TREND_ERROR * abs(slope)
@@ -135,11 +135,11 @@ def _use_trend(
 @routine
 def _one_by_one(job: Job, view: View, linear: Linearisation, task: int, target: float, tail: float) -> None:
     """`tail` is the one that a quantile is meant to have."""
-    linear.method, linear.task_scale = Method.ONE_BY_ONE.value, 1.0
+    linear.method, linear.task_scale = Technique.ONE_BY_ONE.value, 1.0
     if is_quantile(task):
         found = curve_at(job, view, Task.SF.value, linear.time, target, TAIL_TARGET)[0]
         if abs(found - tail) > _ON_A_JUMP * tail:
-            linear.method = Method.ON_A_JUMP.value
+            linear.method = Technique.ON_A_JUMP.value
         else:
             linear.task_scale = 1 / curve_at(job, view, Task.PDF.value, linear.time, target, TAIL_TARGET)[0]
 
@@ -162,7 +162,7 @@ def linearise(
         1 - argument if task == Task.PPF else argument if quantile else value if task == Task.SF else 1.0
     )
     linear.method, linear.task, linear.tilt, fourier.count = (
-        Method.ZERO.value,
+        Technique.ZERO.value,
         Task.SF.value if quantile else task,
         0.0,
         0,
@@ -178,7 +178,7 @@ def linearise(
     if t > 0 and not law.whole:
         _prepare(job, view, fourier, linear, -math.log(_LEAK * goal))
         if resolve(job, fourier, t, goal, True, _FLAT_NODES):
-            use_sum(job, fourier, linear, task, Method.RESOLVED.value)
+            use_sum(job, fourier, linear, task, Technique.RESOLVED.value)
             linear.task_scale = abs(linear.scale)
             return
 
@@ -199,7 +199,7 @@ def linearise(
         linear.time = float(math.floor(t))
         _prepare(job, view, fourier, linear, _LATTICE_DAMPING)
         use_lattice(fourier, period_for(t, 1.0))
-        use_sum(job, fourier, linear, task, Method.RESOLVED.value)
+        use_sum(job, fourier, linear, task, Technique.RESOLVED.value)
         linear.task_scale = 1.0
         return
     else:

@@ -8,7 +8,7 @@ from fastpoll_kernels.compiling.lanes.binding import Number
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Complexes, Floats, offset
 from fastpoll_kernels.inversion.job import ARENA, ENTRIES, KEY, Job
-from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, View
+from fastpoll_kernels.inversion.points import LARGEST_OMEGA, Mass, View, roughly
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.tasks import Task
 
@@ -17,7 +17,10 @@ Line = tuple[int, float, float, float, float]
 
 _OF_PRECISION = 10.0  # a level has many terms, each of which may have the error `Points.precision`
 _NO_ATOM = 1e-17
-_BLOCK = 32 * WIDTH  # points between two looks at the flag that cancels
+_BLOCK = 512  # nodes between two looks at the flag that cancels
+# A step in the transform's error is magnified as 1 over the node's number. So with each block, a view's allowance may
+# grow by so many times itself.
+_MORE_ALLOWED = 2.0
 _ABSOLUTE_NOISE = 0.05  # 1 − complement errs absolutely, as a value of this squared size would relatively
 
 
@@ -134,9 +137,12 @@ def spectrum(job: Job, view: View, line: Line, count: int) -> tuple[Complexes, f
     if known < count:
         for k in range(known, count, WIDTH):
             fn.write(values, k, fn.line(real, first + k * spacing, spacing))
-        for k in range(known, count, _BLOCK):
+        for block in range(known // _BLOCK, (count - 1) // _BLOCK + 1):
+            k, loosely = max(block * _BLOCK, known), roughly(view, view.allowance * (1 + _MORE_ALLOWED * block))
             job.failed |= job.cancel[0] != 0
-            job.failed |= job.failed or not at_points(job, view, offset(values, k), min(_BLOCK, count - k))
+            job.failed |= job.failed or not at_points(
+                job, loosely, offset(values, k), min((block + 1) * _BLOCK, count) - k
+            )
         for k in range(known, count, WIDTH):
             kernel = curve_factor(line, k)
             value = fn.read(values, k)

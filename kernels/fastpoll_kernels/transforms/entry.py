@@ -75,7 +75,7 @@ def evaluate(subject: Record, query: Query, points: Points) -> int:
     for first in range(0, max(points.count, 1), WIDTH):
         omega = _read_omega(ctx, points, first, unit_of(query))
         value, points.blocks_left = like(0.0, omega), (points.count - first) // WIDTH
-        for part in range(1 + (points.mass == Mass.REST)):  # the rest is the whole less its atoms
+        for part in range(2 if points.mass == Mass.REST else 1):  # the rest is the whole less its atoms
             question = Question(query, points, Mass.ATOMS.value if part else points.mass, imagined)
             value += weighted_sum(ctx, question, subject, omega, weight) * (1 - 2 * part)
         if points.count:

@@ -5,28 +5,15 @@ import math
 import numpy as np
 
 from fastpoll_kernels.compiling.compiler import routine
-from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.inversion.fourier.euler import lattice_sum
 from fastpoll_kernels.inversion.job import Job
 from fastpoll_kernels.inversion.points import View, roughly
 from fastpoll_kernels.inversion.quantiles.quantile import Quantile
-from fastpoll_kernels.inversion.spectrum import Line, spectrum
 from fastpoll_kernels.tasks import Task
 
 _PERIOD, _DAMPING = 1.15, 15.0  # of the guess, and aP. Few digits are needed, so the one is short and the other low
 _REACH = 0.05  # the share by which the guess may be wrong
-_ALLOWANCE = 1e-8  # the transform's error at the highest frequency. Its steps between blocks add up to about the same
-_EXACT_NODES = 256  # the lowest, which are allowed none
-
-
-@routine
-def _fill_line(job: Job, view: View, line: Line, count: int, allowance: float) -> None:
-    """A short period magnifies a step in the transform's error by 1e5 over the node's number: allow in proportion."""
-    known = 0
-    while known < count:
-        more = min(max(2 * known, _EXACT_NODES), count)
-        spectrum(job, roughly(view, allowance * known / count), line, more)
-        known = more
+_ALLOWANCE, _OF_ALLOWANCE = 2e-10, 50.0  # the transform's error, and how much a period so short magnifies it
 
 
 @routine
@@ -36,12 +23,11 @@ def on_lattice(job: Job, view: View, level: float, near: float, step: float) -> 
     line, leak = (Task.CDF.value + 0, period, _DAMPING / period, 0.0, step), 1 / math.expm1(_DAMPING)
     first, last = int(near * (1 - _REACH) / step), int(near * (1 + _REACH) / step) + 1
     low, high, sure_low, sure_high, error = first, last, first, last, 0.0
-    _fill_line(job, view, line, (int(0.5 * period / step + 0.5) // WIDTH + 1) * WIDTH, _ALLOWANCE)
     while high - low > 1:
         middle = (low + high) // 2
-        value, noise = lattice_sum(job, view, line, middle * step)
+        value, noise = lattice_sum(job, roughly(view, _ALLOWANCE), line, middle * step)
         low, high = (low, middle) if value - leak >= level else (middle, high)
-        uncertainty = noise + leak * (1 - level) + _ALLOWANCE
+        uncertainty = noise + leak * (1 - level) + _OF_ALLOWANCE * _ALLOWANCE
         if abs(value - leak - level) <= uncertainty:
             error = uncertainty
         elif value - leak > level:

@@ -16,7 +16,7 @@ from fastpoll_kernels.inversion.quantiles.quantile import Quantile
 from fastpoll_kernels.inversion.smoothing.errors import (
     fewest_nodes,
     flat_error,
-    floor_error,
+    least_error,
     most_normal_nodes,
     probes_needed,
 )
@@ -42,6 +42,7 @@ _LEAK, _LEAK_IN_THE_TAIL, _UPPER_TAIL = 0.01, 0.3, 0.11
 _LEAST_DAMPING = 9.0
 # Of the goal, for the transform. Its error changes in steps, so a smooth result allows only a share of the tail.
 _BUDGET, _SMOOTH_BUDGET = 0.1, 2e-6
+_DERIVATIVE_BUDGET = 3e-5  # of the tail, for the transform's derivative, which may have such steps
 _PRECISION = 2.0  # times that budget, for a level: its dropped paths and its products err by a quarter of this
 _COARSEST_OVER_GOAL, _COARSEST = 2000.0, (2e-3, 0.1)  # where the levels begin, so that about three of them do
 _OWN_SHARE, _SHARE_AMONG_LEVELS = 0.9, 0.5  # of the goal, for smoothing. Merging has the rest
@@ -105,7 +106,7 @@ def _normal_bound(job: Job, fourier: SmoothSum, t: float, reading: Reading) -> f
     if not (reading.slope > 0 and reading.variance > -0.1):
         return math.inf
     deviations = math.sqrt(1.4 * max(reading.variance, 0.0) + 0.5)
-    return deviations * math.sqrt(2) * fourier.width + floor_error(job, fourier, t, reading.value) / reading.slope
+    return deviations * math.sqrt(2) * fourier.width + least_error(job, fourier, t, reading.value) / reading.slope
 
 
 @routine
@@ -182,12 +183,12 @@ def smoothed_quantile(
             return nothing
         value, slope, _ = read(job, fourier, t)
         goal = max(rtol * slope, share * tol)
-        error = floor = floor_error(job, fourier, t, value) + rounding_error(job, level)
-        if floor > goal > 0 and not (smooth and job.law.may_have_atoms):  # between jumps a flat sum has no slope
+        error = least = least_error(job, fourier, t, value) + rounding_error(job, level)
+        if least > goal > 0 and not (smooth and job.law.may_have_atoms):  # between jumps a flat sum has no slope
             return nothing
         cost = fourier.count + SHORT_NODES * probes_needed(job, t, slope, goal)
         if slope > 0 and (cost < normal_nodes or not job.law.may_have_atoms):
-            error += flat_error(job, fourier, t, slope, goal - floor)
+            error += flat_error(job, fourier, t, slope, goal - least)
             if error <= min(goal, _LINEAR * fourier.width * slope):
                 return Quantile(t, error, t * error / slope)
         if gives_way and fourier.count > SHORT_NODES:
@@ -205,6 +206,13 @@ def smoothed_quantile(
         else:
             return nothing
     return _narrow(job, fourier, level, math.inf if smooth else rtol, t)
+
+
+@routine
+def loosen_for_derivatives(fourier: SmoothSum, level: float, rtol: float) -> None:
+    """Let the infinite products of a quantile's sum end sooner."""
+    budget = min(_DERIVATIVE_BUDGET, rtol) * min(level, 1 - level)
+    fourier.allowance *= max(1.0, budget / fourier.budget)
 
 
 @routine

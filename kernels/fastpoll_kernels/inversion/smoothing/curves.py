@@ -4,7 +4,7 @@ import math
 
 from fastpoll_kernels.compiling.compiler import routine
 from fastpoll_kernels.inversion.job import Job
-from fastpoll_kernels.inversion.smoothing.errors import fewest_nodes, flat_error, floor_error
+from fastpoll_kernels.inversion.smoothing.errors import fewest_nodes, flat_error, least_error
 from fastpoll_kernels.inversion.smoothing.sums import SmoothSum, read, use_flat
 
 
@@ -20,7 +20,7 @@ def resolve(job: Job, fourier: SmoothSum, t: float, goal: float, relative: bool,
         use_flat(fourier, count, t)
         value, slope, _ = read(job, fourier, t)
         allowed = goal * max(abs(slope), min(abs(value), abs(1 - value))) if relative else goal
-        allowed -= floor_error(job, fourier, t, value)
+        allowed -= least_error(job, fourier, t, value)
         if not allowed > 0:
             break
         allowed *= fourier.width if relative else 1.0

@@ -34,7 +34,7 @@ def most_normal_nodes(job: Job) -> int:
 
 
 @routine
-def floor_error(job: Job, fourier: SmoothSum, t: float, value: float) -> float:
+def least_error(job: Job, fourier: SmoothSum, t: float, value: float) -> float:
     """What no narrower kernel would lower: the transform's error, and what is not known of later periods."""
     later = abs(1 - value if fourier.curve == Task.CDF else value)
     fitted = fit_error(job.law, fourier.curve == Task.PDF, t, value) if fourier.tilt == 0 else 0.0
