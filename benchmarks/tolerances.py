@@ -51,7 +51,7 @@ def main():
     rows = {}
     for seed in range(int(sys.argv[1]) if len(sys.argv) > 1 else 200):
         net = two_decimal_line(seed)
-        constant = all(queue.service.var == 0 for queue in net.queues)
+        constant = all(isinstance(queue.service, fp.Deterministic) for queue in net.queues)
         waits = [truth(net.waiting_time(q), WAIT_LEVELS, constant and q > 0) for q in range(len(net))]
         lead_time = [truth(net.time_in_system(), LEAD_LEVELS, False)]
         for rtol in RTOLS:

@@ -10,6 +10,7 @@ from fastpoll._engine.solver import Solver, Variable
 from fastpoll._errors import ConvergenceError, ModelError, warn_inaccurate
 from fastpoll._laws.accuracy import USUAL, Accuracy, Estimates
 from fastpoll._laws.base import Complexes, Curve, Floats, Law, Method
+from fastpoll_kernels.evaluation.entry import HEAVIEST
 from fastpoll_kernels.evaluation.levels import MERGED_ERROR
 from fastpoll_kernels.inversion.curves.fits import FEW_DIGITS
 from fastpoll_kernels.network.times import Family
@@ -22,6 +23,7 @@ _LAST_MASS, _JUST_LEFT = 1e-12, 1 - 1e-9  # the end of a bounded law is the firs
 _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05  # tilted so steeply, a bounded law has its mean within this share of its end
 _SMALLEST_TAIL = 1e-13  # down to here, the manual promises a tail its relative accuracy
+_ROUNDING_SAFETY = 5.0  # two results whose rounding differs are seldom closer together than this share of their error
 _ALL_DIGITS = Accuracy(1e-9)
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.TRIANGULAR, Family.DISCRETE)
 
@@ -47,12 +49,24 @@ class ExactLaw(Law):
             asked = [(Task.MOMENT, k) for k in range(1, highest + 1)] + [(Task.VAR, 2)] * (highest > 1)
             tasks, orders = zip(*asked, strict=True)
             found = self._solver.evaluate(self._variable, tasks, np.array(orders, float), accuracy)
+            if self._solver.may_cancel(self._variable):
+                self._add_rounding(found, self._solver.nudged.evaluate(self._variable, tasks, np.array(orders, float)))
             for key, *answer in zip(asked, found.values, found.errors, found.causes, strict=True):
                 self._statistics.setdefault((*key, accuracy), tuple(answer))
         value, error, cause = self._statistics[task, order, accuracy]
         if cause == Cause.OVERFLOW:
             raise ModelError(f"k = {order}: this moment is beyond the range of a double. Use a longer time unit.")
+        if cause == Cause.ROUNDING:
+            warn_inaccurate(
+                f"A moment of the {self._title} is {value:.6g}, but may be off by {error:.1e}. So few customers have "
+                "that wait, at so heavy a load, that rounding spoils it. Use percentiles, or a lower load."
+            )
         return value, error, cause
+
+    def _add_rounding(self, found: Estimates, again: Estimates) -> None:
+        errors = _ROUNDING_SAFETY * abs(found.values - again.values)
+        spoilt = errors > HEAVIEST * abs(found.values)
+        found.errors[spoilt], found.causes[spoilt] = errors[spoilt], Cause.ROUNDING
 
     def _moment(self, order: int, accuracy: Accuracy) -> float:
         require_moment_order(order)

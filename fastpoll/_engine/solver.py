@@ -18,6 +18,7 @@ from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
 from fastpoll._interrupts import UNWATCHED, Watch, call_interruptibly, watch_for
 from fastpoll._laws.accuracy import NO_ESTIMATES, USUAL, Accuracy, Estimates
 from fastpoll._laws.base import Complexes, Floats
+from fastpoll._model.validation.values import EPSILON
 from fastpoll._threads import spread
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.compiling.records import Record
@@ -42,6 +43,8 @@ _BATCH_TIMES = 4096  # times or levels for one thread: so many outweigh the node
 _FEW_QUANTILES = 4  # so few share no nodes, and where those are costly, each is worth a thread
 _GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many cycles
 _MANY_STEPS = 100  # with more, the means take long enough to be worth watching for Ctrl-C
+_SOME_WAITS = (Kind.INTERNAL_WAIT, Kind.ROUTED_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
+_HEAVY, _NUDGE = 0.99, 1e-9  # the load from which those can lose digits, and the share of 1 − ρ by which to test that
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
 
@@ -155,6 +158,16 @@ class Solver:
                 f"The load is within {1 - self.balance.load:.1e} of 1, so rounding in the parameters alone can change "
                 f"results by a share of {self.rounding:.0e}. Use heavy_traffic() this close to the limit."
             )
+
+    def may_cancel(self, variable: Variable) -> bool:
+        """Whether the moments of some customers' wait may be small differences of terms on the scale of a cycle."""
+        some = variable.kind in _SOME_WAITS or (variable.kind == Kind.WAIT and variable.visit != EVERY)
+        return some and self.balance.load > _HEAVY and self.rounding <= HEAVIEST
+
+    @cached_property
+    def nudged(self) -> "Solver":
+        """A network whose results differ from this one's by little else than their rounding."""
+        return Solver(self._model.with_load(self.balance.load - max(_NUDGE * (1 - self.balance.load), 2 * EPSILON)))
 
     def occurs(self, variable: Variable) -> bool:
         """Whether the moments or customers that a variable is about exist."""

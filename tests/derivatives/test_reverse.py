@@ -33,7 +33,7 @@ def assert_slopes(f, x, step, rtol):
     direction = x * np.random.default_rng(0).uniform(-1, 1, len(x))
     found, values = f.jacobian(x), f(x)
     scale = abs(found * x).sum(axis=-1) + abs(values)
-    assert (abs(found @ direction - along(f, x, direction, step)) <= rtol * scale + 1e-12).all()
+    assert (abs(found @ direction - along(f, x, direction, step)) <= rtol * scale + 1e-15 / step).all()  # rounding
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
 """Networks at the edges of the model, where a limit or a vast scale stands in for a plain number."""
 
 import math
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import simpson
 
 import fastpoll as fp
 from support.closed_forms import single
@@ -75,3 +77,19 @@ def test_a_tail_that_is_exactly_0_does_not_warn():
     net = fp.Network.from_file(CASES / "zero-tail.toml")
     assert net.evaluator(["load"], ["queue_length.sf(2)"], queues=["b"])([0.6]).item() == pytest.approx(0, abs=1e-12)
     assert math.isinf(net.queue_length("b").decay_rate())
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7])
+def test_the_moments_of_a_short_visit_in_heavy_traffic_are_right_or_warn(gap):
+    """The visit follows an empty queue, so its customers' wait hardly depends on the load. Its CDF keeps its digits."""
+    queue = fp.Queue("a", arrival_rate=2, service=fp.Erlang(phases=2, mean=0.3), switchover=fp.Exponential(mean=0.3),
+                     discipline="exhaustive")  # fmt: skip
+    gated = {"queue": "a", "discipline": "gated"}
+    law = fp.Network([queue], visits=[gated, gated, "a"]).with_load(1 - gap).waiting_time("a", visit=1)
+    t = np.linspace(0, 25, 2001)
+    for order in 1, 2:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            moment = law.moment(order)
+        assert gap < 1e-2 or not caught
+        assert caught or moment == pytest.approx(simpson(order * t ** (order - 1) * law.sf(t), x=t), rel=2e-6)

@@ -50,7 +50,7 @@ def _decay_rate(evaluation: Evaluation) -> Estimate:
 def _quantile(evaluation: Evaluation, bias: float, cause: Cause) -> Estimate:
     request, tolerance, density = evaluation.request, evaluation.request.tolerance, density_at_quantile(evaluation)
     request.error += min(bias, 1.0)
-    if bias > 0:
+    if bias > 0 and request.error > request.margin:
         request.time_error += bias / density if density > 0 else 0.0 if request.error <= tolerance.tol else math.inf
     if cause == Cause.KINKS and tolerance.effort == Effort.SMOOTH and request.way == Approach.SMOOTHED:
         cause = Cause.NEAR_A_GAP

@@ -119,7 +119,7 @@ def _inverted(evaluation: Evaluation, level: int) -> _Attempt:
     allowed, by_one_sum = tolerance.tol, is_quantile(request.task) and request.way == Approach.SMOOTHED
     if is_quantile(request.task):
         allowed = tolerance.quantile_tol if by_one_sum else allowed
-        allowed = max(allowed, tolerance.rtol * request.value * density_at_quantile(evaluation))
+        allowed = max(allowed, request.margin, tolerance.rtol * request.value * density_at_quantile(evaluation))
     return _Attempt(request.found, converged, request.error, request.change, allowed, not by_one_sum)
 
 

@@ -25,7 +25,7 @@ from fastpoll_kernels.inversion.smoothing.errors import least_error, most_normal
 from fastpoll_kernels.inversion.smoothing.sums import Shape, SmoothSum, normal_count, prepare, read, use_normal
 from fastpoll_kernels.inversion.spectrum import at_points, forget, set_precision
 from fastpoll_kernels.inversion.structure.kinks import cell
-from fastpoll_kernels.inversion.structure.survey import begin, settle_atoms, survey
+from fastpoll_kernels.inversion.structure.survey import begin, lattice, settle_atoms, survey
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.tasks import Effort, Task, Tolerance, is_curve, is_quantile, is_relative
 
@@ -37,6 +37,7 @@ _CURVE_SHARE, _SEARCH_SHARE, _CORRECTION_SHARE = 0.2, 0.005, 0.1
 # For a curve: the threshold of level 0, and the precision as a share of the tolerance, which inversion magnifies.
 COARSEST, _PRECISION, _PRECISIONS = 2e-3, 1e-5, (1e-15, 1e-8)
 _SMOOTH_LEAK, _SMOOTH_ALLOWANCE = 0.01, 1e-4  # of the tolerance, for a smoothed probability
+_OF_MARGIN = 0.5  # of the distance from a quantile's level to the nearest step, since the bias is only estimated
 _FLAT_NODES = 128  # that such a probability tries before it takes jumps to matter
 
 
@@ -74,6 +75,7 @@ class Request(Record):
     value: float
     error: float  # of inversion, and of a quantile in probability
     time_error: float  # of a quantile
+    margin: float  # by how much the CDF could be off, and a merged quantile stay on the same point of its lattice
     change: float  # from the level before, in the unit of `error`
     fourier: SmoothSum
     linear: Linearisation
@@ -103,9 +105,16 @@ def _is_enough(found: Quantile, tolerance: Tolerance) -> bool:
 
 
 @routine
+def _margin(job: Job, view: View, level: float, t: float, target: float) -> float:
+    above = curve_at(job, view, Task.CDF.value, t, target, 0.0)[0] - level
+    below = level - curve_at(job, view, Task.CDF.value, t - lattice(job, view), target, 0.0)[0] if t > 0 else above
+    return _OF_MARGIN * min(above, below)
+
+
+@routine
 def _quantile(request: Request, view: View) -> None:
     job, tolerance, p, last = request.job, request.tolerance, request.argument, request.value
-    upper, merges = request.task == Task.ISF, job.law.has_levels
+    upper, merges, request.margin = request.task == Task.ISF, job.law.has_levels, 0.0
     if view.level == 0:
         smoothed = (merges or is_relative(tolerance)) and not job.law.whole
         request.way = Approach.SMOOTHED.value if smoothed else Approach.IN_FULL.value
@@ -124,6 +133,8 @@ def _quantile(request: Request, view: View) -> None:
     request.value, request.error, request.time_error = quantile(
         job, view, request.fourier, p, upper, target, tolerance, last if view.level else math.nan
     )
+    if merges and tolerance.rtol > 0 and lattice(job, view) > 0 and not job.failed:
+        request.margin = _margin(job, view, 1 - p if upper else p, request.value, target)
     if view.level and request.error > 0 and 0 < request.time_error < math.inf and not job.law.whole:
         request.change = abs(request.value - last) * request.error / request.time_error  # their ratio is the density
     elif view.level:
@@ -179,7 +190,7 @@ def _linearisation(request: Request, view: View) -> None:
         linear.time = request.value if is_quantile(task) else request.argument
         use_sum(job, fourier, linear, task, Technique.SMOOTHED.value)
         if is_quantile(task):
-            loosen_for_derivatives(fourier, request.argument, request.tolerance.rtol)
+            loosen_for_derivatives(fourier, request.argument, request.tolerance.rtol, request.change)
     else:
         linearise(job, view, fourier, linear, task, request.argument, request.value, request.tolerance)
 

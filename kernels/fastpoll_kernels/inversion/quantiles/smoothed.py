@@ -42,7 +42,7 @@ _LEAK, _LEAK_IN_THE_TAIL, _UPPER_TAIL = 0.01, 0.3, 0.11
 _LEAST_DAMPING = 9.0
 # Of the goal, for the transform. Its error changes in steps, so a smooth result allows only a share of the tail.
 _BUDGET, _SMOOTH_BUDGET = 0.1, 2e-6
-_DERIVATIVE_BUDGET = 3e-5  # of the tail, for the transform's derivative, which may have such steps
+_DERIVATIVE_BUDGET = 1e-4  # of the tail, for the transform's derivative, which may have such steps
 _PRECISION = 2.0  # times that budget, for a level: its dropped paths and its products err by a quarter of this
 _COARSEST_OVER_GOAL, _COARSEST = 2000.0, (2e-3, 0.1)  # where the levels begin, so that about three of them do
 _OWN_SHARE, _SHARE_AMONG_LEVELS = 0.9, 0.5  # of the goal, for smoothing. Merging has the rest
@@ -209,10 +209,12 @@ def smoothed_quantile(
 
 
 @routine
-def loosen_for_derivatives(fourier: SmoothSum, level: float, rtol: float) -> None:
-    """Let the infinite products of a quantile's sum end sooner."""
+def loosen_for_derivatives(fourier: SmoothSum, level: float, rtol: float, change: float) -> None:
+    """Let the products of a quantile's sum end sooner, and leave out the last level if it made a negligible `change`."""
     budget = min(_DERIVATIVE_BUDGET, rtol) * min(level, 1 - level)
     fourier.allowance *= max(1.0, budget / fourier.budget)
+    if fourier.level > 0 and change <= budget:
+        fourier.level -= 1
 
 
 @routine
