@@ -210,7 +210,7 @@ def smoothed_quantile(
 
 @routine
 def loosen_for_derivatives(fourier: SmoothSum, level: float, rtol: float, change: float) -> None:
-    """Let the products of a quantile's sum end sooner, and leave out the last level if it made a negligible `change`."""
+    """Let the products of a sum end sooner, and leave out a last level whose `change` was negligible."""
     budget = min(_DERIVATIVE_BUDGET, rtol) * min(level, 1 - level)
     fourier.allowance *= max(1.0, budget / fourier.budget)
     if fourier.level > 0 and change <= budget:

@@ -25,6 +25,7 @@ from fastpoll_kernels.inversion.spectrum import Line, curve_factor, spectrum
 from fastpoll_kernels.tasks import Task
 
 _CUT = 4.0  # the sum ends where its terms are exp(−damping − this) of the first
+_NARROW = 0.003  # a narrower normal kernel ends sooner, since a CDF's terms also fall as 1 over their number
 _FLAT_TAIL = 1.545  # the flat kernel falls as exp(−this·(distance/6c)^1.2)
 # The latest share of the period at which a sum is read. Errors of the transform grow as exp(damping·share).
 _FLAT_SHARE, _NORMAL_SHARE = 0.6, 0.8
@@ -99,9 +100,9 @@ def _image_distance(shape: int, damping: float) -> float:
 
 
 @routine
-def _cutoff(shape: int, damping: float) -> float:
+def _cutoff(shape: int, damping: float, width: float) -> float:
     """The highest frequency, times the time and the width."""
-    return (damping + _CUT) ** (1 / shape)
+    return (damping + _CUT - math.log(max(_NARROW / width, 1.0))) ** (1 / shape)
 
 
 @routine
@@ -114,7 +115,7 @@ def _shortest_period(shape: int, width: float, damping: float) -> float:
 @routine
 def flat_width(count: int, damping: float) -> float:
     """That of the narrowest flat kernel for which so many nodes are enough, or ∞."""
-    frequency = 2 * math.pi * count / (_cutoff(Shape.FLAT.value, damping) * _FLAT_REACH**2)
+    frequency = 2 * math.pi * count / (_cutoff(Shape.FLAT.value, damping, _NARROW) * _FLAT_REACH**2)
     frequency = min(frequency - _image_distance(Shape.FLAT.value, damping), frequency * _FLAT_SHARE)
     return 1 / frequency if frequency > 0 else math.inf
 
@@ -123,7 +124,7 @@ def flat_width(count: int, damping: float) -> float:
 def normal_count(deviation: float, damping: float) -> float:
     """The nodes for a normal kernel whose standard deviation is a share of the time."""
     shape, width = Shape.NORMAL.value, deviation / math.sqrt(2)
-    nodes = _cutoff(shape, damping) / width * _shortest_period(shape, width, damping) * _NORMAL_REACH**2 / (2 * math.pi)
+    nodes = _cutoff(shape, damping, width) / width * _shortest_period(shape, width, damping) * _NORMAL_REACH**2 / (2 * math.pi)
     return np.ceil(nodes / SHORT_NODES) * SHORT_NODES
 
 
@@ -138,7 +139,8 @@ def _magnification(fourier: SmoothSum, t: float) -> float:
 def move_to(fourier: SmoothSum, t: float) -> None:
     """Choose the period for times near t."""
     shortest = _shortest_period(fourier.shape, fourier.width, fourier.damping)
-    earliest = _cutoff(fourier.shape, fourier.damping) / (2 * math.pi * fourier.count * fourier.width)
+    cutoff = _cutoff(fourier.shape, fourier.damping, fourier.width if fourier.shape == Shape.NORMAL else _NARROW)
+    earliest = cutoff / (2 * math.pi * fourier.count * fourier.width)
     period = t * math.sqrt(shortest / earliest)
     if fourier.shape == Shape.FLAT:
         period = 2.0 ** (np.rint(_PERIODS * math.log2(period)) / _PERIODS)
