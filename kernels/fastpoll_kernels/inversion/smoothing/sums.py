@@ -124,7 +124,13 @@ def flat_width(count: int, damping: float) -> float:
 def normal_count(deviation: float, damping: float) -> float:
     """The nodes for a normal kernel whose standard deviation is a share of the time."""
     shape, width = Shape.NORMAL.value, deviation / math.sqrt(2)
-    nodes = _cutoff(shape, damping, width) / width * _shortest_period(shape, width, damping) * _NORMAL_REACH**2 / (2 * math.pi)
+    nodes = (
+        _cutoff(shape, damping, width)
+        / width
+        * _shortest_period(shape, width, damping)
+        * _NORMAL_REACH**2
+        / (2 * math.pi)
+    )
     return np.ceil(nodes / SHORT_NODES) * SHORT_NODES
 
 
