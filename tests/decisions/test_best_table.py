@@ -1,6 +1,7 @@
 """`best_table`, against brute force that knows nothing of equivalent tables."""
 
 import itertools
+import random
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 
 import fastpoll as fp
 from fastpoll._decisions.tables import objective, starts
+from fastpoll._decisions.tables.moves import Moves
 from fastpoll._decisions.tables.space import Space
 
 
@@ -68,9 +70,10 @@ def test_the_search_alone_finds_the_optimum(monkeypatch, size, most, metric):
 def test_every_neighbour_is_an_allowed_table():
     for net in plant(4), plant(4, discipline="globally_gated"):
         space = Space(net, 6)
+        moves = Moves(space, starts.mean_setups(net), random.Random(0))
         tables = set(space.all_tables(10**4))
         for table in sorted(tables)[::20]:
-            assert {space.moved(table, move) for move in range(space.count_moves(table))} <= {None, *tables}
+            assert set() < {*moves.neighbours(table), *(moves.random(table) for _ in range(50))} <= tables
 
 
 def test_the_starts_follow_the_set_ups_the_routes_and_the_square_root_rule():

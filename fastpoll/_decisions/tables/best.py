@@ -10,9 +10,10 @@ import numpy as np
 
 from fastpoll._caching import cached_property
 from fastpoll._decisions.tables import search
+from fastpoll._decisions.tables.moves import Moves
 from fastpoll._decisions.tables.objective import Objective, Score, scores_of
 from fastpoll._decisions.tables.space import Space, Table
-from fastpoll._decisions.tables.starts import starting_tables
+from fastpoll._decisions.tables.starts import mean_setups, starting_tables
 from fastpoll._engine.results import LAWS
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, UnstableError, warn_inaccurate
@@ -150,9 +151,10 @@ class TableChoice:
                 costs += weight * flows / (flows.sum() or 1)
             else:
                 costs[int(queue)] += weight
-        search.explore(screen, space, starting_tables(net, space, costs), steps, rng)
+        moves = Moves(space, mean_setups(net) if net._matrix else None, rng)
+        search.explore(screen, moves, starting_tables(net, space, costs), steps, rng)
         if finalists:
-            search.refine(dear, screen, space, finalists, steps // 20, rng)
+            search.refine(dear, screen, moves, finalists, steps // 20)
 
     def _screen(self) -> tuple[Plan, Floats]:
         """The exact mean of the same law, or else a short run of the metric itself; and its weights."""

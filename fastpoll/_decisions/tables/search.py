@@ -1,42 +1,42 @@
 """The search among tables that are too many to try."""
 
-import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import cycle, islice
 
+from fastpoll._decisions.tables.moves import Moves
 from fastpoll._decisions.tables.objective import Objective
-from fastpoll._decisions.tables.space import Space, Table
+from fastpoll._decisions.tables.space import Table
 
 _CHAINS = 32  # that are annealed side by side, so that each call of the kernels has many tables
 _SWEEPS = 100  # the fewest steps of a chain. With a small budget, the chains are fewer
 # A step that is worse by so many times one visit's share of the value is taken one time in e, at first and at last.
-_HOTTEST, _COLDEST = 0.9, 0.04
-_THOROUGH = 100  # steps for each pair of visits. With fewer, it begins cooler, or else it would only lose its starts
-_SELECTIONS = 12  # how often the worst quarter of the chains is replaced by the best
-_ATTEMPTS = 8  # at a move that changes the table and is allowed
+_HOTTEST, _COLDEST = 0.7, 0.04
+_FEW_QUEUES = 10  # with more, the steps do not suffice to cool down from there, so it begins cooler in proportion
+_THOROUGH = 100  # steps for each pair of visits. With fewer it does so too, or it would only lose its starts
+_SELECTIONS = 4  # how often the worst quarter of the chains is replaced by the best. With more, all end alike
 _ROUNDS = 8  # in which the dear metric goes to the neighbours of its own best table
 _BATCH = 64  # neighbours, of which a descent takes the best
 
 
-def explore(objective: Objective, space: Space, starts: Sequence[Table], steps: int, rng: random.Random) -> None:
+def explore(objective: Objective, moves: Moves, starts: Sequence[Table], steps: int, rng: random.Random) -> None:
     """Anneal, and spend the last fifth of the steps on descents from the best tables. The objective keeps them all."""
-    ends = _anneal(objective, space, starts, steps * 4 // 5, rng)
+    ends = _anneal(objective, moves, starts, steps * 4 // 5, rng)
     left = steps // 5
     for table in dict.fromkeys([objective.ranking()[0], *ends]):
-        left -= _descend(objective, space, table, left, rng)
+        left -= _descend(objective, moves, table, left)
 
 
-def _anneal(objective: Objective, space: Space, starts: Sequence[Table], steps: int, rng: random.Random) -> list[Table]:
+def _anneal(objective: Objective, moves: Moves, starts: Sequence[Table], steps: int, rng: random.Random) -> list[Table]:
     """Simulated annealing of a population. Returns where its chains end, the best first."""
     objective(starts)
     count = min(max(steps // _SWEEPS, 4), _CHAINS)
     chains = list(islice(cycle(objective.ranking(starts)), count))
     values, sweeps, visits = objective(chains), max(steps // count, 1), len(chains[0])
-    hottest = max(_HOTTEST * min(steps / (_THOROUGH * visits**2), 1), _COLDEST)
+    hottest = max(_HOTTEST * min(steps / (_THOROUGH * visits**2), _FEW_QUEUES / len(set(chains[0])), 1), _COLDEST)
     for sweep in range(1, sweeps + 1):
         temperature = hottest * (_COLDEST / hottest) ** (sweep / sweeps) / visits
-        proposals = [_neighbour(space, table, rng) for table in chains]
+        proposals = [moves.random(table) for table in chains]
         for k, value in enumerate(objective(proposals)):
             if value <= values[k] or value - values[k] < temperature * abs(values[k]) * rng.expovariate(1):
                 chains[k], values[k] = proposals[k], value
@@ -47,18 +47,18 @@ def _anneal(objective: Objective, space: Space, starts: Sequence[Table], steps: 
     return objective.ranking(chains)
 
 
-def _descend(objective: Objective, space: Space, table: Table, steps: int, rng: random.Random) -> int:
+def _descend(objective: Objective, moves: Moves, table: Table, steps: int) -> int:
     """Go on to better neighbours until there is none, or the steps are spent. Returns how many were."""
-    pending, spent = neighbours(space, table, rng), 0
+    pending, spent = moves.neighbours(table), 0
     while spent < steps and (batch := list(islice(pending, min(_BATCH, steps - spent)))):
         objective(batch)
         spent += len(batch)
         if (best := objective.ranking([table, *batch])[0]) != table:
-            table, pending = best, neighbours(space, best, rng)
+            table, pending = best, moves.neighbours(best)
     return spent
 
 
-def refine(dear: Objective, screen: Objective, space: Space, tables: int, looks: int, rng: random.Random) -> None:
+def refine(dear: Objective, screen: Objective, moves: Moves, tables: int, looks: int) -> None:
     """Spend the dear metric on so many more tables: half on the best of the screen, and half near its own best.
 
     There the screen `looks` at so many neighbours of the leading table, and passes on those that it likes most.
@@ -69,26 +69,6 @@ def refine(dear: Objective, screen: Objective, space: Space, tables: int, looks:
         if (leader := next((x for x in dear.ranking() if x not in searched), None)) is None:
             return
         searched.add(leader)
-        near = [x for x in islice(neighbours(space, leader, rng), looks) if x not in dear.scores]
+        near = [x for x in islice(moves.neighbours(leader), looks) if x not in dear.scores]
         screen(near)
         dear(screen.ranking(near)[: tables // 2 // rounds])
-
-
-def neighbours(space: Space, table: Table, rng: random.Random) -> Iterator[Table]:
-    """All of them, each once, in a scattered order."""
-    count, seen = space.count_moves(table), {None, table}
-    first, stride = rng.randrange(count), int(count * 0.618)
-    while math.gcd(stride, count) > 1:
-        stride += 1
-    for k in range(count):
-        if (neighbour := space.moved(table, (first + k * stride) % count)) not in seen and neighbour:
-            seen.add(neighbour)
-            yield neighbour
-
-
-def _neighbour(space: Space, table: Table, rng: random.Random) -> Table:
-    count = space.count_moves(table)
-    for _ in range(_ATTEMPTS):
-        if (neighbour := space.moved(table, int(rng.random() * count))) and neighbour != table:
-            return neighbour
-    return table

@@ -1,4 +1,4 @@
-"""The polling tables that a network may have, and the small changes that lead from one to another.
+"""The polling tables that a network may have.
 
 A table is a string with one character for each visit, whose code is the queue's position. Strings are quick to cut,
 compare and hash, and a search does little else.
@@ -14,7 +14,6 @@ from fastpoll._model.model import Model
 Table = str
 
 _REPEATED = re.compile(r"(.)\1+", re.DOTALL)
-_RUNS = (1, 2, 3)  # the lengths of the runs of visits that are dropped, moved or copied as one
 
 
 class Space:
@@ -82,35 +81,6 @@ class Space:
         for queue in self.queues if len(start) + len(missing) < length else sorted(missing):
             if queue != start[-1] and (queue in missing or queue not in self.once):
                 yield from self._completions(start + queue, length)
-
-    def count_moves(self, table: Table) -> int:
-        return len(table) * (3 * self.size + len(_RUNS) + 1 + (2 + 2 * len(_RUNS)) * len(table))
-
-    def moved(self, table: Table, move: int) -> Table | None:
-        """A table after one of its moves. Each begins at some visit, to which the table is turned meanwhile."""
-        move, start = divmod(move, len(table))
-        turned = table[start:] + table[:start]
-        if move == 0:
-            return self.normal(turned)
-        changed = self._changed(turned, move - 1)
-        return self.normal(changed[-start:] + changed[:-start])
-
-    def _changed(self, table: Table, move: int) -> Table:
-        if move < len(_RUNS):
-            return table[_RUNS[move] :]
-        move -= len(_RUNS)
-        if move < 3 * self.size:
-            kind, q = divmod(move, self.size)
-            if kind == 2:  # two queues change places everywhere
-                return table.translate({q: table[0], ord(table[0]): q})
-            return chr(q) + table[kind:]  # a new visit, before the first or instead of it
-        kind, k = divmod(move - 3 * self.size, len(table))
-        if kind == 0:
-            return table[k::-1] + table[k + 1 :]
-        if kind == 1:
-            return table[k] + table[1:k] + table[0] + table[k + 1 :] if k else table
-        is_copy, run = divmod(kind - 2, len(_RUNS))
-        return table[0 if is_copy else _RUNS[run] : k + 1] + table[: _RUNS[run]] + table[max(k + 1, _RUNS[run]) :]
 
 
 def _first(repeated: re.Match[str]) -> str:

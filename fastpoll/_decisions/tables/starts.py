@@ -18,10 +18,7 @@ _GAIN = 1e-12  # as a share of the longest leg: a smaller one is rounding
 
 def starting_tables(net: System, space: Space, costs: Floats) -> list[Table]:
     """`costs` says what a unit of waiting costs at each queue, over all its customers."""
-    size = len(net)
-    setups = np.repeat([[queue.switchover.mean] for queue in net.queues], size, axis=1)
-    for pair, time in net._matrix.items():
-        setups[pair] = time.mean
+    size, setups = len(net), mean_setups(net)
     orders = [list(dict.fromkeys(net._table.tolist())), shortest_tour(setups), shortest_tour(-_flows(net))]
     shares = _square_root_rule(net, costs, (setups.sum(axis=0) - setups.diagonal()) / max(size - 1, 1))
     lengths = np.unique(np.linspace(size, min(space.most_visits, _MOST_LENGTHS * size), _MOST_LENGTHS).astype(int))
@@ -31,6 +28,14 @@ def starting_tables(net: System, space: Space, costs: Floats) -> list[Table]:
         *(spread(order, x) for order in orders for x in counts for spread in (_even, _rounds)),
     ]
     return list(dict.fromkeys(filter(None, map(space.table, tables))))
+
+
+def mean_setups(net: System) -> Floats:
+    """From each queue to each."""
+    setups = np.repeat([[queue.switchover.mean] for queue in net.queues], len(net), axis=1)
+    for pair, time in net._matrix.items():
+        setups[pair] = time.mean
+    return setups
 
 
 def shortest_tour(legs: Floats) -> list[int]:
