@@ -1,6 +1,6 @@
 """What a sweep or an evaluator computes, checked once."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -147,6 +147,10 @@ class Plan:
         except (TypeError, ValueError):
             pass
         raise ModelError(f"{path}: {show(values)} is not a list of real numbers.")
+
+    def encode_spelt(self, tables: Iterable[str]) -> Floats:
+        """The quick way for `visits`, with tables that are valid and written as `table_text` would."""
+        return np.fromiter(map(self._codes["visits"].code, tables), float)
 
     def decode(self, row: Floats) -> dict[str, Any]:
         """A row of values as `replace` takes them."""

@@ -231,7 +231,7 @@ def _budget(plan: Plan) -> Budget:
     """Each takes seconds for eight queues. A table of a larger network costs more, so fewer get the dear metric."""
     net, metric = plan.model, plan.parsed[0]
     rooms = len(net._machine.rates)
-    steps = min(400 * max(len(net), 8) ** 2, max(80_000_000 // rooms**2, 500))
+    steps = min(320 * max(len(net), 8) ** 2, max(80_000_000 // rooms**2, 500))
     dearer = max(rooms / 8, 1) ** 2
     if not _has_quick_means(net):
         steps = min(steps, 3_000)

@@ -80,7 +80,7 @@ class Objective:
 
     def _compute(self, tables: list[Table]) -> list[Score]:
         start, size = time.perf_counter(), self._per_call
-        rows = self.plan.encode("visits", list(map(self.text, tables)))[:, None]
+        rows = self.plan.encode_spelt(map(self.text, tables))[:, None]
         parts = spread(self.plan.run, [rows[k : k + size] for k in range(0, len(rows), size)])
         pace = max(time.perf_counter() - start, 1e-6) / min(size, len(rows))
         self._per_call = min(int(_CALL_SECONDS / pace) + 1, 8 * size)
