@@ -121,3 +121,18 @@ def test_a_long_sweep_says_once_what_rtol_would_do(monkeypatch, capsys):
     for name in "_LONG_SECONDS", "_TIMED_SECONDS", "_WORTH_SAYING":
         monkeypatch.setattr(advice, name, 0.0)
     assert (said(LEAD), said(LEAD, rtol=1e-2), said("mean")) == (1, 0, 0)
+
+
+@pytest.mark.parametrize(("seed", "queue", "level"), [(37, 1, 0.99), (178, 2, 0.5), (178, 2, 0.99)])
+def test_a_comb_of_jumps_that_looks_smooth_to_a_short_sum(seed, queue, level):
+    net = two_decimal_line(seed)
+    law, f = net.waiting_time(queue), net.evaluator(["load"], [f"ppf({level})"], queues=[queue], rtol=1e-3)
+    found = [law.ppf(level, rtol=1e-3), f([net.load]).item()]
+    assert_allclose(found, 0.01 * np.searchsorted(lattice_cdf(law, 0.01, 1.1 * found[0]), level), rtol=1e-3)
+
+
+def test_a_merged_quantile_in_slots_is_the_step_of_its_cdf():
+    queue = fp.Queue(arrival_rate=0.1, service=fp.Geometric(mean=2), switchover=1, discipline="gated")
+    law = fp.Network([queue], {0: {0: 0.4}}, slotted=True).time_in_system()
+    levels = np.array([0.3, 0.5, 0.9, 0.99])
+    assert law.ppf(levels).tolist() == np.searchsorted(law.cdf(np.arange(80)), levels).tolist()

@@ -34,6 +34,7 @@ from fastpoll_kernels.inversion.smoothing.sums import (
     use_normal,
 )
 from fastpoll_kernels.inversion.spectrum import set_precision
+from fastpoll_kernels.inversion.structure.survey import glance_at_atoms
 from fastpoll_kernels.tasks import Effort, Task, Tolerance
 
 FINEST = 1e-13  # the least error in probability that these sums are asked for
@@ -52,6 +53,7 @@ _OWN_SHARE, _SHARE_AMONG_LEVELS = 0.9, 0.5  # of the goal, for smoothing. Mergin
 _DEVIATIONS, SMOOTH_DEVIATIONS = 1.5, 4.0
 _NARROWER = (0.4, 0.85)  # the least share of its width that a kernel keeps, and the most of what the bound asks for
 _NARROWEST = 0.03  # of the tolerance: a quantile that needs less lies in a gap, which no kernel can tell
+_FEW_ATOMS = 0.05  # with more probability in jumps, a comb of them that no probe foresees can deceive a flat sum
 _FEW_NORMAL_NODES = 1024
 _VISIBLE = 0.08  # of the latest time of a sum: from here on it shows roughly where a quantile is
 _MOST_MOVES = 8  # of the period. A quantile that needs more is at or next to 0
@@ -162,14 +164,14 @@ def smoothed_quantile(
     """Its errors are infinite if it cannot be found in this way. `last` is that of the level before, with its sum."""
     smooth, share = tolerance.effort == Effort.SMOOTH, _SHARE_AMONG_LEVELS if job.law.has_levels else _OWN_SHARE
     rtol, t, nothing = share * tolerance.rtol, last, Quantile(math.nan, math.inf, math.inf)
-    tail = min(level, 1 - level)
+    tail, jumpy = min(level, 1 - level), False
     tol = tolerance.quantile_tol * min(1.0, tail / FAR_TAIL)
     if view.level == 0:
         goal = max(tolerance.rtol * tail, tol)
         if goal < FINEST:
             return nothing
         _start(job, view, fourier, level, goal, smooth)
-        t = _guess(job, level)
+        t, jumpy = _guess(job, level), job.law.may_have_atoms > 0 and glance_at_atoms(job) > _FEW_ATOMS
         use_flat(fourier, fewest_nodes(fourier.damping), t)
     fourier.level = view.level
     deviation = rtol / (SMOOTH_DEVIATIONS if smooth else _DEVIATIONS)
@@ -177,14 +179,19 @@ def smoothed_quantile(
     normal_nodes = normal_nodes if normal_nodes <= most_normal_nodes(job) else math.inf
     # The methods for the usual tolerance make use of lattices. They are quicker than many nodes, but are not smooth.
     gives_way = job.law.may_have_atoms and not (smooth or job.law.has_levels) and normal_nodes > _FEW_NORMAL_NODES
+    if jumpy and (gives_way or not (normal_nodes < math.inf or job.law.has_levels)):
+        return nothing
     while fourier.shape == Shape.FLAT:
         t = _solve(job, fourier, level, t)
         if not t > 0:
             return nothing
+        if jumpy and normal_nodes < math.inf:  # the flat sum has only found the place
+            use_normal(fourier, deviation, t)
+            break
         value, slope, _ = read(job, fourier, t)
         goal = max(rtol * slope, share * tol)
         error = least = least_error(job, fourier, t, value) + rounding_error(job, level)
-        if least > goal > 0 and not (smooth and job.law.may_have_atoms):  # between jumps a flat sum has no slope
+        if least > goal > 0:
             return nothing
         cost = fourier.count + SHORT_NODES * probes_needed(job, t, slope, goal)
         if slope > 0 and (cost < normal_nodes or not job.law.may_have_atoms):

@@ -11,6 +11,7 @@ _NOISES = 100  # and so is one within so many rounding errors of the transform
 # Most quantiles only need to know that a law is not all atoms. A first weighing with this allowance, which takes a
 # third of the work, tells that if it gives less than the second number.
 _GLANCE, _MOSTLY_ATOMS = 1e-4, 0.9
+_ROUGH_GLANCE = 0.01  # the allowance where one digit is enough
 
 
 @routine
@@ -28,6 +29,12 @@ def _weigh_atoms(job: Job, level: int, allowance: float) -> None:
     if job.law.may_have_atoms and not job.derivative:  # a parameter may move the lattice
         job.atoms = _at_point(job, at_level(roughly(of_mass(whole_law(job), Mass.ATOMS.value), allowance), level), 0.0)
         job.atoms_level = -1 if allowance > 0 else level
+
+
+@routine
+def glance_at_atoms(job: Job) -> float:
+    """Their total probability, roughly, for a law that is not surveyed. This forgets the nodes that are kept."""
+    return _at_point(job, roughly(of_mass(whole_law(job), Mass.ATOMS.value), _ROUGH_GLANCE), 0.0)
 
 
 @routine
