@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from fastpoll._decisions.tables.best import BestTable
-    from fastpoll._engine.queue_length import QueueLength
-    from fastpoll._engine.results import Results
-    from fastpoll._engine.transient import Transient
+    from fastpoll._engine.results.laws import Results
+    from fastpoll._engine.results.queue_length import QueueLength
+    from fastpoll._engine.results.transient import Transient
     from fastpoll._evaluator.evaluator import Evaluator
     from fastpoll._limits.approximation import Approximation
     from fastpoll._limits.heavy_traffic import HeavyTraffic
@@ -47,7 +47,7 @@ class Network(System):
     @cached_property
     def _results(self) -> "Results":
         with uninterrupted():
-            from fastpoll._engine.results import Results
+            from fastpoll._engine.results.laws import Results
 
         return Results(self)
 
@@ -177,7 +177,7 @@ class Network(System):
             start: How many customers have just arrived at each queue when the first cycle begins. By default, none.
         """
         with uninterrupted():
-            from fastpoll._engine.transient import Transient
+            from fastpoll._engine.results.transient import Transient
 
         return Transient(self, start)
 

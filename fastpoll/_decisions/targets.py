@@ -30,7 +30,7 @@ _OF_RTOL = 0.02  # the share of `rtol`, and of a simulation's error, that the se
 _TURN = 1e-3  # the share of its bracket to which a turning point of the metric is found
 
 
-class Estimate(float):
+class SimulatedValue(float):
     """A simulated answer. Its `interval` has the values at which the metric's 95% interval holds the target."""
 
     interval: tuple[float, float]
@@ -41,7 +41,7 @@ class Estimate(float):
         return estimate
 
 
-class Reading(NamedTuple):
+class MetricValue(NamedTuple):
     """The largest metric among the queues, with its queue and a simulation's error. It is NaN if it has failed."""
 
     value: float
@@ -79,7 +79,7 @@ class TargetSearch:
         self._sign = -1 if plan.parsed[0].task in (Task.CDF, Task.DECAY_RATE) else 1  # of those, more is better
         rtol = accuracy.rtol or (USUAL_RTOL if sampling else None)
         self._closeness = _OF_RTOL * rtol if rtol else _USUAL_CLOSENESS
-        self._readings: dict[float, Reading] = {}
+        self._readings: dict[float, MetricValue] = {}
         warn_of_effects(net, [path])
 
     def run(self) -> float:
@@ -90,7 +90,7 @@ class TargetSearch:
             answer = self._last_kept(*bracket, 0)
             if self._plan.sampling is not None:
                 ends = sorted(self._end_of_interval(answer, bracket, shift) for shift in (-1, 1))
-                answer = Estimate(answer, (min(ends[0], answer), max(ends[1], answer)))
+                answer = SimulatedValue(answer, (min(ends[0], answer), max(ends[1], answer)))
         except _Unreadable as failure:
             (x,) = failure.args
             reason = self._plan.method.explain(self._readings[x].cause, failed=True)
@@ -100,7 +100,7 @@ class TargetSearch:
             warn_inaccurate(f"At {self._plan.paths[0]} = {answer:.6g}, the metric may miss its tolerance. {reason}")
         return answer
 
-    def reading(self, x: float) -> Reading:
+    def reading(self, x: float) -> MetricValue:
         """In overload, the metric is infinitely bad."""
         if x not in self._readings:
             values, statuses, causes = (array[0] for array in self._plan.run(np.array([[x]])))
@@ -113,7 +113,7 @@ class TargetSearch:
             value = self._sign * math.inf if statuses[0, worst] == Status.OVERLOADED else float(values[0, k])
             error = float(values[1, k]) if len(values) > 1 and math.isfinite(value) else 0.0
             outcome = int(statuses[0, worst]), int(causes[0, worst])
-            self._readings[x] = Reading(value, error, self._plan.queues[k], *outcome)
+            self._readings[x] = MetricValue(value, error, self._plan.queues[k], *outcome)
         return self._readings[x]
 
     def _excess(self, x: float, shift: int) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine import packing
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._interrupts import UNWATCHED, call_interruptibly, watch_for
 from fastpoll._laws.base import Floats
 from fastpoll._model.paths.targets import PROPORTIONAL

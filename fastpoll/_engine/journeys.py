@@ -1,21 +1,17 @@
-"""The time in the system: the record that its kernels take, and its law."""
+"""The time in the system: the record that its kernels take."""
 
-import math
 import mmap
 from typing import NamedTuple
 
 import numpy as np
 
-from fastpoll._engine.evaluations import MERGED_TOL, Kernels
-from fastpoll._engine.exact_law import ExactLaw
-from fastpoll._engine.solver import Solver, Variable, Workspace
-from fastpoll._laws.accuracy import no_far_tail
+from fastpoll._engine.evaluations import Kernels
+from fastpoll._engine.solver import Workspace
 from fastpoll._laws.base import Floats
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
 from fastpoll_kernels.journeys import entry
 from fastpoll_kernels.journeys.journey import LEVELS, Journey
 from fastpoll_kernels.journeys.particles import EXTRA_CELLS, Particles
-from fastpoll_kernels.tasks import Cause
 from fastpoll_kernels.transforms.branching.rows import row_length
 from fastpoll_kernels.transforms.query import Query
 
@@ -79,29 +75,3 @@ def new_journey(query: Query) -> Journey:
         rates=np.empty(LEVELS, variety.scalar),
         particles=particles,
     )
-
-
-class MergedLaw(ExactLaw):
-    """Of customers who have a choice of routes. The rarest paths make the far tail, and those are merged."""
-
-    _usual_tol, _mean_is_cheaper = MERGED_TOL, True
-
-    def _require_transform_at(self, real: float) -> None:
-        raise no_far_tail(f"omega: the real part {real:g} is negative", self._title)
-
-    def _decay_rate(self) -> float:
-        raise no_far_tail("decay_rate", self._title)
-
-    def _upper_end(self) -> float:
-        return math.inf if self._solver.balance.load > 0 else super()._upper_end()
-
-    def _has_far_tail(self) -> bool:
-        return True
-
-    @property
-    def _cause_in_the_tail(self) -> Cause:
-        return Cause.MERGED_PATHS
-
-
-def journey_law(title: str, solver: Solver, variable: Variable) -> ExactLaw:
-    return (MergedLaw if solver.has_levels(variable) else ExactLaw)(title, solver, variable)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from fastpoll._engine.results import Results
+from fastpoll._engine.results.laws import Results
 from fastpoll._engine.system import System
 from fastpoll._errors import NoLimitError
 from fastpoll._laws.base import Floats, Law

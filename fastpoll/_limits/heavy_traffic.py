@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from fastpoll._caching import cached_property
-from fastpoll._engine.epochs import Epochs
-from fastpoll._engine.selection import EVERY, Selector
+from fastpoll._engine.results.epochs import Epochs
+from fastpoll._engine.results.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._engine.translation.lines import Integers
 from fastpoll._errors import ModelError

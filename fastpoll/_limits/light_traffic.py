@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from fastpoll._caching import cached_property
-from fastpoll._engine.results import Results
+from fastpoll._engine.results.laws import Results
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Floats, Law

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from fastpoll._model.parts.base import Part, describe, more
+from fastpoll._model.parts.base import ModelPart, describe, more
 from fastpoll._model.view import ModelView
 
 _ROWS_SHOWN = 20
@@ -17,7 +17,7 @@ def _routes(model: ModelView, source: int) -> list[str]:
     return routes + more(end - start - _ROUTES_SHOWN)
 
 
-def _lines(parts: Sequence[Part]) -> list[str]:
+def _lines(parts: Sequence[ModelPart]) -> list[str]:
     return [f"        {part}," for part in (*parts[:_ROWS_SHOWN], *more(len(parts) - _ROWS_SHOWN))]
 
 
@@ -58,7 +58,7 @@ def as_html(model: ModelView) -> str:
     return "".join([_table(caption, "queue", model.queues, **further), *tables])
 
 
-def _table(caption: str, first: str, parts: Sequence[Part], **further: list[str]) -> str:
+def _table(caption: str, first: str, parts: Sequence[ModelPart], **further: list[str]) -> str:
     """A row for each part, a column for each key that any of them has, and `further` columns."""
     from html import escape
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from fastpoll._engine.exact_law import require_moment_order
-from fastpoll._engine.results import LAWS
+from fastpoll._engine.results.exact_law import require_moment_order
+from fastpoll._engine.results.laws import LAWS
 from fastpoll._errors import ModelError
 from fastpoll._model.validation.words import meant, show
 from fastpoll_kernels.tasks import Task, is_quantile

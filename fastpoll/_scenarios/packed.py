@@ -12,7 +12,7 @@ from fastpoll._engine.evaluations import OF_QUERIES, new_evaluation, set_accurac
 from fastpoll._engine.inversion import able_to_invert
 from fastpoll._engine.journeys import OF_JOURNEYS, new_journey
 from fastpoll._engine.pool import Pool
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._engine.translation.machine import Machine
 from fastpoll._interrupts import Watch, call_interruptibly
 from fastpoll._laws.base import Floats

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine.evaluations import effort_for
-from fastpoll._engine.selection import EVERY, Selector
+from fastpoll._engine.results.selection import EVERY, Selector
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, UnstableError
 from fastpoll._interrupts import Watch
 from fastpoll._laws.base import Floats
 from fastpoll._scenarios.method import Cells, Outcome, Wanted
 from fastpoll._scenarios.metrics import LOSS, Metric
-from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.options import Precision
 from fastpoll._simulation.precision import REMEDIES, Interrupted, Shortfall, run_to_precision
-from fastpoll._simulation.probes import Question, Statistic
 from fastpoll._simulation.questions import Whose
-from fastpoll._simulation.refusals import has_periods, require_runnable
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.refusals import has_periods, require_runnable
+from fastpoll._simulation.statistics.probes import Quantity, Statistic
 from fastpoll_kernels.simulation.state import PERIODS, Sample
 from fastpoll_kernels.status import Status
 from fastpoll_kernels.tasks import Task
@@ -122,9 +122,9 @@ class Simulated:
         self, net: System, cells: Sequence[Sequence[int]], watch: Watch
     ) -> Iterator[tuple[tuple[int, int], float, float, int]]:
         """Each cell with its value, error and cause. The server's periods have a run apart, which skips no cycle."""
-        lines = Lines(net)
+        lines = SimulatedLines(net)
         whose = Whose(net, lines, None if self._wanted.customer_class == EVERY else self._wanted.customer_class)
-        runs: tuple[dict[tuple[int, int], Question], ...] = {}, {}
+        runs: tuple[dict[tuple[int, int], Quantity], ...] = {}, {}
         for m, q in cells:
             metric, queue = self._wanted.metrics[m], self._wanted.queues[q]
             if metric.task == Task.LOAD:
@@ -152,14 +152,14 @@ class Simulated:
                 yield cell, estimate.value, estimate.error if estimate.weight else math.nan, shortfall
 
 
-def _question(metric: Metric, whose: Whose, queue: int | None) -> Question:
+def _question(metric: Metric, whose: Whose, queue: int | None) -> Quantity:
     if metric.task == LOSS:
         return whose.loss(queue)
     kind, x = Sample.SOJOURN if metric.served else _SAMPLES[metric.kind], metric.argument
     owners = whose.owners(kind, queue)
     if metric.task in _OF_MOMENTS:
-        return Question(kind, owners, _OF_MOMENTS[metric.task], x)
+        return Quantity(kind, owners, _OF_MOMENTS[metric.task], x)
     if metric.task in (Task.PPF, Task.ISF):
-        return Question(kind, owners, Statistic.QUANTILE, x if metric.task == Task.PPF else 1 - x)
+        return Quantity(kind, owners, Statistic.QUANTILE, x if metric.task == Task.PPF else 1 - x)
     bounds = (x - 1, x) if metric.is_mass else (x, math.inf) if metric.task == Task.SF else (-math.inf, x)
-    return Question(kind, owners, Statistic.SHARE, *bounds)
+    return Quantity(kind, owners, Statistic.SHARE, *bounds)

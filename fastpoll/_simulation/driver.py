@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._laws.arguments import Floats
 from fastpoll._model.model import Model
-from fastpoll._simulation.layout import Layout, bits_of
-from fastpoll._simulation.lines import Lines
+from fastpoll._simulation.setup.layout import Layout, bits_of
+from fastpoll._simulation.setup.lines import SimulatedLines
 from fastpoll_kernels.simulation import state
 from fastpoll_kernels.simulation.sampling import NONE
 from fastpoll_kernels.simulation.simulator import LOG_OF_A_STEP, advance
@@ -40,7 +40,7 @@ class Log(NamedTuple):
     ends: NDArray[np.int64]
 
 
-def stride_of(net: Model, lines: Lines) -> int:
+def stride_of(net: Model, lines: SimulatedLines) -> int:
     """More than the number of any owner of samples."""
     return max(len(lines.lines), len(net) + 1, len(net.arrivals))
 
@@ -55,7 +55,7 @@ class Simulator:
     def __init__(
         self,
         net: Model,
-        lines: Lines,
+        lines: SimulatedLines,
         key: int,
         watched: Iterable[Sample],
         parts: int,

@@ -16,15 +16,15 @@ import numpy as np
 from fastpoll._engine.system import System
 from fastpoll._errors import UnstableError
 from fastpoll._laws.arguments import Floats
-from fastpoll._simulation import diagnostics
 from fastpoll._simulation.driver import Crowded, Simulator, stride_of
-from fastpoll._simulation.estimates import FEW
-from fastpoll._simulation.intervals import BATCHES, correlation
-from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.options import Precision
-from fastpoll._simulation.probes import PARTS, WARM_UP, Estimate, Evidence, Probes, Question, Statistic
-from fastpoll._simulation.rare import RareTimes
-from fastpoll._simulation.refusals import timeless
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.refusals import timeless
+from fastpoll._simulation.statistics import diagnostics
+from fastpoll._simulation.statistics.estimates import FEW
+from fastpoll._simulation.statistics.intervals import BATCHES, correlation
+from fastpoll._simulation.statistics.probes import PARTS, WARM_UP, Evidence, Measurement, Probes, Quantity, Statistic
+from fastpoll._simulation.statistics.unmet import RareTimes
 from fastpoll_kernels.simulation.state import Rows, Sample
 
 _SHORTEST_PART = 128  # services
@@ -65,7 +65,7 @@ REMEDIES = {
 class Findings(NamedTuple):
     """By question, from so many services in so long a time, after the warm-up."""
 
-    estimates: list[Estimate]
+    estimates: list[Measurement]
     shortfalls: list[Shortfall]
     services: int
     duration: float
@@ -78,8 +78,8 @@ class Interrupted(Exception):
 
 def run_to_precision(
     net: System,
-    lines: Lines,
-    questions: Sequence[Question],
+    lines: SimulatedLines,
+    questions: Sequence[Quantity],
     precision: Precision,
     *,
     counted: np.ndarray | bool = True,
@@ -136,7 +136,7 @@ def _drift() -> UnstableError:
 class _Judge:
     """Decides whether a run is long enough."""
 
-    def __init__(self, net: System, lines: Lines, probes: Probes, precision: Precision) -> None:
+    def __init__(self, net: System, lines: SimulatedLines, probes: Probes, precision: Precision) -> None:
         self._probes, self._precision, self._rare = probes, precision, RareTimes(net, lines)
         self._timeless = partial(timeless, net, lines, precision.customers)
         self._memory = max(diagnostics.memory(net, lines), 1.0)
@@ -195,7 +195,7 @@ class _Judge:
                 return False
         return services >= max(diagnostics.MEMORIES * self._memory, FEW) or not self._needs_services
 
-    def _estimate(self, k: int, evidence: Evidence) -> Estimate:
+    def _estimate(self, k: int, evidence: Evidence) -> Measurement:
         question, estimate = self._probes.questions[k], self._probes.estimate(k, evidence)
         is_moment_of_waits = question.kind == Sample.WAIT and question.statistic is Statistic.MOMENT
         return (
@@ -204,16 +204,16 @@ class _Judge:
             else estimate
         )
 
-    def _allowed(self, k: int, estimate: Estimate) -> float:
+    def _allowed(self, k: int, estimate: Measurement) -> float:
         if self._probes.questions[k].statistic is Statistic.SHARE:
             return self._precision.tol
         return self._precision.rtol * estimate.value
 
-    def _is_coarse(self, k: int, estimate: Estimate) -> bool:
+    def _is_coarse(self, k: int, estimate: Measurement) -> bool:
         limit = _COARSE * max(self._allowed(k, estimate), estimate.error)
         return self._refinements < _MOST_REFINEMENTS and estimate.coarseness > limit
 
-    def _shortfall(self, k: int, estimate: Estimate) -> Shortfall:
+    def _shortfall(self, k: int, estimate: Measurement) -> Shortfall:
         if not estimate.weight:
             return Shortfall.NO_SAMPLES if self._probes.questions[k].owners else Shortfall.NONE
         if estimate.correlation > diagnostics.CORRELATED and estimate.scatter > _NEGLIGIBLE_SCATTER:

@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastpoll._engine.system import System
-from fastpoll._simulation.lines import Lines
-from fastpoll._simulation.probes import Question, Statistic
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.statistics.probes import Quantity, Statistic
 from fastpoll_kernels.simulation.state import PERIODS, Sample
 
 
 class Whose:
     """The customers of one class, or everyone. A queue of None stands for all queues."""
 
-    def __init__(self, net: System, lines: Lines, customer_class: int | None) -> None:
+    def __init__(self, net: System, lines: SimulatedLines, customer_class: int | None) -> None:
         self._net, self._lines = net, lines
         self._of_class = np.ones(len(lines.lines), bool) if customer_class is None else lines.classes == customer_class
         self._used = net._traffic.served[lines.classes, lines.queues] > 0
@@ -31,8 +31,8 @@ class Whose:
         chosen = self.lines(queue) & self._used
         return tuple(np.flatnonzero(chosen & self._entered if kind == Sample.JOURNEY else chosen).tolist())
 
-    def loss(self, queue: int | None) -> Question:
+    def loss(self, queue: int | None) -> Quantity:
         """It has no owners if no one can be lost."""
         owners = self.owners(Sample.LOSS, queue)
         can_lose = any(self._net.queues[self._lines.queues[k]].capacity for k in owners)
-        return Question(Sample.LOSS, owners if can_lose else (), Statistic.SHARE, 0.0)
+        return Quantity(Sample.LOSS, owners if can_lose else (), Statistic.SHARE, 0.0)

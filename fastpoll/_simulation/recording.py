@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from fastpoll._model.model import Model
 from fastpoll._simulation.driver import Log, Simulator, stride_of
-from fastpoll._simulation.estimates import Floats, Samples
-from fastpoll._simulation.lines import Lines
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.statistics.estimates import Floats, Samples
 from fastpoll_kernels.simulation.state import Sample
 
 _WARM_UP = 10  # the recorded part of a run is so many times as long
@@ -34,7 +34,7 @@ class Experiment(NamedTuple):
     """A run of so many services, after a warm-up, that can be repeated."""
 
     net: Model
-    lines: Lines
+    lines: SimulatedLines
     key: int
     services: int
 

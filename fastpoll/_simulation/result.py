@@ -10,10 +10,19 @@ from fastpoll._engine.system import System
 from fastpoll._errors import ModelError, warn_inaccurate
 from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.names import is_every
-from fastpoll._simulation import diagnostics
-from fastpoll._simulation.estimates import ESTIMATES, FEW, LIMITS, Floats, Missing, Samples, Series, columns_of
-from fastpoll._simulation.rare import RareTimes
-from fastpoll._simulation.refusals import has_periods, timeless
+from fastpoll._simulation.setup.refusals import has_periods, timeless
+from fastpoll._simulation.statistics import diagnostics
+from fastpoll._simulation.statistics.estimates import (
+    ESTIMATES,
+    FEW,
+    LIMITS,
+    Floats,
+    Missing,
+    Samples,
+    SampleSeries,
+    columns_of,
+)
+from fastpoll._simulation.statistics.unmet import RareTimes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -228,10 +237,10 @@ class Simulation:
     def _cycles(self) -> tuple[Samples, int]:
         return self._experiment.cycles()
 
-    def _times_of_customers(self, entrances: NDArray[np.bool_]) -> Series:
+    def _times_of_customers(self, entrances: NDArray[np.bool_]) -> SampleSeries:
         return self._departures.select(np.pad(entrances, (0, len(self._net.arrivals))))
 
-    def _times_of_order(self, k: int) -> Series:
+    def _times_of_order(self, k: int) -> SampleSeries:
         first = len(self._lines.lines)
         return self._departures.select(np.arange(first + len(self._net.arrivals)) == first + k)
 
@@ -242,7 +251,7 @@ def _warn(reason: str) -> bool:
     return bool(reason)
 
 
-def note_on(waits: Series, flow: float, whose: str = "") -> str:
+def note_on(waits: SampleSeries, flow: float, whose: str = "") -> str:
     """Why some waits have no estimates or no intervals, if so."""
     if flow == 0:
         return f"no one{whose} enters this queue"

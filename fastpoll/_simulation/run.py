@@ -6,10 +6,10 @@ from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
 from fastpoll._model.validation.words import show
-from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.options import checked_count, key_of
-from fastpoll._simulation.refusals import MOST_CUSTOMERS, require_runnable
 from fastpoll._simulation.result import Simulation
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.refusals import MOST_CUSTOMERS, require_runnable
 
 
 def simulate(net: System, customers: int = 10**6, seed: Any = None) -> Simulation:
@@ -41,7 +41,7 @@ def simulate(net: System, customers: int = 10**6, seed: Any = None) -> Simulatio
     with uninterrupted():
         from fastpoll._simulation.recording import Experiment  # it imports Numba
 
-    lines = Lines(net)
+    lines = SimulatedLines(net)
     require_runnable(net, lines, count)
 
     return Simulation(net, Experiment(net, lines, key, count))

@@ -61,7 +61,7 @@ class Batches:
         return block
 
 
-class Backlog:
+class InFlight:
     """The work that is in flight on a cluster, and whether more is needed to make the cluster grow.
 
     An adaptive cluster asks for a thread for every `target_seconds` of the work that has been submitted. A few tasks

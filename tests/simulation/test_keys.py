@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import fastpoll as fp
 from fastpoll._simulation import driver
-from fastpoll._simulation.curves import curve
+from fastpoll._simulation.setup.curves import curve
 from support import general_networks
 from support.general_networks import GENERAL
 

@@ -8,7 +8,7 @@ import pytest
 
 import fastpoll as fp
 from fastpoll._simulation.driver import Simulator
-from fastpoll._simulation.lines import Lines
+from fastpoll._simulation.setup.lines import SimulatedLines
 from fastpoll_kernels.simulation.state import Sample
 
 COUNT = 400
@@ -100,7 +100,7 @@ class Literal:
 @pytest.mark.parametrize("seed", range(60))
 def test_every_wait(seed):
     net = constant_network(np.random.default_rng(seed))
-    simulator = Simulator(net, Lines(net), seed, [Sample.WAIT], 1)
+    simulator = Simulator(net, SimulatedLines(net), seed, [Sample.WAIT], 1)
     steps, simulator._steps = simulator._steps, 0
     next(simulator.logs(0, 1, COUNT))  # this only starts the streams
     literal, simulator._steps = Literal(net, simulator._world.streams["next"][len(net) :]), steps

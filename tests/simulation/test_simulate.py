@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import fastpoll as fp
-from fastpoll._simulation import driver, layout
+from fastpoll._simulation import driver
+from fastpoll._simulation.setup import layout
 from support import naive, networks
 
 REWORK = fp.Network.from_dict(networks.MODELS["rework 0.7"])

@@ -10,7 +10,7 @@ from fastpoll._cli.output.streams import data_stream, say
 from fastpoll._cli.output.summaries import circumstances
 from fastpoll._cli.output.tables import Format, csv_cell, json_record, json_text, print_table, rounded
 from fastpoll._decisions.tables.objective import Score
-from fastpoll._decisions.targets import Estimate, TargetSearch
+from fastpoll._decisions.targets import SimulatedValue, TargetSearch
 from fastpoll._errors import ModelError
 from fastpoll._laws.accuracy import Accuracy
 from fastpoll._model.paths.parameters import locate, spell
@@ -49,7 +49,7 @@ def solve(
     value, today = search.run(), search.range.today
     reading = search.reading(value)
     found = {"path": path, "value": float(value)}
-    found |= dict(zip(("low", "high"), value.interval, strict=True)) if isinstance(value, Estimate) else {}
+    found |= dict(zip(("low", "high"), value.interval, strict=True)) if isinstance(value, SimulatedValue) else {}
     found |= {"today": math.nan if today is None else today, "change_%": _percent(value, today)}
     found |= {"queue": reading.queue, "metric": metric, "target": aim, "reached": reading.value}
     if form is Format.json:
@@ -57,7 +57,9 @@ def solve(
     elif form is Format.csv:
         _print_csv(list(found), [list(found.values())])
     else:
-        interval = " (95% interval: {:.6g} to {:.6g})".format(*value.interval) if isinstance(value, Estimate) else ""
+        interval = (
+            " (95% interval: {:.6g} to {:.6g})".format(*value.interval) if isinstance(value, SimulatedValue) else ""
+        )
         say(f"{path} = {value:.6g}{interval}")
         say(_change(value, today))
         level = rounded(reading.value) + f" ± {reading.error:.2g}" * bool(reading.error)

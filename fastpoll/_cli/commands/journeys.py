@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fastpoll._cli.output.tables import Columns
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._network import Network
 
 KEY, TITLE = "time_in_system", "Time in the system"
 
 
-class Journey(NamedTuple):
+class JourneyRow(NamedTuple):
     """Whose time a row is about. `position` is that of the class or the order."""
 
     name: str
@@ -19,21 +19,21 @@ class Journey(NamedTuple):
     position: int
 
 
-def journeys(net: Network, named_classes: list[int]) -> list[Journey]:
+def journeys(net: Network, named_classes: list[int]) -> list[JourneyRow]:
     """The rows of the classes that are named, or else all that someone takes."""
-    everyone = Journey("everyone", "everyone", EVERY)
-    classes = [Journey(kind.name, "class", c) for c, kind in enumerate(net.classes)]
+    everyone = JourneyRow("everyone", "everyone", EVERY)
+    classes = [JourneyRow(kind.name, "class", c) for c, kind in enumerate(net.classes)]
     if named_classes:
         return [everyone if c == EVERY else classes[c] for c in named_classes]
     served = net._traffic.served
     leaving = [row for row in classes if net.classes[row.position].population is None and served[row.position].any()]
     orders = [
-        Journey(net._order_directory.names[k], "order", k)
+        JourneyRow(net._order_directory.names[k], "order", k)
         for k, order in enumerate(net.arrivals)
         if order._brings_anyone
     ]
     return [everyone, *leaving, *orders]
 
 
-def labels(rows: list[Journey]) -> Columns:
+def labels(rows: list[JourneyRow]) -> Columns:
     return {"name": np.array([row.name for row in rows], object), "kind": np.array([row.kind for row in rows], object)}

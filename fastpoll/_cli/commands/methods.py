@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fastpoll._caching import cached_property
-from fastpoll._cli.commands.journeys import Journey
+from fastpoll._cli.commands.journeys import JourneyRow
 from fastpoll._cli.commands.selection import Row, Selection
 from fastpoll._cli.input.inputs import name_or_all
 from fastpoll._cli.output.summaries import Figures, circumstances
 from fastpoll._cli.output.tables import Columns
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._errors import ModelError, NoLimitError
 from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.base import Law
@@ -53,7 +53,7 @@ class ExactAnalysis:
     def waits(self, selection: Selection) -> Columns:
         return selection.gather(lambda queues, c: self._net._summary_columns(queues, c, self._levels, self._accuracy))
 
-    def journey(self, row: Journey) -> Entry:
+    def journey(self, row: JourneyRow) -> Entry:
         if row.kind == "order":
             return self._order(row.position)
         return _entry(lambda: self._source.time_in_system(customer_class=name_or_all(row.position)))

@@ -12,20 +12,20 @@ from fastpoll._cli.commands.selection import Selection
 from fastpoll._cli.input.inputs import name_or_all
 from fastpoll._cli.output.summaries import Summary, circumstances, show
 from fastpoll._cli.output.tables import Columns, Format
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._errors import warn_inaccurate
 from fastpoll._laws.accuracy import Accuracy
 from fastpoll._laws.base import Floats
 from fastpoll._laws.summary import Levels
 from fastpoll._network import Network
-from fastpoll._simulation.lines import Lines
 from fastpoll._simulation.options import Sampling
 from fastpoll._simulation.precision import REMEDIES, Findings, run_to_precision
-from fastpoll._simulation.probes import Estimate, Question, Statistic
 from fastpoll._simulation.questions import Whose
-from fastpoll._simulation.refusals import require_runnable
 from fastpoll._simulation.result import Simulation
 from fastpoll._simulation.run import simulate as run_simulation
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.refusals import require_runnable
+from fastpoll._simulation.statistics.probes import Measurement, Quantity, Statistic
 from fastpoll_kernels.simulation.state import Sample
 
 Row = tuple[Sample, tuple[int, ...]]  # a kind of sample, and whose
@@ -59,7 +59,7 @@ class _Runs:
     """Each table, and each class's part of one, has a run of its own with the same random numbers."""
 
     def __init__(self, net: Network, levels: Levels, sampling: Sampling, accuracy: Accuracy) -> None:
-        self._net, self._lines, self._seed = net, Lines(net), sampling.seed
+        self._net, self._lines, self._seed = net, SimulatedLines(net), sampling.seed
         self.precision = sampling.to(accuracy.tol, accuracy.rtol)
         self._statistics = {"mean": (Statistic.MOMENT, 1.0), "std": (Statistic.STD, 1.0)}
         self._statistics |= {name: (Statistic.QUANTILE, level) for name, level in levels.items()}
@@ -79,7 +79,7 @@ class _Runs:
             columns["loss"] = np.nan_to_num([estimate.value for estimate in findings.estimates[-len(losses) :]])
         return columns | limits
 
-    def times_in_system(self, rows: Sequence[journeys.Journey]) -> Columns:
+    def times_in_system(self, rows: Sequence[journeys.JourneyRow]) -> Columns:
         def owners(kind: str, position: int) -> Row:
             if kind == "order":
                 return Sample.ORDER, (position,) * self._net.arrivals[position]._brings_anyone
@@ -92,7 +92,7 @@ class _Runs:
     def sample_of_waits(self, queue: int, customer_class: int) -> Floats:
         return self._recorded.waiting_times(name_or_all(queue), name_or_all(customer_class))
 
-    def sample_of_times(self, row: journeys.Journey) -> Floats:
+    def sample_of_times(self, row: journeys.JourneyRow) -> Floats:
         if row.kind == "order":
             return self._recorded.order_times(row.position)
         return self._recorded.times_in_system(customer_class=None if row.kind == "everyone" else row.position)
@@ -102,16 +102,16 @@ class _Runs:
         """A picture needs samples, so it shows a run of the usual length."""
         return run_simulation(self._net, seed=self._seed)
 
-    def _measure(self, rows: Sequence[Row], further: list[Question], absence: str) -> tuple[Columns, Columns, Findings]:
+    def _measure(self, rows: Sequence[Row], further: list[Quantity], absence: str) -> tuple[Columns, Columns, Findings]:
         """The columns of the estimates, and those that follow them. The further questions' answers come last."""
-        questions = [Question(*row, *statistic) for statistic in self._statistics.values() for row in rows] + further
+        questions = [Quantity(*row, *statistic) for statistic in self._statistics.values() for row in rows] + further
         findings = run_to_precision(self._net, self._lines, questions, self.precision)
         for shortfall in sorted(set(filter(None, findings.shortfalls))):
             warn_inaccurate(REMEDIES[shortfall])
         table = np.array(findings.estimates[: len(questions) - len(further)]).reshape(
-            -1, len(rows), len(Estimate._fields)
+            -1, len(rows), len(Measurement._fields)
         )
-        found = {name: Estimate._make(column.T) for name, column in zip(self._statistics, table, strict=True)}
+        found = {name: Measurement._make(column.T) for name, column in zip(self._statistics, table, strict=True)}
         limits = {
             f"{name}_{side}": np.where(x.weight, getattr(x, side), np.nan)
             for name, x in found.items()

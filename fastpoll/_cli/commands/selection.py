@@ -8,7 +8,7 @@ import numpy as np
 from fastpoll._cli.commands.journeys import journeys
 from fastpoll._cli.input import inputs
 from fastpoll._cli.output.tables import Columns
-from fastpoll._engine.selection import EVERY, Selector
+from fastpoll._engine.results.selection import EVERY, Selector
 from fastpoll._errors import ModelError
 from fastpoll._network import Network
 

@@ -10,13 +10,13 @@ from fastpoll._cli.commands.selection import Selection
 from fastpoll._cli.input.inputs import name_or_all
 from fastpoll._cli.output.summaries import Summary, circumstances, show
 from fastpoll._cli.output.tables import Columns, Format
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._laws.base import Floats
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of
 from fastpoll._network import Network
-from fastpoll._simulation.estimates import Series
 from fastpoll._simulation.result import Simulation, note_on
 from fastpoll._simulation.run import simulate as run_simulation
+from fastpoll._simulation.statistics.estimates import SampleSeries
 
 _USUAL = levels_of(PERCENTILES)  # those that the simulator's own tables have
 _SIDES = ("_low", "_high")
@@ -65,7 +65,9 @@ def _waits(run: Simulation, queues: list[int], customer_class: int | None, level
     return {name: column[queues] for name, column in columns.items()}
 
 
-def _times_in_system(run: Simulation, rows: list[journeys.Journey], levels: Levels) -> tuple[list[Series], Columns]:
+def _times_in_system(
+    run: Simulation, rows: list[journeys.JourneyRow], levels: Levels
+) -> tuple[list[SampleSeries], Columns]:
     """The times of some rows of `Simulation.time_in_system_summary`, and those rows."""
     series = []
     for _, kind, position in rows:
@@ -82,7 +84,7 @@ def _times_in_system(run: Simulation, rows: list[journeys.Journey], levels: Leve
     return series, _at_levels({name: column[places] for name, column in table.items()}, series, levels)
 
 
-def _at_levels(columns: Columns, series: Sequence[Series], levels: Levels) -> Columns:
+def _at_levels(columns: Columns, series: Sequence[SampleSeries], levels: Levels) -> Columns:
     """A table of the simulator's, with these percentiles and their limits in the places of its usual ones."""
     found = np.array([one.percentiles(levels.values()) for one in series])
     first, replaced = next(iter(_USUAL)), {name + side for name in _USUAL for side in ("", *_SIDES)}

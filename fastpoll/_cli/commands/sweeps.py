@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from fastpoll._cli.input import inputs
-from fastpoll._cli.input.designs import Design, unchanged
+from fastpoll._cli.input.designs import GivenDesign, unchanged
 from fastpoll._cli.output import outputs
 from fastpoll._cli.output.streams import data_stream, is_terminal, tell
 from fastpoll._cli.output.sweep_rows import SweepRows
@@ -27,7 +27,7 @@ _CONNECT_SECONDS = 10
 
 def sweep(
     net: Network,
-    design: Design,
+    design: GivenDesign,
     metrics: list[str],
     queues: list[str | int] | None,
     customer_class: int | None,
@@ -55,7 +55,7 @@ def sweep(
     with uninterrupted():
         from fastpoll._sweep import api
 
-    def run(part: Design, **where: Any) -> "xr.Dataset":
+    def run(part: GivenDesign, **where: Any) -> "xr.Dataset":
         grid, points = (part.swept, None) if part.is_grid else (None, part.labels | part.swept)
         distinct = list(dict.fromkeys(metrics))
         return api.sweep(net, grid, points, distinct, queues=queues, customer_class=customer_class, **how, **where)
@@ -86,7 +86,7 @@ def sweep(
         rows.write_csv(data_stream())
 
 
-def _has_bars(design: Design) -> bool:
+def _has_bars(design: GivenDesign) -> bool:
     """Mere row numbers and a few stray notes name nothing, but serve where no other picture does."""
     with uninterrupted():
         from fastpoll._plots.bars import MOST_BARS
@@ -98,7 +98,7 @@ def _has_bars(design: Design) -> bool:
     return are_names or sum(len(set(column.tolist())) > 1 for column in design.values.values()) > 2
 
 
-def _draw(net: Network, parts: list[tuple["xr.Dataset", Design]], customer_class: str | None, path: str) -> None:
+def _draw(net: Network, parts: list[tuple["xr.Dataset", GivenDesign]], customer_class: str | None, path: str) -> None:
     """The last part is the sweep itself."""
     with uninterrupted():
         from fastpoll._plots.bars import bar_figure
@@ -114,7 +114,7 @@ def _draw(net: Network, parts: list[tuple["xr.Dataset", Design]], customer_class
         save(sweep_figure(result, design.values, shown, customer_class), path)
 
 
-def _checked_out(out: str | None, form: Format | None, design: Design, compare: bool) -> str | None:
+def _checked_out(out: str | None, form: Format | None, design: GivenDesign, compare: bool) -> str | None:
     """Check `--out`, and return its suffix."""
     if out is None:
         return None

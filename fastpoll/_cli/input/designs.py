@@ -31,7 +31,7 @@ _NAMING = ("scenario", "name", "label", "case", "description", "run", "point", "
 _UNCHANGED = "unchanged"
 
 
-class Design(NamedTuple):
+class GivenDesign(NamedTuple):
     """Values by parameter path: the columns of a file of points, or else the axes of a grid."""
 
     swept: dict[str, Any]  # as the sweep takes them
@@ -55,19 +55,23 @@ class Design(NamedTuple):
         return min(self.labels, key=lambda heading: ranks.get(heading, len(_NAMING)), default=None)
 
 
-def unchanged(net: System, other: Design) -> Design:
+def unchanged(net: System, other: GivenDesign) -> GivenDesign:
     """One point with the same columns, which changes nothing."""
     labels = {heading: np.array([_UNCHANGED * (heading == other.name_column)], object) for heading in other.labels}
     points = _design(net, {path: np.array([None]) for path in other.values}, labels, "")
     return points._replace(swept={"load": WhatIfs([""])})  # of the paths, some would be warned of again
 
 
-def _design(net: System, columns: dict[str, NDArray[Any]], labels: dict[str, NDArray[Any]], file: str | None) -> Design:
+def _design(
+    net: System, columns: dict[str, NDArray[Any]], labels: dict[str, NDArray[Any]], file: str | None
+) -> GivenDesign:
     swept = {path: what_ifs.as_swept(net, path, cells) for path, cells in columns.items()}
-    return Design(swept, what_ifs.as_shown(net, columns), labels, file)
+    return GivenDesign(swept, what_ifs.as_shown(net, columns), labels, file)
 
 
-def design(model: System, vary: list[str] | None, points: str | None, encoding: str | None, unit: str | None) -> Design:
+def design(
+    model: System, vary: list[str] | None, points: str | None, encoding: str | None, unit: str | None
+) -> GivenDesign:
     if points is not None:
         if vary:
             raise ModelError("--vary and --points cannot be combined. Add a column to the file of points instead.")

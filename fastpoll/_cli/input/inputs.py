@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from fastpoll._cli.input import assignments
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._errors import ModelError
 from fastpoll._files.output import require_apart
 from fastpoll._laws.summary import PERCENTILES, Levels, levels_of

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from fastpoll._cli.input.designs import Design
+from fastpoll._cli.input.designs import GivenDesign
 from fastpoll._cli.output.tables import csv_cell, json_record, json_text, print_table, rounded
 from fastpoll._cli.output.workbooks import write_workbook
 
@@ -29,7 +29,7 @@ class SweepRows:
     The rows of the `unchanged` model come first, if it is given, and each metric is then followed by its change.
     """
 
-    def __init__(self, result: "xr.Dataset", design: Design, unchanged: "SweepRows | None" = None) -> None:
+    def __init__(self, result: "xr.Dataset", design: GivenDesign, unchanged: "SweepRows | None" = None) -> None:
         self._result, self._design, self._unchanged = result.transpose(..., "queue"), design, unchanged
         self._metrics = [str(name) for name in result.data_vars if name != "status"]
         self._given = design.labels | design.values

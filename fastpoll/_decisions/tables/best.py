@@ -14,7 +14,7 @@ from fastpoll._decisions.tables.moves import Moves
 from fastpoll._decisions.tables.objective import Objective, Score, scores_of
 from fastpoll._decisions.tables.space import Space, Table
 from fastpoll._decisions.tables.starts import mean_setups, starting_tables
-from fastpoll._engine.results import LAWS
+from fastpoll._engine.results.laws import LAWS
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, UnstableError, warn_inaccurate
 from fastpoll._extras import uninterrupted

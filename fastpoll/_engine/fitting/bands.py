@@ -39,7 +39,7 @@ def band_of(scv: ArrayLike) -> Any:
     return 2 ** (np.ceil(_BANDS_PER_OCTAVE * np.log2(scv)) / _BANDS_PER_OCTAVE)
 
 
-def _frequencies(rule: densities.Rule) -> Floats:
+def _frequencies(rule: densities.QuadratureRule) -> Floats:
     sizes = abs(np.exp(-_SCOUTS[:, None] * rule.nodes) @ rule.weights).max(axis=1)
     second, third = (abs(rule.nodes**order @ rule.weights) for order in (2, 3))
     lowest, highest = FIT_FLOOR * (second / third).min() ** 2, 2 * abs(_SCOUTS[sizes > _NEGLIGIBLE][-1])
@@ -50,7 +50,7 @@ def _frequencies(rule: densities.Rule) -> Floats:
     )
 
 
-def _deepest_tilt(rule: densities.Rule) -> tuple[float, float]:
+def _deepest_tilt(rule: densities.QuadratureRule) -> tuple[float, float]:
     """How far left of 0 to fit a light tail's transform, and its size there."""
     with np.errstate(over="ignore", invalid="ignore"):
         growth = np.exp(_TILTS[:, None] * rule.nodes)
@@ -59,7 +59,7 @@ def _deepest_tilt(rule: densities.Rule) -> tuple[float, float]:
     return _TILTS[last], sizes[last]
 
 
-def _samples(rule: densities.Rule, tilt: float, size: float) -> rational.Samples:
+def _samples(rule: densities.QuadratureRule, tilt: float, size: float) -> rational.TransformSamples:
     """(1 − LST(s))/s. Near 0 its error has to fall with s, because heavy traffic magnifies it there."""
     frequencies = _frequencies(rule)
     s: Any = 1j * frequencies
@@ -69,7 +69,7 @@ def _samples(rule: densities.Rule, tilt: float, size: float) -> rational.Samples
         s, weights = np.append(s, line), np.append(weights, abs(line) * FIT_ERROR / (TILTED_FIT_ERROR * size))
     order = np.argsort(s.imag)
     s, weights = s[order], weights[order]
-    return rational.Samples(s + tilt, -np.expm1(-s[:, None] * rule.nodes) @ rule.weights / s[:, None], weights)
+    return rational.TransformSamples(s + tilt, -np.expm1(-s[:, None] * rule.nodes) @ rule.weights / s[:, None], weights)
 
 
 def _fit_band(family: type[Fitted], top: float) -> Floats:

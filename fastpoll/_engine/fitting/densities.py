@@ -21,7 +21,7 @@ _NORMAL_REACH, _NORMAL_START = 9.0, 8.0  # standard deviations, with 1e-19 and 6
 _LOG_REACH, _LOG_START = (-39.0, 6.5), -33.0
 
 
-class Rule(NamedTuple):
+class QuadratureRule(NamedTuple):
     """For several times at once, each of which is delay + (1 − delay)·Y, with a Y of mean 1."""
 
     delay: float  # the chance of a shorter time is lost in rounding. Without it, a narrow law would need many poles
@@ -30,9 +30,9 @@ class Rule(NamedTuple):
     log_moments: Floats  # of the times themselves, by order from 0 up
 
 
-def _rule(log_delay: float, logarithms: Complexes, densities: Complexes, log_moments: Floats) -> Rule:
+def _rule(log_delay: float, logarithms: Complexes, densities: Complexes, log_moments: Floats) -> QuadratureRule:
     nodes: Any = math.exp(log_delay) * np.expm1(logarithms - log_delay) / -math.expm1(log_delay)
-    return Rule(math.exp(log_delay), nodes, densities / densities.sum(axis=0), log_moments)
+    return QuadratureRule(math.exp(log_delay), nodes, densities / densities.sum(axis=0), log_moments)
 
 
 def _ray(starts: Floats, ends: Floats, angle: float) -> Any:
@@ -40,7 +40,7 @@ def _ray(starts: Floats, ends: Floats, angle: float) -> Any:
     return np.arange(math.floor(starts.min() / step), math.ceil(ends.max() / step) + 1) * step - 1j * angle
 
 
-def lognormal(scvs: Floats, orders: int) -> Rule:
+def lognormal(scvs: Floats, orders: int) -> QuadratureRule:
     mu, sigma = np.array([lognormal_parameters(scv) for scv in scvs]).T
     ends = mu + _NORMAL_REACH * sigma + 2 * sigma**2  # the second moment comes from so much further out
     v = _ray(mu - _NORMAL_REACH * sigma, ends, min(_NORMAL_TURN * sigma.min(), _STEEPEST))
@@ -49,7 +49,7 @@ def lognormal(scvs: Floats, orders: int) -> Rule:
     return _rule((mu - _NORMAL_START * sigma).min(), v, densities, n * (n - 1) / 2 * sigma**2)
 
 
-def weibull(scvs: Floats, orders: int) -> Rule:
+def weibull(scvs: Floats, orders: int) -> QuadratureRule:
     mu, sigma = np.array([weibull_parameters(scv) for scv in scvs]).T
     angle = _STEEPEST * (_TILTED_TURN * sigma.min() if scvs.min() < 1 else 1.0)
     v = _ray(mu + _LOG_REACH[0] * sigma, mu + _LOG_REACH[1] * sigma, angle)

@@ -23,7 +23,7 @@ _MARGIN = 100  # a pole that moves so far beyond all the others may be dropped
 _ROUGH, _STRIDE = 1e-7, 6  # above this error, neighbouring functions are so alike that one in so many places the poles
 
 
-class Samples(NamedTuple):
+class TransformSamples(NamedTuple):
     """Functions that vanish at infinity and are real on the real axis. The first and last point stand for 0 and ∞."""
 
     s: Complexes  # in order of size
@@ -79,7 +79,7 @@ def _zeros(sections: Floats, shares: Floats) -> Complexes:
     return np.concatenate(zeros)
 
 
-def _relocated(sections: Floats, samples: Samples, stride: int) -> Floats:
+def _relocated(sections: Floats, samples: TransformSamples, stride: int) -> Floats:
     """Better poles: the zeros of the σ, with the present poles, for which σ times each function fits best."""
     s, values, weights = samples
     sigma = np.column_stack([_orthonormal(sections, s), np.ones(len(s))])
@@ -112,7 +112,7 @@ def _with_more(sections: Floats, s: Complexes, excess: Floats) -> Floats:
     return _in_order(np.vstack([sections, np.column_stack([frequencies, frequencies**2])]))
 
 
-def fit(samples: Samples, tolerance: float) -> tuple[Floats, Floats, float]:
+def fit(samples: TransformSamples, tolerance: float) -> tuple[Floats, Floats, float]:
     """The sections, the α and β of each function, and the largest weighted error, which should meet the tolerance."""
     sections, errors = np.column_stack([_FIRST_FREQUENCIES, _FIRST_FREQUENCIES**2]), np.ones(1)
     while True:

@@ -31,7 +31,7 @@ class Stream(NamedTuple):
     exceptions: dict[int, float]  # by position: 2q for a visit to queue q, and 2q + 1 for the switch-over after it
 
 
-class Permanent(NamedTuple):
+class PermanentClass(NamedTuple):
     customer_class: int
     population: int
     rooms: Integers
@@ -83,7 +83,7 @@ class Machine:
         if self.period > 1:
             steps.repeat(self.period)
         self.permanent = [
-            Permanent(c, kinds[c].population or 0, x.rooms, x.limit(self.period)) for c, x in chains.items()
+            PermanentClass(c, kinds[c].population or 0, x.rooms, x.limit(self.period)) for c, x in chains.items()
         ]
         self.overhead_lines = lines.own[list(overhead)]
         self.forced = bool(overhead or self.permanent)

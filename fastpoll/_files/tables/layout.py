@@ -17,7 +17,7 @@ class Area(NamedTuple):
     columns: range
 
 
-class Layout(NamedTuple):
+class SheetLayout(NamedTuple):
     hidden: set[int]  # line numbers
     merged: list[Area]
     totals: list[Area]  # the totals rows of the sheet's tables
@@ -34,7 +34,7 @@ def area(reference: str) -> Area:
     return Area(range(top or 1, (bottom or 0) + 1), range((left or 1) - 1, right or 0))
 
 
-def read_layout(archive: ZipFile, title: str) -> Layout:
+def read_layout(archive: ZipFile, title: str) -> SheetLayout:
     book = next(iter(_related(archive, "", "officeDocument").values()), "xl/workbook.xml")
     settings = list(_elements(archive, book, "sheet", "calcPr"))
     key = next(x["id"] for tag, x in settings if tag == "sheet" and x["name"] == title)
@@ -60,7 +60,7 @@ def read_layout(archive: ZipFile, title: str) -> Layout:
             if count := int(x.get("totalsRowCount", 0)):
                 whole = area(x["ref"])
                 totals.append(whole._replace(lines=whole.lines[-count:]))
-    return Layout(hidden, merged, totals, asks, is_manual or calculation.get("calcCompleted") in _FALSE)
+    return SheetLayout(hidden, merged, totals, asks, is_manual or calculation.get("calcCompleted") in _FALSE)
 
 
 def _related(archive: ZipFile, part: str, kind: str) -> dict[str, str]:

@@ -25,7 +25,7 @@ _PLAINLY_MARKED = 0.005  # below this chance of its looks, a footer may also hol
 _LEAST_OUTLIER = 0.1  # a sum is also far above its terms, but a heavy tail gives such samples at least this often
 
 
-class Summary(NamedTuple):
+class SummaryRows(NamedTuple):
     """Rows that seem to summarise the others. `what` names their statistics, and `chance` is that of true samples."""
 
     rows: Sequence[int]
@@ -44,14 +44,14 @@ class _Match(NamedTuple):
     is_total: bool = False  # the sum or the mean, which is worth a warning even if it is likely to be chance
 
 
-def find_summary(table: Table, column: int, values: Values) -> Summary | None:
+def find_summary(table: Table, column: int, values: Values) -> SummaryRows | None:
     """The rows that are likeliest to summarise a column, if any may."""
     footers = (_footer(table, column, values, start) for start in range(max(len(values) - FOOT, 2), len(values)))
     found = [_top_total(table, column, values), _subtotals(table, column, values), *footers]
     return min(filter(None, found), key=lambda summary: summary.chance, default=None)
 
 
-def _footer(table: Table, column: int, values: Values, start: int) -> Summary | None:
+def _footer(table: Table, column: int, values: Values, start: int) -> SummaryRows | None:
     rows, lines = range(start, len(values)), table.lines
     is_apart = lines[start] - lines[start - 1] > 1 and lines[start - 1] - lines[0] == start - 1
     by_looks = chance_of_labels(table, column, rows, range(start)) * (_AFTER_BLANK if is_apart else 1)
@@ -70,26 +70,26 @@ def _footer(table: Table, column: int, values: Values, start: int) -> Summary | 
     if stands_out:
         if unexplained <= len(found) and (by_looks < _PLAINLY_MARKED or not unexplained):
             is_suspect = chance < _UNLIKELY or all(match.is_total for match in found)
-            return Summary(rows, what, True, chance) if is_suspect else None
+            return SummaryRows(rows, what, True, chance) if is_suspect else None
         is_suspect = chance < _BEYOND_CHANCE or names_a_total(table, column, start)
-        return Summary(rows, what, True, _UNLIKELY) if is_suspect else None
+        return SummaryRows(rows, what, True, _UNLIKELY) if is_suspect else None
     if unexplained:
         return None
     if chance < _BEYOND_CHANCE and start > 2 and (len(found) > 1 or found[0].statistic == "sum"):
-        return Summary(rows, what, False, chance)
+        return SummaryRows(rows, what, False, chance)
     is_suspect = all(match.is_total for match in found) or chance < _UNLIKELY / _STATISTICS
-    return Summary(rows, what, False, max(chance, _BEYOND_CHANCE)) if is_suspect else None
+    return SummaryRows(rows, what, False, max(chance, _BEYOND_CHANCE)) if is_suspect else None
 
 
-def _top_total(table: Table, column: int, values: Values) -> Summary | None:
+def _top_total(table: Table, column: int, values: Values) -> SummaryRows | None:
     """A sum in the first row, where it stays in view."""
     if len(values) < 4 or not _is_sum(values[0], values[1:]):
         return None
     by_looks = chance_of_labels(table, column, [0], range(1, len(values)))
-    return Summary([0], "the sum", by_looks <= _AFTER_BLANK, by_looks * _chance_of_sum(values[0], values[1:]))
+    return SummaryRows([0], "the sum", by_looks <= _AFTER_BLANK, by_looks * _chance_of_sum(values[0], values[1:]))
 
 
-def _subtotals(table: Table, column: int, values: Values) -> Summary | None:
+def _subtotals(table: Table, column: int, values: Values) -> SummaryRows | None:
     """Groups of two or more that each end in their sum, and perhaps the sum of all after them."""
     rows: list[int] = []
     total, count = 0.0, 0
@@ -105,7 +105,7 @@ def _subtotals(table: Table, column: int, values: Values) -> Summary | None:
     body = np.delete(np.arange(len(values)), rows)[-_NEIGHBOURS:]
     by_looks = chance_of_labels(table, column, rows[-FOOT:], body.tolist())
     chance = by_looks * math.prod(_chance(values[row], values[body]) for row in rows[-FOOT:])
-    return Summary(rows, "subtotals", by_looks <= _AFTER_BLANK, chance)
+    return SummaryRows(rows, "subtotals", by_looks <= _AFTER_BLANK, chance)
 
 
 def _matches(body: Values, footer: Values) -> Iterator[_Match | None]:

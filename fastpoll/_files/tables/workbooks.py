@@ -16,7 +16,7 @@ from fastpoll._caching import cached_property
 from fastpoll._errors import ModelError
 from fastpoll._extras import uninterrupted
 from fastpoll._files.tables.cells import StoredNumber
-from fastpoll._files.tables.layout import Layout, read_layout
+from fastpoll._files.tables.layout import SheetLayout, read_layout
 from fastpoll._files.tables.table import Row
 from fastpoll._model.validation import limits
 from fastpoll._model.validation.words import fold, show, suggest
@@ -36,7 +36,7 @@ class Worksheet:
     workbook: bytes
 
     @cached_property
-    def layout(self) -> Layout:
+    def layout(self) -> SheetLayout:
         with _reading(), zipfile.ZipFile(io.BytesIO(self.workbook)) as archive:
             return read_layout(archive, self.title)
 

@@ -11,7 +11,7 @@ from fastpoll._model.validation.words import Vocabulary
 _ENTRIES_SHOWN = 200
 
 
-class Part(Frozen):
+class ModelPart(Frozen):
     """A part of a network. A key that has its default is left out of its table and of its `repr`."""
 
     _keys: ClassVar[Vocabulary]  # the first of them may be given by position
@@ -50,7 +50,7 @@ def plain(value: Any) -> Any:
     """A value in plain lists, dicts, text and numbers."""
     if isinstance(value, str | float | int):
         return value
-    if isinstance(value, Distribution | Part):
+    if isinstance(value, Distribution | ModelPart):
         return value._to_dict()
     if isinstance(value, dict | Mapping):
         return {key: plain(x) for key, x in value.items()}

@@ -9,7 +9,7 @@ from fastpoll._model.distributions.continuous import is_exponential
 from fastpoll._model.distributions.counts import why_not_whole
 from fastpoll._model.distributions.forms import Time, as_distribution
 from fastpoll._model.distributions.scaling import with_mean
-from fastpoll._model.parts.base import Part
+from fastpoll._model.parts.base import ModelPart
 from fastpoll._model.parts.references import ByQueue, by_queue, spelt
 from fastpoll._model.validation.frozen import EMPTY
 from fastpoll._model.validation.names import Directory
@@ -19,7 +19,7 @@ from fastpoll._model.validation.words import inside, show
 POSITIONS = ("rate_during_visit", "rate_during_switchover")
 
 
-class Source(Part):
+class Source(ModelPart):
     """A stream of arrivals from outside. With an `interarrival`, its rate is one over the mean of that."""
 
     interarrival: Distribution | None = None

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fastpoll._errors import ModelError
 from fastpoll._model.distributions import Distribution
 from fastpoll._model.distributions.forms import Time, as_distribution
-from fastpoll._model.parts.base import Part
+from fastpoll._model.parts.base import ModelPart
 from fastpoll._model.parts.queue import DISCIPLINES
 from fastpoll._model.parts.references import Reference, reference
 from fastpoll._model.validation import limits
@@ -21,7 +21,7 @@ from fastpoll._model.validation.values import listed
 from fastpoll._model.validation.words import Vocabulary, inside, show
 
 
-class Visit(Part):
+class Visit(ModelPart):
     """An entry of a polling table, which may override what its queue says.
 
     Args:

@@ -20,7 +20,7 @@ from fastpoll._plots.network.captions import abridged, count_text, order_name, r
 _MOST_LINES = 4  # in the label of an arrival
 
 
-class Flow(NamedTuple):
+class DrawnFlow(NamedTuple):
     """The arrows of one kind of customer. Queues are given by their positions."""
 
     title: str
@@ -36,7 +36,7 @@ class Flow(NamedTuple):
         return self.steps[route] if self.steps else brief(self.shares[route], 3)
 
 
-def flows_of(model: Model, most: int) -> tuple[list[Flow], list[Flow]]:
+def flows_of(model: Model, most: int) -> tuple[list[DrawnFlow], list[DrawnFlow]]:
     """At most `most` flows: those of the first classes, and that of the customers of no class if there are any."""
     arrivals = _arrivals(model)
     plain = _routed("", (model._starts, model._targets, model._shares), arrivals)
@@ -66,16 +66,16 @@ def _arrivals(model: Model) -> dict[int, str]:
     return {k: abridged(label, _MOST_LINES, "\n") for k, label in enumerate(lines) if label}
 
 
-def _routed(title: str, routing: Compressed, arrivals: dict[int, str]) -> Flow:
+def _routed(title: str, routing: Compressed, arrivals: dict[int, str]) -> DrawnFlow:
     starts, targets, shares = routing
     size = len(starts) - 1
     sources = np.repeat(np.arange(size), np.diff(starts))
     leaving = 1 - np.bincount(sources, shares, size)
     exits = {k: brief(leaving[k], 3) for k in np.flatnonzero(leaving > np.diff(starts) * np.finfo(float).eps).tolist()}
-    return Flow(title, sources, targets, shares, None, arrivals, exits)
+    return DrawnFlow(title, sources, targets, shares, None, arrivals, exits)
 
 
-def _only(flow: Flow, used: set[int], size: int) -> Flow:
+def _only(flow: DrawnFlow, used: set[int], size: int) -> DrawnFlow:
     """A flow without the arrows at queues where its customers never are."""
     kept = np.isin(flow.sources, list(used))
     return flow._replace(
@@ -87,7 +87,7 @@ def _only(flow: Flow, used: set[int], size: int) -> Flow:
     )
 
 
-def _of_class(model: Model, kind: CustomerClass) -> Flow:
+def _of_class(model: Model, kind: CustomerClass) -> DrawnFlow:
     used = set(map(model._index, kind._moves()))
     first = model._index(kind.route[0].queue if kind.route else str(kind.start))
     if kind.population is None:
@@ -101,13 +101,15 @@ def _of_class(model: Model, kind: CustomerClass) -> Flow:
     return flow if kind.population is None else flow._replace(exits={})
 
 
-def _along(title: str, stops: list[int], arrivals: dict[int, str], is_loop: bool) -> Flow:
+def _along(title: str, stops: list[int], arrivals: dict[int, str], is_loop: bool) -> DrawnFlow:
     moves = defaultdict(list)
     for number, move in enumerate(pairwise(stops + stops[:1] * is_loop), 1):
         moves[move].append(_ordinal(number))
     sources, targets = np.array(list(moves), np.int64).reshape(-1, 2).T
     steps = [abridged(numbers, 3, ", ") for numbers in moves.values()]
-    return Flow(title, sources, targets, np.ones(len(moves)), steps, arrivals, {} if is_loop else {stops[-1]: "end"})
+    return DrawnFlow(
+        title, sources, targets, np.ones(len(moves)), steps, arrivals, {} if is_loop else {stops[-1]: "end"}
+    )
 
 
 def _ordinal(number: int) -> str:

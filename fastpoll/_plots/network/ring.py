@@ -12,7 +12,7 @@ from fastpoll._laws.base import Complexes
 from fastpoll._model.model import Model
 from fastpoll._plots.lettering import fitted, queue_labels
 from fastpoll._plots.network.captions import MIXED, stations_of
-from fastpoll._plots.network.flows import Flow
+from fastpoll._plots.network.flows import DrawnFlow
 from fastpoll._plots.network.pen import ARRIVAL, EXIT, RING, ROUTE, Pen
 
 MOST_ROUTES, MOST_LABELLED = 600, 36
@@ -44,7 +44,7 @@ class Ring:
         self.outward: Complexes = -np.exp(-1j * math.tau * self.order.argsort() / n)
         self.centres: Complexes = self.radius * self.outward
 
-    def draw(self, pen: Pen, flow: Flow) -> None:
+    def draw(self, pen: Pen, flow: DrawnFlow) -> None:
         if self.is_round:
             self._cycle(pen)
         self._routes(pen, flow)
@@ -59,7 +59,7 @@ class Ring:
             between = self.outward * np.exp(-1j * math.pi / len(self.names))
             pen.heads(between * (self.radius - 0.2j), -1j * between, 0.36, "#aeb4bd", zorder=1)
 
-    def _routes(self, pen: Pen, flow: Flow) -> None:
+    def _routes(self, pen: Pen, flow: DrawnFlow) -> None:
         """Draw the likeliest routes between different queues."""
         routes = np.flatnonzero(flow.sources != flow.targets)
         routes = routes[np.argsort(-flow.shares[routes], kind="stable")[:MOST_ROUTES]]
@@ -78,7 +78,7 @@ class Ring:
         if self.detailed and len(routes) <= MOST_LABELLED:
             _label_routes(pen, trimmed, [flow.label(route) for route in routes.tolist()])
 
-    def _loops(self, pen: Pen, flow: Flow) -> None:
+    def _loops(self, pen: Pen, flow: DrawnFlow) -> None:
         routes = np.flatnonzero(flow.sources == flow.targets)
         queues = flow.sources[routes]
         if not self.detailed:

@@ -14,7 +14,7 @@ from fastpoll._model.validation.words import show
 from fastpoll._progress import REFRESH_SECONDS, Progress
 from fastpoll._sweep.blocks import Block, count
 from fastpoll._sweep.design import Design
-from fastpoll._sweep.pacing import Backlog
+from fastpoll._sweep.pacing import InFlight
 from fastpoll._sweep.runners import remote
 from fastpoll._sweep.runners.roster import Roster
 from fastpoll._sweep.runners.work import BlockResults, compute, seconds_each, warm_up
@@ -77,7 +77,7 @@ class Cluster:
         """Compute the blocks, which hold `left` scenarios."""
         flying: dict[distributed.Future, Block] = {}
         landed: SimpleQueue[distributed.Future] = SimpleQueue()
-        backlog = Backlog(self._plan, design, left, self.batch_seconds, _target_seconds(self._client))
+        backlog = InFlight(self._plan, design, left, self.batch_seconds, _target_seconds(self._client))
         try:
             with self._roster:
                 while True:

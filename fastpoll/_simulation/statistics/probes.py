@@ -9,8 +9,15 @@ import numpy as np
 
 from fastpoll._laws.arguments import Floats
 from fastpoll._simulation.driver import Log
-from fastpoll._simulation.intervals import BATCHES, ROUNDING, correlation, level_above, margins, positive_limits
-from fastpoll._simulation.rare import Unmet
+from fastpoll._simulation.statistics.intervals import (
+    BATCHES,
+    ROUNDING,
+    correlation,
+    level_above,
+    margins,
+    positive_limits,
+)
+from fastpoll._simulation.statistics.unmet import Unmet
 from fastpoll_kernels.simulation.state import Sample
 from fastpoll_kernels.simulation.tallies import BINS, PROBE, Tally, tally
 
@@ -36,7 +43,7 @@ class Statistic(Enum):
     QUANTILE = auto()
 
 
-class Question(NamedTuple):
+class Quantity(NamedTuple):
     """A statistic of the samples of one kind that some owners have.
 
     `argument` is a moment's order or a quantile's probability. A share is of the values above `argument` and up to
@@ -50,7 +57,7 @@ class Question(NamedTuple):
     upper: float = math.inf
 
 
-class Estimate(NamedTuple):
+class Measurement(NamedTuple):
     """A value with its 95% limits, from samples of a total `weight`."""
 
     value: float
@@ -86,7 +93,7 @@ class _Mean(NamedTuple):
 class Probes:
     """The sums for some questions, by part."""
 
-    def __init__(self, questions: Sequence[Question], stride: int, longest_time: float, slotted: bool) -> None:
+    def __init__(self, questions: Sequence[Quantity], stride: int, longest_time: float, slotted: bool) -> None:
         self.questions, self._slotted = questions, slotted
         self._probes = np.zeros(len(questions), PROBE)
         sizes = np.array([BINS if question.statistic is Statistic.QUANTILE else 3 for question in questions])
@@ -99,7 +106,7 @@ class Probes:
         self._of_label = np.repeat(np.arange(len(questions)), [len(q.owners) for q in questions])[order]
         self.clear()
 
-    def _set(self, probe: np.void, question: Question, unit: float) -> None:
+    def _set(self, probe: np.void, question: Quantity, unit: float) -> None:
         probe["weighted"], probe["low"] = question.kind == Sample.LENGTH, _NEGLIGIBLE * unit
         if question.statistic is Statistic.QUANTILE:
             probe["tally"] = Tally.HISTOGRAM
@@ -130,12 +137,12 @@ class Probes:
             probe["shift"] = max(probe["shift"] - _ZOOM, 0)
         probe["first_bits"] = max(_bits(around) - (BINS // 2 << int(probe["shift"])), 0)
 
-    def estimate(self, k: int, evidence: Evidence) -> Estimate:
+    def estimate(self, k: int, evidence: Evidence) -> Measurement:
         question, column = self.questions[k], self._probes["column"][k]
         width = BINS if question.statistic is Statistic.QUANTILE else 3
         sums = self._sums[WARM_UP:, column : column + width]
         if not sums.any():
-            return Estimate(math.nan, 0.0, math.inf, 0.0)
+            return Measurement(math.nan, 0.0, math.inf, 0.0)
         if question.statistic is Statistic.QUANTILE:
             is_whole = self._slotted or question.kind == Sample.LENGTH
             return _quantile(_Histogram(sums, self._extremes[column : column + BINS], is_whole), question, evidence)
@@ -146,7 +153,7 @@ def _bits(value: float) -> int:
     return int(np.float64(value).view(np.int64))
 
 
-def _order(question: Question) -> int:
+def _order(question: Quantity) -> int:
     return int(question.argument) if question.statistic is Statistic.MOMENT else 2
 
 
@@ -188,22 +195,22 @@ def _is_rare(sums: Floats, weights: Floats) -> bool:
     return int(min((met > 0).sum(), (met < whole * (1 - ROUNDING)).sum())) < _FEW_BATCHES
 
 
-def _moment(sums: Floats, question: Question, evidence: Evidence) -> Estimate:
+def _moment(sums: Floats, question: Quantity, evidence: Evidence) -> Measurement:
     (weights, values, powers), total = sums.T, float(sums[:, 0].sum())
     if question.statistic is not Statistic.MOMENT:
         centre = values.sum() / total
         powers = powers - 2 * centre * values + centre**2 * weights
         if powers.sum() <= ROUNDING * centre**2 * total / BATCHES:
-            return Estimate(0.0, 0.0, 0.0, total)
+            return Measurement(0.0, 0.0, 0.0, total)
     mean = _mean(powers, weights, evidence.controls, math.inf if _order(question) == 1 else _CONTROLLED_SCATTER)
     found = [mean.value, *positive_limits(mean.value, mean.below, mean.above, evidence.unmet.share(_order(question)))]
     if 0 < np.count_nonzero(_batches(powers)) < _FEW_BATCHES:
         found[1:] = 0.0, math.inf
     value, low, high = map(math.sqrt, found) if question.statistic is Statistic.STD else found
-    return Estimate(value, low, high, total, mean.correlation, mean.scatter)
+    return Measurement(value, low, high, total, mean.correlation, mean.scatter)
 
 
-def _share(sums: Floats, question: Question, evidence: Evidence) -> Estimate:
+def _share(sums: Floats, question: Quantity, evidence: Evidence) -> Measurement:
     (weights, events, _), total = sums.T, float(sums[:, 0].sum())
     mean, unknown = _mean(events, weights, evidence.controls), evidence.unmet.probability()
     if _is_rare(events, weights):
@@ -211,7 +218,7 @@ def _share(sums: Floats, question: Question, evidence: Evidence) -> Estimate:
         unknown += _SURELY_MET * max(1 / samples, evidence.memory / max(evidence.services, 1))
     value = min(mean.value, 1.0)
     low, high = max(value - math.hypot(mean.below, unknown), 0.0), min(value + math.hypot(mean.above, unknown), 1.0)
-    return Estimate(value, low, high, total, mean.correlation, mean.scatter)
+    return Measurement(value, low, high, total, mean.correlation, mean.scatter)
 
 
 class _Histogram:
@@ -250,7 +257,7 @@ class _Histogram:
         return width * change * max(change, 1 / 8)
 
 
-def _quantile(histogram: _Histogram, question: Question, evidence: Evidence) -> Estimate:
+def _quantile(histogram: _Histogram, question: Quantity, evidence: Evidence) -> Measurement:
     """Woodruff's method: an interval for the tail at the estimate, mapped back to values."""
     p, by_part = question.argument, histogram.by_part
     j, share = histogram.locate(p)
@@ -263,4 +270,4 @@ def _quantile(histogram: _Histogram, question: Question, evidence: Evidence) -> 
     if _is_rare(beyond, weights):
         low, high = 0.0, math.inf
     low, high = low if lowest > 0 else 0.0, high if highest < 1 else math.inf
-    return Estimate(value, low, high, histogram.total, tail.correlation, tail.scatter, coarseness)
+    return Measurement(value, low, high, histogram.total, tail.correlation, tail.scatter, coarseness)

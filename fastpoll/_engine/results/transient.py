@@ -9,10 +9,10 @@ import numpy as np
 from fastpoll._caching import cached_property
 from fastpoll._engine import packing, traffic
 from fastpoll._engine.evaluations import Kernels
-from fastpoll._engine.exact_law import ExactLaw
 from fastpoll._engine.pool import Pool
-from fastpoll._engine.queue_length import QueueLength
-from fastpoll._engine.selection import EVERY, Name, Selector
+from fastpoll._engine.results.exact_law import ExactLaw
+from fastpoll._engine.results.queue_length import QueueLength
+from fastpoll._engine.results.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable, Workspace
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError, UnstableError

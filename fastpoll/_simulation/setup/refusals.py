@@ -4,17 +4,17 @@ import numpy as np
 
 from fastpoll._engine.system import System
 from fastpoll._errors import ModelError
+from fastpoll._laws.base import Floats
 from fastpoll._model.simulated import simulated_keys
-from fastpoll._simulation.estimates import Floats
-from fastpoll._simulation.lines import Lines
-from fastpoll._simulation.regimes import Regimes
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.regimes import Regimes
 
 MOST_CUSTOMERS = 10**8
 _USUAL_RUN = 10**6  # services
 _MOST_EVENTS = 1e12  # some hours of work
 
 
-def require_runnable(net: System, lines: Lines, count: int, *, is_a_cap: bool = False) -> None:
+def require_runnable(net: System, lines: SimulatedLines, count: int, *, is_a_cap: bool = False) -> None:
     """Refuse a network that has no steady state, or none that `count` services can show.
 
     If the count `is_a_cap`, the run may well end much sooner.
@@ -41,7 +41,7 @@ def services_per_cycle(net: System) -> float:
     return 0.0 if net.skip_empty else float(sure.throughputs.sum() * sure._traffic.cycle)
 
 
-def has_periods(net: System, lines: Lines) -> bool:
+def has_periods(net: System, lines: SimulatedLines) -> bool:
     """Whether the server makes finitely many visits in a finite time."""
     return lines.self_driven or net.skip_empty or any(law.mean for law in net._switchover_after)
 
@@ -58,7 +58,7 @@ def shorter_than_a_cycle(net: System, count: int) -> ModelError:
     )
 
 
-def timeless(net: System, lines: Lines, count: int) -> ModelError:
+def timeless(net: System, lines: SimulatedLines, count: int) -> ModelError:
     """The error for a run in which no time passed."""
     if lines.self_driven and (net.skip_empty or not any(law.mean for law in net._switchover_after)):
         return ModelError(
@@ -69,7 +69,7 @@ def timeless(net: System, lines: Lines, count: int) -> ModelError:
     return shorter_than_a_cycle(net, count)
 
 
-def _require_customers(net: System, lines: Lines, regimes: Regimes, switchover_means: Floats) -> None:
+def _require_customers(net: System, lines: SimulatedLines, regimes: Regimes, switchover_means: Floats) -> None:
     if lines.self_driven:
         return
     if not regimes.rates.any():
@@ -84,7 +84,7 @@ def _require_customers(net: System, lines: Lines, regimes: Regimes, switchover_m
         raise ModelError("batch: every arrival brings 0 customers, so there is no one to simulate. Raise a batch.")
 
 
-def _require_few_enough_events(net: System, lines: Lines, regimes: Regimes, count: int) -> None:
+def _require_few_enough_events(net: System, lines: SimulatedLines, regimes: Regimes, count: int) -> None:
     """Only the cycles of a network that waits for arrivals can be skipped, and empty batches never are."""
     flow, cycle = float(net.throughputs.sum()), net._saturation.sure._traffic.cycle
     visits = len(net._table) / cycle if cycle and not net.skip_empty else 0.0

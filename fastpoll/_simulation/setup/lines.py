@@ -38,7 +38,7 @@ class Group(NamedTuple):
     next: int | None = None  # the group that comes with this one
 
 
-class Lines:
+class SimulatedLines:
     """A network's lines, by queue and then by priority, and its groups.
 
     Attributes:

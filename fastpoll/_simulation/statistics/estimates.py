@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 from fastpoll._extras import uninterrupted
 from fastpoll._laws.arguments import Floats
 from fastpoll._laws.summary import PERCENTILES, levels_of
-from fastpoll._simulation.intervals import BATCHES, STUDENT, correlation, level_above, margins, positive_limits
+from fastpoll._simulation.statistics.intervals import (
+    BATCHES,
+    STUDENT,
+    correlation,
+    level_above,
+    margins,
+    positive_limits,
+)
 
 Ints = NDArray[np.int64]
 
@@ -29,7 +36,7 @@ class Missing(NamedTuple):
     probability: float = 0.0
 
 
-class Series(NamedTuple):
+class SampleSeries(NamedTuple):
     """Values in the order of time. Those of slice k of the run are `values[edges[k]:edges[k + 1]]`."""
 
     values: Floats
@@ -81,7 +88,7 @@ class Samples(NamedTuple):
     labels: NDArray[np.int32]
     missing: Missing = Missing()
 
-    def split(self, rows: Ints, count: int) -> list[Series]:
+    def split(self, rows: Ints, count: int) -> list[SampleSeries]:
         """A series for each of `count` rows. `rows` has the row of each label, or -1 if it belongs to none."""
         with uninterrupted():
             from fastpoll_kernels.simulation.simulator import gather
@@ -94,14 +101,14 @@ class Samples(NamedTuple):
         for k, (values, labels) in enumerate(slices, 1):
             gather(values, labels, rows, cursors, out)
             edges[:, k] = cursors
-        return [Series(out[row[0] : row[-1]], row - row[0], self.missing) for row in edges]
+        return [SampleSeries(out[row[0] : row[-1]], row - row[0], self.missing) for row in edges]
 
-    def select(self, chosen: NDArray[np.bool_]) -> Series:
+    def select(self, chosen: NDArray[np.bool_]) -> SampleSeries:
         """The series of the labels that are chosen."""
         return self.split(np.where(chosen, 0, -1), 1)[0]
 
 
-def columns_of(series: Sequence[Series]) -> dict[str, Floats]:
+def columns_of(series: Sequence[SampleSeries]) -> dict[str, Floats]:
     """The estimates and then their limits, with an entry for each series."""
     rows = [one.row() for one in series]
     return {name: np.array([row[name] for row in rows]) for name in (*ESTIMATES, *LIMITS)}

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastpoll._engine.covariances import covariance
-from fastpoll._engine.epochs import EPOCHS, Epochs, choice
-from fastpoll._engine.exact_law import ExactLaw
-from fastpoll._engine.queue_length import OUTSIDE_THE_DISC, QueueLength
-from fastpoll._engine.selection import EVERY, Name, Selector
+from fastpoll._engine.results.covariances import covariance
+from fastpoll._engine.results.epochs import EPOCHS, Epochs, choice
+from fastpoll._engine.results.exact_law import ExactLaw
+from fastpoll._engine.results.queue_length import OUTSIDE_THE_DISC, QueueLength
+from fastpoll._engine.results.selection import EVERY, Name, Selector
 from fastpoll._engine.solver import Solver, Variable
 from fastpoll._engine.system import System
 from fastpoll._errors import ConvergenceError, ModelError
@@ -158,7 +158,8 @@ class Results:
 
     def time_in_system(self, q: Name, customer_class: Name | None, path: Sequence[Name] | None) -> Law:
         with uninterrupted():
-            from fastpoll._engine.journeys import Route, journey_law
+            from fastpoll._engine.journeys import Route
+            from fastpoll._engine.results.merged_law import journey_law
 
         i, c, stops, title = self._select.journey(q, customer_class, path, self._solver.entering() > 0)
         return journey_law(title, self._solver, Variable(Kind.JOURNEY, i, customer_class=c, extension=Route(stops)))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fastpoll._engine.system import System
-from fastpoll._simulation.estimates import FEW, Floats, Missing, Series
-from fastpoll._simulation.intervals import BATCHES
-from fastpoll._simulation.lines import Lines
-from fastpoll._simulation.refusals import or_exact, services_per_cycle
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.refusals import or_exact, services_per_cycle
+from fastpoll._simulation.statistics.estimates import FEW, Floats, Missing, SampleSeries
+from fastpoll._simulation.statistics.intervals import BATCHES
 
 CORRELATED = 0.4  # between successive slices; beyond it the intervals are more than 5% too narrow
 MEMORIES = 4 * BATCHES  # a run must outlast the network's memory so many times, for its batches to be independent
@@ -16,7 +16,7 @@ _MUCH_MISSING = 0.5  # of a variance: beyond it, the estimate says little
 NOTICEABLE_LOAD = 0.01  # below it, the cycles with a service are too rare to matter to the cycle times
 
 
-def about_limits(net: System, lines: Lines, oldest: Floats, duration: float) -> str:
+def about_limits(net: System, lines: SimulatedLines, oldest: Floats, duration: float) -> str:
     """Whether a limit has kept someone waiting for more than a batch. Those who are never served leave no wait."""
     limited = np.array([net._saturation.is_limited and not queue.capacity for queue in net.queues])[lines.queues]
     k = int((oldest * limited).argmax())
@@ -32,7 +32,9 @@ def about_limits(net: System, lines: Lines, oldest: Floats, duration: float) -> 
     )
 
 
-def about_waits(net: System, lines: Lines, count: int, series: Sequence[Series], flows: Floats, whose: str = "") -> str:
+def about_waits(
+    net: System, lines: SimulatedLines, count: int, series: Sequence[SampleSeries], flows: Floats, whose: str = ""
+) -> str:
     """`series` and `flows` have the waits and the throughput of each queue, for everyone or for one class."""
     entered = np.flatnonzero(flows).tolist()
     if sparse := [i for i in entered if len(series[i].values) < FEW]:
@@ -62,7 +64,7 @@ def about_rare_times(net: System, count: int, missing: Missing) -> str:
     )
 
 
-def about_times(net: System, count: int, duration: float, series: dict[str, Series]) -> str:
+def about_times(net: System, count: int, duration: float, series: dict[str, SampleSeries]) -> str:
     """`series` has times in the system, by whose they are."""
     for whose, times in series.items():
         if len(times.values) < FEW:
@@ -94,7 +96,7 @@ def _too_short(net: System) -> str:
     return f"The simulation is too short for {cause}, so its estimates may be biased and their intervals too narrow"
 
 
-def _about_correlation(net: System, count: int, series: dict[str, Series]) -> str:
+def _about_correlation(net: System, count: int, series: dict[str, SampleSeries]) -> str:
     correlations = {where: one.correlation() for where, one in series.items()}
     high = [(x, where) for where, x in correlations.items() if x > CORRELATED and not series[where].is_even()]
     if not high:
@@ -106,7 +108,7 @@ def _about_correlation(net: System, count: int, series: dict[str, Series]) -> st
     )
 
 
-def memory(net: System, lines: Lines) -> float:
+def memory(net: System, lines: SimulatedLines) -> float:
     """A low estimate of the number of services over which waits are correlated: a cycle, and the work's relaxation.
 
     A run much shorter than this need not look correlated, as its slices are then parts of single visits.

@@ -1,6 +1,6 @@
 """The covariances of all queues at once, by the buffer occupancy equations."""
 
-from fastpoll._engine.selection import EVERY
+from fastpoll._engine.results.selection import EVERY
 from fastpoll._engine.solver import Solver
 from fastpoll._laws.base import Floats
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fastpoll._engine.selection import EVERY, Selector
+from fastpoll._engine.results.selection import EVERY, Selector
 from fastpoll._errors import ModelError
 from fastpoll._model.validation.words import show, suggest
 from fastpoll_kernels.transforms.query import Kind, is_count

@@ -14,7 +14,7 @@ from fastpoll._engine.system import System
 from fastpoll._extras import uninterrupted
 from fastpoll._model import distributions as laws
 from fastpoll._model.distributions.skewed import lognormal_parameters, weibull_parameters
-from fastpoll._simulation.lines import Lines
+from fastpoll._simulation.setup.lines import SimulatedLines
 
 _UNMET = 1.5  # times that a run meets so seldom on average count as unmet
 _HEAVIEST = 0.99  # the load up to which a long time's delay is taken to grow
@@ -49,7 +49,7 @@ class Unmet(NamedTuple):
 class RareTimes:
     """How often a network draws each of its times."""
 
-    def __init__(self, net: System, lines: Lines) -> None:
+    def __init__(self, net: System, lines: SimulatedLines) -> None:
         self._rates: dict[tuple[laws.Distribution, float], float] = defaultdict(float)
         self._load, served = net._saturation.sure.load, net._traffic.served
         alike = np.zeros(served.shape)  # the steps of a route that come to one queue have equal flows

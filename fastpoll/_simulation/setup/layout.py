@@ -11,9 +11,9 @@ from fastpoll._model.distributions.counts import ONE
 from fastpoll._model.model import Model
 from fastpoll._model.parts.queue import SERVICE_ORDERS, UNGATED, Queue
 from fastpoll._model.validation import limits
-from fastpoll._simulation.lines import Lines
-from fastpoll._simulation.regimes import Regimes
-from fastpoll._simulation.tables import Chance, Tables
+from fastpoll._simulation.setup.lines import SimulatedLines
+from fastpoll._simulation.setup.regimes import Regimes
+from fastpoll._simulation.setup.tables import Chance, TableBuilder
 from fastpoll_kernels.simulation import state
 from fastpoll_kernels.simulation.sampling import NONE
 
@@ -33,14 +33,16 @@ class Layout:
         effort: Roughly the most work that an event takes, if a simple one takes 1.
     """
 
-    def __init__(self, net: Model, lines: Lines, *, every_cycle: bool = False, every_phase: bool = False) -> None:
+    def __init__(
+        self, net: Model, lines: SimulatedLines, *, every_cycle: bool = False, every_phase: bool = False
+    ) -> None:
         """Unless `every_cycle` is wanted, those of an empty network are skipped where that is exact and quicker.
 
         A constant stream keeps its phase beside another, or beside a server whose times are all constant. If
         `every_phase` is wanted, such streams slip now and then, so that one run averages over their phases.
         """
         self._net, self._lines, self._regimes = net, lines, Regimes(net)
-        self.tables, self.effort, self._work = Tables(), 1.0, lines.work
+        self.tables, self.effort, self._work = TableBuilder(), 1.0, lines.work
         self._switchovers = net._switchover_after
         if net.skip_empty:  # he looks up the next queue among the set-ups, and these serve where it is not
             visits = zip(net.visits, net._table.tolist(), strict=True)

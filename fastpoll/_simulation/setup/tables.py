@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastpoll._model import distributions as laws
 from fastpoll._model.distributions.continuous import is_exponential
-from fastpoll._simulation.curves import curve
+from fastpoll._simulation.setup.curves import curve
 from fastpoll_kernels.simulation import sampling
 from fastpoll_kernels.simulation.sampling import AHEAD, ENTRY, NONE, SOURCE, STAGE, Form, Rows, Way
 
@@ -43,7 +43,7 @@ class Time(NamedTuple):
     steps: float  # the mean number of stages in a draw
 
 
-class Tables:
+class TableBuilder:
     """Collects alias tables, stages, curves and sources."""
 
     def __init__(self) -> None:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastpoll._caching import cached_property
 from fastpoll._engine.causes import END_OF_FIT, EXPLANATIONS, KINKS, UNDECIDED, explain
@@ -24,6 +25,7 @@ _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05  # tilted so steeply, a bounded law has its mean within this share of its end
 _SMALLEST_TAIL = 1e-13  # down to here, the manual promises a tail its relative accuracy
 _ROUNDING_SAFETY = 5.0  # two results whose rounding differs are seldom closer together than this share of their error
+_AS_GOOD_AS_0 = 1e-3  # of a round's switch-overs, for a moment whose relative error does not matter
 _ALL_DIGITS = Accuracy(1e-9)
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.TRIANGULAR, Family.DISCRETE)
 
@@ -50,7 +52,7 @@ class ExactLaw(Law):
             tasks, orders = zip(*asked, strict=True)
             found = self._solver.evaluate(self._variable, tasks, np.array(orders, float), accuracy)
             if self._solver.may_cancel(self._variable):
-                self._add_rounding(found, self._solver.nudged.evaluate(self._variable, tasks, np.array(orders, float)))
+                self._add_rounding(found, tasks, np.array(orders, float))
             for key, *answer in zip(asked, found.values, found.errors, found.causes, strict=True):
                 self._statistics.setdefault((*key, accuracy), tuple(answer))
         value, error, cause = self._statistics[task, order, accuracy]
@@ -63,9 +65,11 @@ class ExactLaw(Law):
             )
         return value, error, cause
 
-    def _add_rounding(self, found: Estimates, again: Estimates) -> None:
-        errors = _ROUNDING_SAFETY * abs(found.values - again.values)
-        spoilt = errors > HEAVIEST * abs(found.values)
+    def _add_rounding(self, found: Estimates, tasks: ArrayLike, orders: Floats) -> None:
+        """That of a wait of 0 is harmless while it is tiny beside the switch-overs."""
+        balance, again = self._solver.balance, self._solver.nudged.evaluate(self._variable, tasks, orders)
+        errors, short = _ROUNDING_SAFETY * abs(found.values - again.values), balance.unit * (1 - balance.load)
+        spoilt = errors > HEAVIEST * np.maximum(abs(found.values), _AS_GOOD_AS_0 * short**orders)
         found.errors[spoilt], found.causes[spoilt] = errors[spoilt], Cause.ROUNDING
 
     def _moment(self, order: int, accuracy: Accuracy) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastpoll._engine.evaluations import USUAL_TARGET
-from fastpoll._engine.exact_law import ExactLaw
+from fastpoll._engine.results.exact_law import ExactLaw
 from fastpoll._errors import ModelError
 from fastpoll._laws.accuracy import Accuracy, Estimates
 from fastpoll._laws.base import Curve, Floats, Method, numbers, shaped

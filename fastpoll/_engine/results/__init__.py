@@ -1,0 +1,1 @@
+"""What a user asks of one network, as the laws that a `Solver` evaluates."""

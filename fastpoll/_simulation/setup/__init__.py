@@ -1,0 +1,1 @@
+"""The simulator's own translation of a model into its records."""

@@ -1,0 +1,1 @@
+"""Estimates from a run, their intervals, and the signs that those do not hold."""
