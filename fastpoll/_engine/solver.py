@@ -18,6 +18,7 @@ from fastpoll._errors import ConvergenceError, UnstableError, warn_inaccurate
 from fastpoll._interrupts import UNWATCHED, Watch, call_interruptibly, watch_for
 from fastpoll._laws.accuracy import NO_ESTIMATES, USUAL, Accuracy, Estimates
 from fastpoll._laws.base import Complexes, Floats
+from fastpoll._model.validation import limits
 from fastpoll._model.validation.values import EPSILON
 from fastpoll._threads import spread
 from fastpoll_kernels.compiling.lanes.llvm import WIDTH
@@ -45,6 +46,7 @@ _GOOD_DEGREE = 6  # of a closure: with a lower one, a product may need very many
 _MANY_STEPS = 100  # with more, the means take long enough to be worth watching for Ctrl-C
 _SOME_WAITS = (Kind.INTERNAL_WAIT, Kind.ROUTED_WAIT, Kind.VISIT_WAIT, Kind.SWITCHOVER_WAIT)
 _HEAVY, _NUDGE = 0.99, 1e-9  # the load from which those can lose digits, and the share of 1 − ρ by which to test that
+_FEW_ROOMS = 100  # for each queue, with which its own mean takes seconds at most
 _COSTLY_BATCH = 1024  # with so few points in a batch, each octave of times is worth a thread of its own
 
 
@@ -273,10 +275,25 @@ class Solver:
 
     def means(self, kind: Kind, queues: ArrayLike, customer_class: int) -> Floats:
         """Of waits or times in the system, by the buffer occupancy equations. NaN where the class has no line."""
-        query = _select(packing.new_query(self._occupancy(occupancy.mean_waits)), Variable(kind, EVERY))
+        solution = self._waits_one_by_one() if self._has_many_small_queues else self._occupancy(occupancy.mean_waits)
+        query = _select(packing.new_query(solution), Variable(kind, EVERY))
         query.customer_class, chosen = customer_class, np.array(queues, np.int64)
         means_by_little(query, chosen, *self.machine.lines.ranges(chosen), found := np.empty(len(chosen)))
         return found
+
+    @property
+    def _has_many_small_queues(self) -> bool:
+        """Whether gates or classes alone take a network beyond the limit of the equations."""
+        net = self.net
+        return net.queues <= limits.QUEUES_AT_ONCE < net.rooms <= _FEW_ROOMS * net.queues
+
+    def _waits_one_by_one(self) -> Solution:
+        """Each line has the mean wait of its class at its queue, which is all that Little's law needs."""
+        solution, lines = self._own_solution(self._solution), self.machine.lines
+        pairs, places = np.unique([lines.queue, lines.customer_class], axis=1, return_inverse=True)
+        waits = spread(lambda x: self.moments(Variable(Kind.WAIT, x[0], customer_class=x[1]), 1)[0], pairs.T.tolist())
+        solution.scratch.waits = np.array(waits)[places.ravel()]
+        return solution
 
     def _occupancy(self, kernel: Any, *arguments: Any) -> Solution:
         solution, watch = self._own_solution(self._solution), watch_for(self.machine.size > _MANY_STEPS)

@@ -103,3 +103,11 @@ def test_the_longest_route_has_a_load_and_is_refused_clearly(route, discipline):
     assert net.load == pytest.approx(0.6)
     with pytest.raises(fp.ModelError, match=r"places to wait.*limit"):
         net.mean_waiting_times()
+
+
+@pytest.mark.parametrize("name", ["job_shop", "multistage", "pallet_loop"])
+def test_beyond_the_limit_on_rooms_the_means_come_one_by_one(name, monkeypatch):
+    net = fp.example(name)
+    expected = net.mean_waiting_times()
+    monkeypatch.setattr("fastpoll._model.validation.limits.QUEUES_AT_ONCE", len(net))
+    np.testing.assert_allclose(fp.example(name).mean_waiting_times(), expected, rtol=1e-9)

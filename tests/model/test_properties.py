@@ -118,6 +118,7 @@ def test_mangled_files(folder, model, dumps, encoding, data):
         check_sound(Model.from_file(folder / "mangled"))
 
 
+@pytest.mark.filterwarnings("ignore:.*fewer cells than headings")
 @seeded
 @given(mangled(b"sep=;\nload;q0.service.mean;*.discipline\n0,5;1.234,5;gated\n70%;2;exhaustive\n"))
 def test_mangled_points(folder, contents):

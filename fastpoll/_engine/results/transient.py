@@ -43,9 +43,9 @@ class _Span(NamedTuple):
     def kernels(self) -> Kernels:
         return Kernels(transients.transform, transients.moments, transients.moments, transients.describe)
 
-    def record(self, workspace: Workspace) -> transients.Transient:
+    def record(self, workspace: Workspace) -> transients.TransientQuery:
         fields: dict[str, Any] = self._asdict() | {"start": np.array(self.start, np.int64)}
-        return transients.Transient(workspace.query._variety, query=workspace.query, **fields)
+        return transients.TransientQuery(workspace.query._variety, query=workspace.query, **fields)
 
 
 class _StartedSolver(Solver):

@@ -9,7 +9,7 @@ from fastpoll_kernels.transforms.query import Query
 
 
 class Subject(Record):
-    """The address of a `Query`, a `Journey` or a `Transient`, and those of the kernels that take it, or 0."""
+    """The address of a `Query`, a `Journey` or a `TransientQuery`, and those of its kernels, or 0."""
 
     record: Address
     transform: int

@@ -25,7 +25,7 @@ from fastpoll_kernels.transforms.variables.periods import go_back, start_clock
 _NOISE = 2e-16  # that each cycle adds to the transform, independently of the others
 
 
-class Transient(Record):
+class TransientQuery(Record):
     query: Query  # its kind is ANY for a number of customers, and CYCLE for a time
     start: Ints  # the customers in each room
     steps: int  # of one of the server's cycles
@@ -33,8 +33,10 @@ class Transient(Record):
     timed: int  # the cycles that the time spans
 
 
-@variant(weighted_sum, taking(Transient))
-def _from_the_start(ctx: Context, question: Question, transient: Transient, omega: Number, weight: Scalar) -> Number:
+@variant(weighted_sum, taking(TransientQuery))
+def _from_the_start(
+    ctx: Context, question: Question, transient: TransientQuery, omega: Number, weight: Scalar
+) -> Number:
     net, u = ctx.net, cells(ctx.scratch.star, omega)
     clock = start_clock(ctx, u)
     if question.query.kind == Kind.ANY:
@@ -65,17 +67,17 @@ def set_up(solution: Solution) -> None:
 
 
 @kernel
-def transform(transient: Transient, points: Points) -> int:
+def transform(transient: TransientQuery, points: Points) -> int:
     return evaluate(transient, transient.query, points)
 
 
 @kernel
-def moments(transient: Transient, points: Points) -> int:
+def moments(transient: TransientQuery, points: Points) -> int:
     return expand_at_zero(transient, transient.query, points, fn.variable(1.0))
 
 
 @kernel
-def describe(transient: Transient, law: Description) -> int:
+def describe(transient: TransientQuery, law: Description) -> int:
     describe_query(transient.query, law)
     law.noise += _NOISE * (transient.before + transient.timed) ** 0.5
     return Status.OK.value

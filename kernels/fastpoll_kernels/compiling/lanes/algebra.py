@@ -254,7 +254,7 @@ class Tangent(Number):
         return self.chain(self.a.log1p(), reciprocal(self.a + 1.0))
 
 
-class Source(NamedTuple):
+class Origin(NamedTuple):
     """A node on a tape, and the class of its value: None for a scalar."""
 
     node: Any
@@ -266,7 +266,7 @@ class Linear:
 
     rank = 1.5  # it is multiplied by what a `Taped` number holds
 
-    def __init__(self, factors: dict[Source, Any]) -> None:
+    def __init__(self, factors: dict[Origin, Any]) -> None:
         self.factors = factors
 
     def map(self, function: Callable[[Any], Any]) -> Linear:
@@ -296,7 +296,7 @@ class Taped(Tangent):
 
     @classmethod
     def at(cls, value: Any, node: Any) -> Taped:
-        return cls(value, Linear({Source(node, type(value) if rank(value) else None): 1.0}))
+        return cls(value, Linear({Origin(node, type(value) if rank(value) else None): 1.0}))
 
     def node(self, base: type | None) -> Any:
         """Put the slope on the tape, as that of a value of some class, unless it is there already."""
@@ -323,7 +323,7 @@ _BASES: dict[Any, tape.Base] = {
 }
 
 
-def _edge(source: Source, factor: Any, base: Any) -> tape.Edge:
+def _edge(source: Origin, factor: Any, base: Any) -> tape.Edge:
     is_scalar = not rank(factor) and not (isinstance(factor, Real) and llvm.count(factor.value))
     if is_scalar and source.base is base:
         return tape.Edge(source.node, tape.Link.SCALED, factor)

@@ -25,7 +25,7 @@ from fastpoll_kernels.inversion.spectrum import Line, curve_factor, spectrum
 from fastpoll_kernels.tasks import Task
 
 _CUT = 4.0  # the sum ends where its terms are exp(−damping − this) of the first
-_NARROW = 0.001  # a narrower normal kernel ends sooner, since a CDF's terms also fall as 1 over their number
+_NARROW = 0.0015  # a narrower normal kernel ends sooner, since a CDF's terms also fall as 1 over their number
 _FLAT_TAIL = 1.545  # the flat kernel falls as exp(−this·(distance/6c)^1.2)
 # The latest share of the period at which a sum is read. Errors of the transform grow as exp(damping·share).
 _FLAT_SHARE, _NORMAL_SHARE = 0.6, 0.8
@@ -102,7 +102,7 @@ def _image_distance(shape: int, damping: float) -> float:
 @routine
 def _cutoff(shape: int, damping: float, width: float) -> float:
     """The highest frequency, times the time and the width."""
-    return (damping + _CUT - math.log(max(_NARROW / width, 1.0))) ** (1 / shape)
+    return (damping + max(_CUT - math.log(max(_NARROW / width, 1.0)), 0.0)) ** (1 / shape)
 
 
 @routine
