@@ -343,7 +343,6 @@ def new_query(solution: Solution) -> Query:
         moments=moments,
         customer_class=EVERY,
         visit=EVERY,
-        also=NONE,
         stream=NONE,
         count_unit=1.0,
     )

@@ -77,7 +77,6 @@ class Variable(NamedTuple):
     served: bool = False
     customer_class: int = EVERY
     visit: int = EVERY
-    also: int = NONE
     stream: int = NONE
     count_unit: float = 1.0
     extension: Extension | None = None
@@ -310,7 +309,7 @@ class Solver:
 
 
 def _select(query: Query, variable: Variable) -> Query:
-    query.kind, query.queue, _, query.served, query.customer_class, query.visit, query.also = variable[:7]
+    query.kind, query.queue, _, query.served, query.customer_class, query.visit = variable[:6]
     query.stream, query.count_unit, query.is_new = variable.stream, variable.count_unit, 1
     query.other = variable.queue if variable.other is None else variable.other
     return query

@@ -1,6 +1,7 @@
 """Any network survives a round trip, and anything else gives a network or a ModelError."""
 
 import json
+import math
 import pickle
 from contextlib import suppress
 
@@ -126,4 +127,7 @@ def test_mangled_points(folder, contents):
     with suppress(fp.ModelError):
         points, _ = read_points(folder / "mangled", Model([fp.Queue(service=1, discipline="gated")]))
         assert len({len(column) for column in points.values()}) == 1
-        assert all(column.dtype.kind == "U" or np.isfinite(column).all() for column in points.values())
+        cells = [cell for column in points.values() for cell in column.tolist()]
+        assert all(
+            math.isfinite(cell) for cell in cells if isinstance(cell, float)
+        )  # others are text, empty, or factors

@@ -71,7 +71,7 @@ def test_skipping_empty_cycles_with_rates_by_position(slotted, switches, assert_
     orders = [fp.Arrivals(rate=0.001, batch={"a": 1, "c": 1}, rate_during_switchover={"c": 0.02})]
     net = fp.Network(queues, {"a": {"c": 0.5}}, arrivals=orders, slotted=slotted).with_load(0.08)
     run, oracle = fp.simulate(net, 600_000, seed=3), NaiveGeneral(net.to_dict())
-    assert driver.Layout(net, driver.Lines(net)).runs[0]["skips"]
+    assert driver.Layout(net, driver.SimulatedLines(net)).runs[0]["skips"]
     for q in "abc":
         assert_mean(np.exp(-0.2 * run.waiting_times(q)), oracle.waiting_time(q, 0.2).real, precision=0.003)
     assert run.queue_length_pmf("*")[0] == pytest.approx(oracle.queue_length("*", 0).real, abs=0.002)

@@ -25,7 +25,7 @@ _STEEPEST, _TILT_STEP = 300.0, 1e-3  # exp of the first still fits a double
 _NEAR_THE_END = 0.05  # tilted so steeply, a bounded law has its mean within this share of its end
 _SMALLEST_TAIL = 1e-13  # down to here, the manual promises a tail its relative accuracy
 _ROUNDING_SAFETY = 5.0  # two results whose rounding differs are seldom closer together than this share of their error
-_AS_GOOD_AS_0 = 1e-3  # of a round's switch-overs, for a moment whose relative error does not matter
+_AS_GOOD_AS_0 = 1e-3  # of the longest mean time, for a moment whose relative error does not matter
 _ALL_DIGITS = Accuracy(1e-9)
 _KINKED = (Family.GEOMETRIC, Family.POISSON, Family.CONSTANT, Family.UNIFORM, Family.TRIANGULAR, Family.DISCRETE)
 
@@ -66,10 +66,13 @@ class ExactLaw(Law):
         return value, error, cause
 
     def _add_rounding(self, found: Estimates, tasks: ArrayLike, orders: Floats) -> None:
-        """That of a wait of 0 is harmless while it is tiny beside the switch-overs."""
-        balance, again = self._solver.balance, self._solver.nudged.evaluate(self._variable, tasks, orders)
-        errors, short = _ROUNDING_SAFETY * abs(found.values - again.values), balance.unit * (1 - balance.load)
-        spoilt = errors > HEAVIEST * np.maximum(abs(found.values), _AS_GOOD_AS_0 * short**orders)
+        """That of a wait of 0 is harmless while it is tiny beside a service or a switch-over."""
+        net, again = self._solver.net, self._solver.nudged.evaluate(self._variable, tasks, orders)
+        errors, longest = (
+            _ROUNDING_SAFETY * abs(found.values - again.values),
+            net.times.mean[: net.lines + net.switchovers].max(),
+        )
+        spoilt = errors > HEAVIEST * np.maximum(abs(found.values), _AS_GOOD_AS_0 * longest**orders)
         found.errors[spoilt], found.causes[spoilt] = errors[spoilt], Cause.ROUNDING
 
     def _moment(self, order: int, accuracy: Accuracy) -> float:

@@ -82,7 +82,6 @@ class Query(Record):
     other: int  # the queue that a conditional wait or an epoch refers to
     visit: int  # which of the visits to that queue
     served: int  # whether to add the customer's own service to a wait
-    also: int  # a second queue whose customers a queue length counts, or NONE
     count_unit: float  # the scale of a number of customers: 1, but for the vast numbers of an overloaded transient
     is_new: int  # whether the variable or the network has changed since a subject last planned its work
     stream: int  # whose orders are meant, or NONE

@@ -16,17 +16,12 @@ from fastpoll_kernels.transforms.query import Kind, Query, is_at_visit, is_chose
 
 
 @routine
-def _times_counted(query: Query, line: int) -> int:
-    return is_chosen(query, line) + (query.solution.net.line_queue[line] == query.also)
-
-
-@routine
 def count_chosen(query: Query, u: Cells, omega: Number) -> None:
     """Make a cleared row that of exp(−ω·the number of customers asked about)."""
     net, one = query.solution.net, unit_complement(omega)
     for room in range(net.rooms):
-        for _ in range(_times_counted(query, net.room_line[room])):
-            u[room] = fn.union(u[room], one)
+        if is_chosen(query, net.room_line[room]):
+            u[room] = one
 
 
 @routine
@@ -62,7 +57,7 @@ def _at_period(ctx: Context, period: int, u: Cells, during_it: bool) -> Number:
 def _stream_is_counted(query: Query, stream: int) -> bool:
     streams, counted = query.solution.net.streams, False
     for part in range(streams.first_part[stream], streams.first_part[stream + 1]):
-        counted |= _times_counted(query, streams.line[part]) > 0
+        counted |= is_chosen(query, streams.line[part])
     return counted
 
 
@@ -78,9 +73,9 @@ def _touches(net: Net, query: Query, period: int) -> bool:
         return touches
     for k in range(max(lines_served(net, step), 1)):
         line, room = net.line[step] + k, net.room[step] + k
-        touches |= _times_counted(query, line) > 0
+        touches |= is_chosen(query, line)
         for route in range(net.starts[line], net.starts[line + 1]):
-            touches |= _times_counted(query, net.targets[route]) > 0
+            touches |= is_chosen(query, net.targets[route])
         if net.general:
             for join in range(net.streams.first_join[room], net.streams.first_join[room + 1]):
                 touches |= _stream_is_counted(query, net.streams.stream[net.streams.joins[join]])
