@@ -67,6 +67,7 @@ def analyze(
     with reporting():
         with uninterrupted():
             from fastpoll._cli.commands import analysis
+            from fastpoll._cli.commands.ahead import compiling_ahead
             from fastpoll._cli.commands.pictures import Pictures
             from fastpoll._cli.commands.selection import Selection
             from fastpoll._cli.input import inputs
@@ -76,7 +77,8 @@ def analyze(
         net = inputs.network(model, changes, load, encoding, plot=plot, diagram=diagram)
         selection = Selection(net, queues, classes, by_class, time_in_system)
         levels, accuracy = inputs.levels(percentiles), Accuracy.checked(tol, rtol)
-        analysis.analyze(net, method, selection, levels, accuracy, form, Pictures(plot, diagram))
+        with compiling_ahead(net, time_in_system):
+            analysis.analyze(net, method, selection, levels, accuracy, form, Pictures(plot, diagram))
 
 
 @app.command(epilog='Example: fastpoll sweep rework --vary load=0.1:0.9:9 --metric mean --metric "ppf(0.99)"')

@@ -1,15 +1,15 @@
 """`compile`: fills the cache, by one small call for each kind of computation."""
 
-import subprocess
 import sys
 from collections.abc import Callable
 from itertools import product
 from time import perf_counter
 
+from fastpoll._cli.commands.ahead import KINDS, beside, small_network
 from fastpoll._cli.output.streams import printable
 from fastpoll._errors import ModelError
 from fastpoll._laws.base import Law
-from fastpoll._network import Network, example
+from fastpoll._network import Network
 from fastpoll._simulation.run import simulate
 from fastpoll._sweep.api import sweep
 from fastpoll._threads import workers
@@ -20,12 +20,7 @@ _METRICS = ["mean", "std", "moment(3)", "ppf(0.9)"]
 _SETS = (_METRICS[:2], _METRICS)
 _MANY_PATHS = ["load", "*.arrival_rate", "*.service.mean", "*.switchover.mean", "routing.0.0"]  # for reverse mode
 
-# A kernel has one form for plain networks and one for general ones.
-NETWORKS: dict[str, Callable[[], Network]] = {
-    "plain": lambda: example("feedback"),
-    "general": lambda: example("feedback").replace({"*.discipline": "globally_gated"}),
-}
-# Each call is made on each network. Together they must reach every compiled form of every kernel.
+# Each call is made on each kind of network. Together they must reach every compiled form of every kernel.
 CALLS: list[tuple[str, Callable[[Network], object]]] = [
     ("loads", lambda net: net.load),
     ("transforms", lambda net: net.waiting_time(0, "internal").lst(1.0)),
@@ -60,7 +55,7 @@ def _warm(kind: str, reports_all: bool = True) -> None:
     width = max(len(description) for description, _ in CALLS)
     for description, call in CALLS:
         began, before = perf_counter(), len(cache.uses)
-        call(NETWORKS[kind]())
+        call(small_network(kind))
         uses = cache.uses[before:]
         if any(use.folder is None for use in uses):
             raise ModelError(f"compile: the kernels for {description} could not be kept. {cache.REMEDY}")
@@ -71,13 +66,10 @@ def _warm(kind: str, reports_all: bool = True) -> None:
 
 
 def _warm_side_by_side() -> None:
-    """The compiler uses one core, so a second process takes the general forms. Whatever it leaves is done here."""
-    with subprocess.Popen([sys.executable, "-P", "-m", __name__], stderr=subprocess.DEVNULL) as other:
-        try:
-            _warm("plain")
-            failed = other.wait() != 0
-        finally:
-            other.kill()
+    """A second process takes the general forms. Whatever it leaves is done here."""
+    with beside(__name__) as other:
+        _warm("plain")
+        failed = other.wait() != 0
     _warm("general", reports_all=failed)
 
 
@@ -87,7 +79,7 @@ def warm_cache() -> None:
     if workers() > 1:
         _warm_side_by_side()
     else:
-        for kind in NETWORKS:
+        for kind in KINDS:
             _warm(kind)
     for folder in dict.fromkeys(use.folder for use in cache.uses[first:]):
         print(f"The cache is in {printable(str(folder), sys.stdout)}")
