@@ -25,6 +25,7 @@ _QUICK_GOAL = 10.0  # times the target: an amplitude is that of a shorter sum, a
 # The search needs some 200 nodes for each kink before the quantile. It may have so many kinks, quickly or at all.
 _FEW_KINKS, _MOST_KINKS = 100, 2000
 _NODES_TIMES_RTOL = 0.62  # with more nodes than this over `rtol`, smoothing is the cheaper way
+_FOR_ROUNDING = 0.55  # of a step, since a result is rounded to the lattice, and may lie a little before its guess
 _COARSE_LATTICE = 0.4  # of the tolerance in time: from this step on, exact sums take no more nodes than smoothing
 
 
@@ -56,7 +57,7 @@ def _among_kinks(
         found = on_lattice(job, view, level, t, step)
         if found.time_error < math.inf or step > rtol * t:
             return found
-    rtol -= 0.5 * step / t  # the result is then rounded to the lattice
+    rtol -= _FOR_ROUNDING * step / t
     most_nodes = min(int(max(_NODES_TIMES_RTOL / rtol, FEWEST_FINE_NODES)), FINE_NODES, view.most_nodes)
     found = by_short_sums(job, view, level, goal, rtol, most_nodes)
     if found.time_error < math.inf or not found.time > 0:

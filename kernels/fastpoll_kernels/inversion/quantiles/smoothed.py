@@ -44,14 +44,14 @@ _LEAST_DAMPING = 9.0
 # Of the goal, for the transform. Its error changes in steps, so a smooth result allows only a share of the tail.
 _BUDGET, _SMOOTH_BUDGET = 0.1, 2e-6
 _DERIVATIVE_BUDGET = 1e-4  # of the tail, for the transform's derivative, which may have such steps
-_PRECISION = 2.0  # times that budget, for a level: its dropped paths and its products err by a quarter of this
+_PRECISION = 8.0  # times that budget, for a level: its dropped paths and its products err by a tenth of this
 _COARSEST_OVER_GOAL, _COARSEST = 2000.0, (2e-3, 0.1)  # where the levels begin, so that about three of them do
 _OWN_SHARE, _SHARE_AMONG_LEVELS = 0.9, 0.5  # of the goal, for smoothing. Merging has the rest
 # The tolerance in standard deviations of a normal kernel. The first is enough among many small jumps. A smooth result
 # must keep its kernel, so the second is enough even on a lone jump, but for 1e-4 of its probability at either
 # end. A narrower one would make the steps of a quantile too steep for optimizers.
 _DEVIATIONS, SMOOTH_DEVIATIONS = 1.5, 4.0
-_NARROWER = (0.4, 0.85)  # the least share of its width that a kernel keeps, and the most of what the bound asks for
+_NARROWER = (0.4, 0.95)  # the least share of its width that a kernel keeps, and the most of what the bound asks for
 _NARROWEST = 0.03  # of the tolerance: a quantile that needs less lies in a gap, which no kernel can tell
 _FEW_ATOMS = 0.05  # with more probability in jumps, a comb of them that no probe foresees can deceive a flat sum
 _FEW_NORMAL_NODES = 1024

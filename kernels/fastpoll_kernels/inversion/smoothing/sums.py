@@ -25,10 +25,13 @@ from fastpoll_kernels.inversion.spectrum import Line, curve_factor, spectrum
 from fastpoll_kernels.tasks import Task
 
 _CUT = 4.0  # the sum ends where its terms are exp(−damping − this) of the first
-_NARROW = 0.0015  # a narrower normal kernel ends sooner, since a CDF's terms also fall as 1 over their number
+# Far jumps would leak in through a sharp end, so a normal sum fades out as exp(−depth·(share of its nodes)^64).
+_FADE_DEPTH, _FADE_SQUARINGS = 12.0, 6
+_NARROW, _SOONER = 1e-4, 7.5  # a kernel so narrow fades over hundreds of nodes, and may be cut that much sooner
+_LEAST_DEPTH = 10.5  # but no sooner than this, or the kernel's own tails would be spoilt
 _FLAT_TAIL = 1.545  # the flat kernel falls as exp(−this·(distance/6c)^1.2)
 # The latest share of the period at which a sum is read. Errors of the transform grow as exp(damping·share).
-_FLAT_SHARE, _NORMAL_SHARE = 0.6, 0.8
+_FLAT_SHARE, _NORMAL_SHARE, _NARROW_SHARE = 0.6, 0.75, 0.88
 # The factor by which a time may differ from the one that a sum was laid out for. Flat sums begin with a mere guess.
 _FLAT_REACH, _NORMAL_REACH = 1.13, 1.04
 _PERIODS = 8  # in an octave, for flat sums, so that neighbouring times share their nodes
@@ -102,13 +105,13 @@ def _image_distance(shape: int, damping: float) -> float:
 @routine
 def _cutoff(shape: int, damping: float, width: float) -> float:
     """The highest frequency, times the time and the width."""
-    return (damping + max(_CUT - math.log(max(_NARROW / width, 1.0)), 0.0)) ** (1 / shape)
+    return (max(damping + _CUT - _SOONER, _LEAST_DEPTH) if width < _NARROW else damping + _CUT) ** (1 / shape)
 
 
 @routine
 def _shortest_period(shape: int, width: float, damping: float) -> float:
     """Over the time."""
-    latest = _NORMAL_SHARE if shape == Shape.NORMAL else _FLAT_SHARE
+    latest = _FLAT_SHARE if shape == Shape.FLAT else _NARROW_SHARE if width < _NARROW else _NORMAL_SHARE
     return max(1 + width * _image_distance(shape, damping), 1 / latest)
 
 
@@ -193,7 +196,13 @@ def _weights(fourier: SmoothSum, t: float, width: float, k: int) -> tuple[Number
     if fourier.shape == Shape.FLAT:
         power *= power * power
     last = 0.5 * fourier.period if fourier.shape == Shape.NONE else math.inf
-    return fn.trapezoidal(fn.expm1(fn.line(0.0, k * angle, angle) + power) + 1.0, 1.0 * k, last), z, power
+    exponent = fn.line(0.0, k * angle, angle) + power
+    if fourier.shape == Shape.NORMAL:
+        share = fn.line(0.0, k / fourier.count, 1 / fourier.count)
+        for _ in range(_FADE_SQUARINGS):
+            share *= share
+        exponent -= share * _FADE_DEPTH
+    return fn.trapezoidal(fn.expm1(exponent) + 1.0, 1.0 * k, last), z, power
 
 
 @routine
