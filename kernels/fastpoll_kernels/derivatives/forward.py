@@ -24,7 +24,8 @@ from fastpoll_kernels.evaluation.sweeps import Sweep, note_of, select
 from fastpoll_kernels.inversion.curves.values import FAR_TAIL
 from fastpoll_kernels.inversion.entry import Stage
 from fastpoll_kernels.inversion.linearisation import Technique
-from fastpoll_kernels.network.scenarios import offset_from_limit, step_size
+from fastpoll_kernels.network.offsets import offset_from_limit
+from fastpoll_kernels.network.scenarios import step_size
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.tasks import Cause, Effort, Task, is_inverted, is_quantile
 from fastpoll_kernels.transforms.query import Kind

@@ -36,7 +36,7 @@ from fastpoll_kernels.derivatives.tape import (
 )
 from fastpoll_kernels.evaluation.sweeps import Sweep, note_of
 from fastpoll_kernels.inversion.linearisation import Technique
-from fastpoll_kernels.network.scenarios import offset_from_limit
+from fastpoll_kernels.network.offsets import offset_from_limit
 from fastpoll_kernels.status import DONE, TOTAL, Status
 from fastpoll_kernels.tasks import is_inverted
 from fastpoll_kernels.transforms.query import Kind

@@ -21,14 +21,8 @@ from fastpoll_kernels.network.coefficients import RATES, UNIT, ZERO, Links, fill
 from fastpoll_kernels.network.load import solve_load
 from fastpoll_kernels.network.mean_cycle import is_off_the_clock
 from fastpoll_kernels.network.net import NONE
-from fastpoll_kernels.network.scenarios import (
-    LEAST_OFFSET,
-    Scenario,
-    apply_changes,
-    lacking_switchover,
-    load_scenario,
-    step_size,
-)
+from fastpoll_kernels.network.offsets import LEAST_OFFSET, lacking_switchover
+from fastpoll_kernels.network.scenarios import Scenario, apply_changes, load_scenario, step_size
 from fastpoll_kernels.network.solution import Solution
 from fastpoll_kernels.status import DONE, TOTAL, Status
 
